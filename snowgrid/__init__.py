@@ -1,0 +1,68 @@
+"""Hazard maps of extreme snow depth from station records and a DEM.
+
+The names in `__all__` and the `snowgrid` accessor on xarray objects are the public interface.
+Submodules are private. Everything loads on first use, so that `snowgrid --help` is instant.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+import wrapt
+
+from snowgrid._version import __version__
+from snowgrid.errors import (
+    DownloadError,
+    InputError,
+    MissingFileError,
+    ModelFileError,
+    SnowgridError,
+    SnowgridWarning,
+)
+
+if TYPE_CHECKING:
+    from snowgrid.io.dem import open_dem
+    from snowgrid.io.stations import read_stations
+    from snowgrid.model.snow_model import SnowModel
+    from snowgrid.model.storage import load_model
+
+__all__ = [
+    "DownloadError",
+    "InputError",
+    "MissingFileError",
+    "ModelFileError",
+    "SnowModel",
+    "SnowgridError",
+    "SnowgridWarning",
+    "__version__",
+    "load_model",
+    "open_dem",
+    "read_stations",
+]
+
+_HOMES = {
+    "SnowModel": "snowgrid.model.snow_model",
+    "load_model": "snowgrid.model.storage",
+    "open_dem": "snowgrid.io.dem",
+    "read_stations": "snowgrid.io.stations",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'snowgrid' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
+
+
+@wrapt.when_imported("xarray")
+def _register_accessors(xarray: Any) -> None:
+    # The accessor module loads at first use: this hook may fire in the middle of our own imports.
+    xarray.register_dataset_accessor("snowgrid")(
+        lambda dataset: import_module("snowgrid.accessor").DatasetAccessor(dataset)
+    )
+    xarray.register_dataarray_accessor("snowgrid")(
+        lambda raster: import_module("snowgrid.accessor").RasterAccessor(raster)
+    )

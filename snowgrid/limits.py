@@ -1,0 +1,14 @@
+"""Sizes past which snowgrid refuses at once rather than run out of memory."""
+
+from snowgrid.errors import InputError
+
+STATIONS = 5_000
+WINTERS = 1_000
+GROUP_SITES = 10
+PORTFOLIO_SITES = 500
+CELLS = 20_000_000_000  # four times the Alps at 10 m
+
+
+def check_limit(count: float, limit: int, what: str, remedy: str) -> None:
+    if count > limit:
+        raise InputError(f"{count:,.0f} {what} are more than the limit of {limit:,}. {remedy}")

@@ -1,0 +1,1 @@
+"""SnowModel: fitting, selection, checks and the model file."""

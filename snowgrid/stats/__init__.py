@@ -1,0 +1,1 @@
+"""Arrays in, arrays out. Distances and elevations are in km, depths in cm."""

@@ -1,0 +1,52 @@
+import os
+from contextlib import contextmanager
+from pathlib import Path
+
+import dask
+import matplotlib
+import pytest
+from hypothesis import settings
+
+import snowgrid
+
+matplotlib.use("Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real data and reference answers, which is not ours to ship."""
+    if not (SHARED / "data").is_dir() or not (SHARED / "reference").is_dir():
+        reason = "the real data and reference answers are not at ../shared"
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def snow(shared):
+    folder = shared / "data/swiss-snow"
+    return snowgrid.read_stations(folder / "stations.csv", folder / "winters.csv")
+
+
+@pytest.fixture(scope="session")
+def rain(shared):
+    folder = shared / "data/swiss-rain"
+    return snowgrid.read_stations(folder / "stations.csv", folder / "maxima.csv")
+
+
+@pytest.fixture
+def no_compute():
+    """A context in which any Dask computation fails the test."""
+
+    def refuse(*args, **kwargs):
+        raise AssertionError("something was computed")
+
+    @contextmanager
+    def context():
+        with dask.config.set(scheduler=refuse):
+            yield
+
+    return context
