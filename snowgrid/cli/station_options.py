@@ -1,0 +1,51 @@
+"""The arguments and options of every command that reads station records."""
+
+import functools
+import re
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+
+def _winter_range(_: click.Context, __: click.Parameter, text: str | None) -> Any:
+    if text is None:
+        return None
+    match = re.fullmatch(r"\s*(\d{4})\s*[-–:]\s*(\d{4})\s*", text)
+    if not match:
+        raise click.BadParameter("give the first and last winter, such as 1966-2008.")
+    return int(match[1]), int(match[2])
+
+
+_OPTIONS = {
+    "winters": {
+        "metavar": "FIRST-LAST",
+        "callback": _winter_range,
+        "help": "Winters to use, each named by its spring, such as 1966-2008.",
+    },
+    "crs": {
+        "metavar": "CRS",
+        "help": "Projected CRS of the model, and of x, y columns that are not Swiss.",
+    },
+}
+
+
+def station_input(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add STATIONS [OBSERVATIONS]... and the reading options; pass on the Dataset as `stations`."""
+
+    @functools.wraps(command)
+    def read_then_run(*args: Any, stations: str, observations: tuple[str], **values: Any) -> Any:
+        from snowgrid.io.stations import read_stations
+
+        given = {name: value for name in _OPTIONS if (value := values.pop(name)) is not None}
+        return command(*args, stations=read_stations(stations, *observations, **given), **values)
+
+    decorators = [click.argument("stations"), click.argument("observations", nargs=-1)]
+    decorators += [
+        click.option(f"--{name.replace('_', '-')}", **dict[str, Any](settings))
+        for name, settings in _OPTIONS.items()
+    ]
+    decorated: Callable[..., Any] = read_then_run
+    for decorator in reversed(decorators):
+        decorated = decorator(decorated)
+    return decorated
