@@ -17,7 +17,15 @@ def _winter_range(_: click.Context, __: click.Parameter, text: str | None) -> An
     return int(match[1]), int(match[2])
 
 
-_OPTIONS = {
+def _season(_: click.Context, __: click.Parameter, text: str | None) -> Any:
+    if text is None:
+        return None
+    if text.count("/") != 1:
+        raise click.BadParameter("give the first and last day as month-day, such as 11-01/04-30.")
+    return tuple(text.split("/"))
+
+
+_OPTIONS: dict[str, dict[str, Any]] = {
     "winters": {
         "metavar": "FIRST-LAST",
         "callback": _winter_range,
@@ -27,6 +35,32 @@ _OPTIONS = {
         "metavar": "CRS",
         "help": "Projected CRS of the model, and of x, y columns that are not Swiss.",
     },
+    "season": {
+        "metavar": "MM-DD/MM-DD",
+        "callback": _season,
+        "help": "First and last day of a winter in daily records.  [default: 11-01/04-30]",
+    },
+    "completeness": {
+        "metavar": "SHARE",
+        "type": float,
+        "help": "Share of the season's days that a winter needs.  [default: 0.9]",
+    },
+    "depth_unit": {
+        "type": click.Choice(["mm", "cm", "m", "in"]),
+        "help": "Unit of the depths in tables that state none.",
+    },
+    "decimal": {
+        "type": click.Choice(["point", "comma"]),
+        "help": "Decimal mark, for numbers such as 1,234.",
+    },
+    "date_order": {
+        "type": click.Choice(["day-first", "month-first"]),
+        "help": "For dates such as 01/02/2008.",
+    },
+    "encoding": {
+        "metavar": "NAME",
+        "help": "Code page of text that is not Unicode.  [default: cp1252]",
+    },
 }
 
 
@@ -34,7 +68,9 @@ def station_input(command: Callable[..., Any]) -> Callable[..., Any]:
     """Add STATIONS [OBSERVATIONS]... and the reading options; pass on the Dataset as `stations`."""
 
     @functools.wraps(command)
-    def read_then_run(*args: Any, stations: str, observations: tuple[str], **values: Any) -> Any:
+    def read_then_run(
+        *args: Any, stations: str, observations: tuple[str, ...], **values: Any
+    ) -> Any:
         from snowgrid.io.stations import read_stations
 
         given = {name: value for name in _OPTIONS if (value := values.pop(name)) is not None}
@@ -42,7 +78,7 @@ def station_input(command: Callable[..., Any]) -> Callable[..., Any]:
 
     decorators = [click.argument("stations"), click.argument("observations", nargs=-1)]
     decorators += [
-        click.option(f"--{name.replace('_', '-')}", **dict[str, Any](settings))
+        click.option(f"--{name.replace('_', '-')}", **settings)
         for name, settings in _OPTIONS.items()
     ]
     decorated: Callable[..., Any] = read_then_run

@@ -1,73 +1,75 @@
-"""Station records as a Dataset of winter maxima."""
+"""Station records, in whichever form, as a Dataset of winter maxima."""
 
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
-import rioxarray  # noqa: F401
 import xarray as xr
 
 from snowgrid import geo
-from snowgrid.errors import InputError, listing, warn
-from snowgrid.files import PathLike, existing
+from snowgrid.files import PathLike
+from snowgrid.io.inputs import collect
+from snowgrid.io.records.assemble import assemble
+from snowgrid.io.records.collection import Collection
+from snowgrid.io.records.season import Season
+from snowgrid.io.tables.context import Context
 from snowgrid.model.screening import drop_duplicate_series
+
+Input: TypeAlias = PathLike | pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray
 
 
 def read_stations(
-    stations: PathLike,
-    *observations: PathLike,
+    stations: Input,
+    *observations: Input,
     winters: tuple[int, int] | None = None,
     crs: Any = None,
+    season: tuple[str, str] = ("11-01", "04-30"),
+    completeness: float = 0.9,
+    depth_unit: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    encoding: str | None = None,
 ) -> xr.Dataset:
-    """Read a station list and tables of winter maxima."""
-    if not observations:
-        raise InputError(f"{stations} holds no observations. Give their files after it.")
-    sites = _read(stations, "station", "elevation").set_index("station")
-    table = pd.concat([_read(path, "station") for path in observations])
-    is_snow = "maximum" not in table
-    table = table.rename(columns={"year": "winter", "maximum": "max_depth_cm"})
-    if missing := {"winter", "max_depth_cm"} - set(table):
-        raise InputError(f"{observations[0]} has no column {listing(missing)}.")
-    if winters:
-        table = table[table.winter.between(*winters)]
-    lon, lat, source = _positions(sites, crs)
-    target = (
-        geo.model_crs(crs)
-        if crs
-        else geo.default_crs(*geo.transform(lon, lat, source, geo.LON_LAT))
-    )
-    sites["x"], sites["y"] = geo.transform(lon, lat, source, target)
-    usable = sites.index.isin(table.station) & sites[["x", "y", "elevation"]].notna().all(axis=1)
-    if not usable.all():
-        warn(f"Left out, lacking observations or a position: {listing(sites.index[~usable])}.")
-    sites = sites[usable]
-    maxima = table.pivot(index="station", columns="winter", values="max_depth_cm").loc[sites.index]
-    attrs = {"units": "cm" if is_snow else "", "long_name": "snow depth" if is_snow else "maximum"}
-    names = sites["name"] if "name" in sites else sites.index
-    dataset = xr.Dataset(
-        {"max_depth": (("station", "winter"), maxima.to_numpy(float), attrs)},
-        coords={
-            "station": np.array(sites.index, dtype=str),
-            "winter": maxima.columns.to_numpy(int),
-            "name": ("station", np.array(names, dtype=str)),
-            **{key: ("station", sites[key].to_numpy(float)) for key in ("x", "y", "elevation")},
-        },
-    )
-    if "mean_depth_cm" in table:
-        means = table.groupby("station").mean_depth_cm.mean().loc[sites.index]
-        dataset["mean_depth"] = ("station", means.to_numpy(float), {"units": "cm"})
-    return drop_duplicate_series(dataset.rio.write_crs(target))
+    """Read station lists and their observations, daily or by winter.
 
+    Whatever is left out or doubtful is named in a `SnowgridWarning`.
 
-def _read(path: PathLike, *needed: str) -> pd.DataFrame:
-    table = pd.read_csv(existing(path, "table"), converters={"station": str, "name": str})
-    if missing := set(needed) - set(table):
-        raise InputError(f"{path} has no column {listing(missing)}.")
-    return table
+    Parameters
+    ----------
+    stations, *observations
+        Files, folders, glob patterns, or pandas or xarray objects, in any order. Each is
+        recognised by its content. Together they must give positions and observations.
+    winters
+        The first and last winter to keep. A winter is named by the year in which it ends.
+    crs
+        The projected CRS of the result, and of `x, y` columns that are not Swiss.
+        By default EPSG:2056 in Switzerland, and the UTM zone elsewhere.
+    season
+        The first and last day of a winter in daily records, as month-day.
+    completeness
+        The share of the season's days that must have a depth for the winter to count.
+    depth_unit
+        "mm", "cm", "m" or "in", for tables that state no unit.
+    decimal
+        "point" or "comma", for numbers such as 1,234 that can be read both ways.
+    date_order
+        "day-first" or "month-first", for dates such as 01/02/2008.
+    encoding
+        The code page of text files that are not Unicode. By default Windows-1252.
 
-
-def _positions(sites: pd.DataFrame, crs: Any) -> tuple[pd.Series, pd.Series, str]:
-    if "lon" in sites:
-        return sites.lon, sites.lat, geo.LON_LAT
-    swiss = "EPSG:2056" if sites.x.median() > 2e6 else "EPSG:21781"
-    return sites.x, sites.y, geo.crs_text(crs or swiss)
+    Returns
+    -------
+    xarray.Dataset
+        `max_depth(station, winter)` and, where the records have means,
+        `winter_mean_depth(station, winter)` and `mean_depth(station)`. Depths are in cm.
+        The coordinates `x`, `y` and `elevation` are in metres, beside `name`.
+    """
+    context = Context(depth_unit, decimal, date_order, encoding)
+    rule = Season.parse(season, completeness, winters)
+    target = None if crs is None else geo.model_crs(crs)
+    collection, seen = Collection(context), set[Path]()
+    for given in (stations, *observations):
+        collect(given, collection, seen)
+    dataset = assemble(collection, rule, target)
+    context.warn()
+    return drop_duplicate_series(dataset)
