@@ -1,0 +1,1 @@
+"""Downloads of station records and terrain from their owners."""
