@@ -1,10 +1,12 @@
 """Cloud-optimised GeoTIFFs, written block by block and read back before they get their names."""
 
 import errno
+import itertools
 import json
 import math
 import threading
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,6 +15,7 @@ import numpy as np
 import rasterio
 import rasterio.shutil
 import xarray as xr
+from dask.system import CPU_COUNT
 from numpy.typing import NDArray
 from rasterio._err import CPLE_BaseError
 from rasterio.errors import RasterioError
@@ -22,7 +25,7 @@ from snowgrid import files
 from snowgrid.errors import InputError
 from snowgrid.io import layout, qgis, styles
 from snowgrid.io.blocks import Job, Region, check_workers_can_read, stream
-from snowgrid.io.outputs import write_errors
+from snowgrid.io.outputs import staged_output, write_errors
 from snowgrid.io.summaries import Statistics, Thumbnail, checksum
 from snowgrid.progress import bar
 
@@ -91,10 +94,10 @@ class _Output:
         self._sample = Thumbnail(raster, SAMPLE_SIDE)
         self._checksum = self._cells = 0
         self._lock = threading.Lock()
+        self._draft = stack.enter_context(staged_output(path))
+        self._style = stack.enter_context(staged_output(path.with_suffix(".qml")))
+        self._plain = self._draft.with_name("plain.tif")
         with self._errors():
-            self._draft = stack.enter_context(files.staged(path))
-            self._style = stack.enter_context(files.staged(path.with_suffix(".qml")))
-            self._plain = self._draft.with_name("plain.tif")
             self._create()
 
     @contextmanager
@@ -147,13 +150,7 @@ class _Output:
             highest = math.inf
         scale = styles.choose_scale(attrs.get("layer"), self._sample.values, lowest, highest)
         options = COG_OPTIONS | ({"OVERVIEW_RESAMPLING": "MODE"} if scale.style.names else {})
-        style = qgis.style_xml(
-            scale,
-            title=layout.title_of(next(layout.bands(self.raster))),
-            units=attrs.get("units", ""),
-            abstract="\n".join(layout.notes(attrs)),
-            credits=str(attrs.get("credits", "")),
-        )
+        style = qgis.style_xml(scale, attrs.get("units", ""))
         with self._errors():
             self._describe(scale)
             rasterio.shutil.copy(self._plain, self._draft, driver="COG", **options)
@@ -175,25 +172,29 @@ class _Output:
 
     def _verify(self) -> None:
         """GDAL only logs some failed writes, so the proof of a whole file is to read it."""
-        with rasterio.open(self._draft, num_threads="all_cpus") as file:
+        with rasterio.open(self._draft) as file:
             described = "STATISTICS_VALID_PERCENT" in file.tags(file.count)
             levels = len(file.overviews(1))
-            bits = sum(checksum(values) for values in _pieces(file))
+        bits, filled = _read_back(self._draft, None)
         whole = described and (bits, self._cells) == (self._checksum, self.raster.size)
-        has_values = any(statistics.count for statistics in self._statistics)
-        for level in range(levels):
-            with rasterio.open(self._draft, overview_level=level, num_threads="all_cpus") as file:
-                filled = [not np.isnan(values).all() for values in _pieces(file)]
-            whole &= any(filled) == has_values or not has_values
-        if not whole:
+        if not whole or any(_read_back(self._draft, n)[1] != filled for n in range(levels)):
             raise OSError(errno.EIO, "it does not read back as it was written")
 
 
-def _pieces(file: Any) -> Iterator[NDArray[np.float32]]:
-    width = TILE * max(1, 8 // file.count)
-    for top in range(0, file.height, TILE):
-        for left in range(0, file.width, width):
-            yield file.read(window=Window(left, top, width, TILE).crop(file.height, file.width))
+def _read_back(path: Path, overview: int | None) -> tuple[int, bool]:
+    """Decode every tile of one level. Gives its checksum, and whether it holds any value."""
+
+    def read(corner: tuple[int, int]) -> tuple[int, bool]:
+        with rasterio.open(path, overview_level=overview) as file:
+            values = file.read(window=Window(*corner, span, TILE).crop(height, width))
+        return checksum(values), not np.isnan(values).all()
+
+    with rasterio.open(path, overview_level=overview) as file:
+        (height, width), span = file.shape, TILE * max(1, 8 // file.count)
+    corners = itertools.product(range(0, width, span), range(0, height, TILE))
+    with ThreadPoolExecutor(min(CPU_COUNT, 8)) as pool:
+        sums, filled = zip(*pool.map(read, corners), strict=True)
+    return sum(sums), any(filled)
 
 
 def _labels(raster: xr.DataArray) -> dict[str, str]:

@@ -8,12 +8,9 @@ from snowgrid.io.styles import Scale
 DOCTYPE = "<!DOCTYPE qgis PUBLIC 'http://mrcc.com/qgis.dtd' 'SYSTEM'>\n"
 
 
-def style_xml(scale: Scale, *, title: str, units: str, abstract: str, credits: str) -> str:
-    """A style that colours band 1 by the scale's classes and fills in the layer's metadata."""
-    root = Element("qgis", version="3.22.0", styleCategories="Symbology|Metadata")
-    metadata = SubElement(root, "resourceMetadata")
-    for tag, text in (("title", title), ("abstract", abstract), ("rights", credits)):
-        SubElement(metadata, tag).text = text
+def style_xml(scale: Scale, units: str) -> str:
+    """A style that colours band 1 by the scale's classes, each labelled with its unit."""
+    root = Element("qgis", version="3.22.0", styleCategories="Symbology")
     ends = {"Min": repr(scale.breaks[0]), "Max": repr(scale.breaks[-1])}
     renderer = SubElement(
         SubElement(root, "pipe"),

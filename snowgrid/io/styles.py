@@ -93,7 +93,7 @@ class Scale:
 
     def labels(self, units: str) -> list[str]:
         if self.style.names:
-            return list(self.style.names)
+            return ["Other"] * self.open_below + [*self.style.names] + ["Other"] * self.open_above
         texts = [f"{number(low)} – {number(high)}" for low, high in pairwise(self.breaks)]
         texts[:0] = [f"≤ {number(self.breaks[0])}"] * self.open_below
         texts += [f"> {number(self.breaks[-1])}"] * self.open_above

@@ -13,7 +13,7 @@ from snowgrid.io.layout import blocks_of
 
 def checksum(values: NDArray[np.float32]) -> int:
     """A sum of the cells' bits. It adds up over blocks, however they are cut."""
-    canonical = np.where(np.isnan(values), np.float32(np.nan), values + np.float32(0))
+    canonical = np.fmax(values, np.float32(-np.inf))  # NaN has many bit patterns
     return int(canonical.view(np.uint32).sum(dtype=np.uint64))
 
 

@@ -24,7 +24,7 @@ from snowgrid.plotting import margins
 from snowgrid.plotting.margins import INK, PLAIN_TEXT
 
 METRES_PER_DEGREE = 111_195
-HATCH, HATCH_COLOUR = "//////", (0.1, 0.1, 0.1, 0.6)
+HATCH = "//////"
 HALO = [withStroke(linewidth=2.2, foreground="white", alpha=0.8)]
 
 
@@ -105,7 +105,7 @@ def draw(ax: GeoAxes, scene: Scene, title: str | None) -> None:
         ax.set_extent(scene.extent, own)
         ax.imshow(image, extent=scene.extent, origin="upper", transform=own, regrid_shape=1000)
     ax.set_autoscale_on(False)
-    keys = [*_categories(scene), *_hatch(ax, scene, crs), *_lines(ax, scene, crs)]
+    keys = [*_categories(scene), *_hatch(ax, scene, image, crs), *_lines(ax, scene, crs)]
     keys += _sites(ax, scene, crs)
     if not scene.scale.style.names:
         margins.colour_bar(ax, scene.scale, scene.raster)
@@ -133,15 +133,18 @@ def _illumination(terrain: xr.DataArray, east: float, north: float) -> xr.DataAr
     rise = terrain.differentiate("x") / east - terrain.differentiate("y") / north
     rise = rise.fillna(0)
     # Slopes flatten as cells grow, so the exaggeration follows the terrain, up to a limit.
-    return np.tanh(rise / max(1.5 * float(np.percentile(np.abs(rise), 90)), 0.05))
+    steep = max(1.5 * float(np.percentile(np.abs(rise), 90)), 0.05)
+    return rise.copy(data=np.tanh(rise.values / steep))
 
 
 def _categories(scene: Scene) -> list[Artist]:
-    pairs = zip(scene.scale.style.names, scene.scale.colours, strict=False)
+    if not scene.scale.style.names:
+        return []
+    pairs = zip(scene.scale.labels(""), scene.scale.colours, strict=True)
     return [Patch(facecolor=colour, edgecolor=INK, lw=0.4, label=name) for name, colour in pairs]
 
 
-def _hatch(ax: GeoAxes, scene: Scene, crs: str) -> list[Artist]:
+def _hatch(ax: GeoAxes, scene: Scene, image: NDArray[np.uint8], crs: str) -> list[Artist]:
     if scene.extrapolated is None or scene.scale.style.names:
         return []
     flagged = (scene.on_grid(scene.extrapolated) > 0.5) & scene.values.notnull().values
@@ -152,12 +155,15 @@ def _hatch(ax: GeoAxes, scene: Scene, crs: str) -> list[Artist]:
     rows, columns = flagged.shape
     x = left + (right - left) * (np.arange(-1, columns + 1) + 0.5) / columns
     y = top - (top - bottom) * (np.arange(-1, rows + 1) + 0.5) / rows
-    positions = geo.transform(*np.meshgrid(x, y), scene.crs, crs)
+    x, y = np.meshgrid(x, y)
+    positions = geo.transform(x, y, scene.crs, crs)
     area = ax.contourf(
         *positions, np.pad(flagged, 1), [0.5, 1.5], colors="none", hatches=[HATCH], zorder=2
     )
-    area.set(edgecolor=HATCH_COLOUR, linewidth=0.25, hatch_linewidth=0.45)
-    key = Patch(facecolor="none", edgecolor=HATCH_COLOUR, lw=0.4, hatch=HATCH, label="Extrapolated")
+    on_dark = np.median(image[flagged][:, :3] @ [0.3, 0.59, 0.11]) < 110
+    ink, ground = ((1, 1, 1, 0.75), "#666666") if on_dark else ((0.1, 0.1, 0.1, 0.6), "none")
+    area.set(edgecolor=ink, linewidth=0.25, hatch_linewidth=0.45)
+    key = Patch(facecolor=ground, edgecolor=ink, lw=0.4, hatch=HATCH, label="Extrapolated")
     key.set_hatch_linewidth(0.45)
     return [key]
 

@@ -101,11 +101,10 @@ def write_preview(
 def _single_map(raster: xr.DataArray) -> xr.DataArray:
     raster = layout.north_up(raster)
     if extra := [dim for dim in raster.dims[:-2] if raster.sizes[dim] > 1]:
+        labels = raster[extra[0]].values.tolist()
         raise InputError(
-            f"This raster holds {raster.sizes[extra[0]]} maps along {extra[0]}. "
-            f"Choose one, as in .sel({extra[0]}={raster[extra[0]].values[0].item()!r})."
-            if raster[extra[0]].dtype != object
-            else f"This raster holds several maps. Choose one, as in .isel({extra[0]}=0)."
+            f"This raster holds {len(labels)} maps along {extra[0]}. "
+            f"Choose one, as in .sel({extra[0]}={labels[0]!r})."
         )
     return next(layout.bands(raster))
 
