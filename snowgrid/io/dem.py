@@ -25,6 +25,7 @@ from snowgrid.io.layout import CHUNK, georeference
 from snowgrid.io.mosaic import Mosaic, group_tiles, lattice_offset, shifted
 
 MOST_CHUNKS = 1_000_000
+LONGEST_CREDIT = 500  # bytes; a longer file is a licence, not a line for a map
 
 
 def open_dem(
@@ -81,7 +82,14 @@ def _built_in_tile() -> Tile:
 def _credits(tiles: list[Tile], *, built_in: bool) -> str:
     if built_in:
         return "Terrain: NOAA GLOBE"
-    stated = dict.fromkeys(tile.credits.strip() for tile in tiles if tile.credits.strip())
+    # `snowgrid fetch dem` leaves the owner's credit in a short file beside the tiles.
+    beside = sorted({tile.path.with_name("CREDITS.txt") for tile in tiles if not tile.credits})
+    texts = [tile.credits for tile in tiles] + [
+        file.read_text("utf-8-sig", "replace")
+        for file in beside
+        if file.is_file() and file.stat().st_size <= LONGEST_CREDIT
+    ]
+    stated = dict.fromkeys(" ".join(text.split()).rstrip(".") for text in texts if text.strip())
     return "; ".join(text if text.startswith("Terrain") else f"Terrain: {text}" for text in stated)
 
 

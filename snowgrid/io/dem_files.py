@@ -57,7 +57,7 @@ class Tile:
         ]
         try:
             stored = self._stored(*spans)
-        except (OSError, RasterioError) as error:
+        except (OSError, RasterioError, RuntimeError) as error:
             raise InputError(
                 f"Cannot read the DEM {self.path}: {error.__cause__ or error}. "
                 "Check that the file is whole and that every worker can reach it."

@@ -1,10 +1,14 @@
 """The header of a NetCDF DEM. Read with xarray, since GDAL takes an (x, y) array for (y, x)."""
 
+import threading
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from affine import Affine
+from numpy.typing import NDArray
 
 from snowgrid import geo
 from snowgrid.errors import InputError, listing
@@ -13,21 +17,33 @@ from snowgrid.io.layout import even_spacing, spatial_dims, stated_crs
 
 HEIGHT_NAMES = {"elevation", "elev", "dem", "dtm", "height", "altitude", "z", "orog", "topo"}
 STANDARD_NAMES = {"surface_altitude", "height_above_mean_sea_level", "altitude"}
+_HDF5 = threading.Lock()  # it is not thread-safe, and xarray's lock leaves out opening a file
+
+
+@dataclass(frozen=True)
+class _Variable:
+    """Opens the file for each window, so that only a path travels to workers."""
+
+    path: Path
+    name: str
+    y: str
+    x: str
+
+    def __getitem__(self, window: tuple[slice, slice]) -> NDArray[Any]:
+        with _HDF5, _open(self.path) as dataset:
+            part = dataset[self.name].squeeze().isel({self.y: window[0], self.x: window[1]})
+            return part.load().transpose(self.y, self.x).values
+
+
+def _open(path: Path) -> xr.Dataset:
+    try:
+        return xr.open_dataset(path, engine="netcdf4", decode_times=False, decode_coords=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read {path} as NetCDF ({error}). Is it whole?") from error
 
 
 def netcdf_header(path: Path) -> Tile:
-    try:
-        dataset = xr.open_dataset(
-            path,
-            engine="netcdf4",
-            cache=False,
-            mask_and_scale=True,
-            decode_times=False,
-            decode_coords=False,
-        )
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot read {path} as NetCDF ({error}). Is it whole?") from error
-    with dataset:
+    with _HDF5, _open(path) as dataset:
         heights = _heights(dataset, path)
         y, x = spatial_dims(heights, f"The DEM {path}")
         (top, height), (left, width) = (_axis(heights[name], path) for name in (y, x))
@@ -38,7 +54,7 @@ def netcdf_header(path: Path) -> Tile:
             (heights.sizes[y], heights.sizes[x]),
             scale=_metres_per_unit(heights),
             credits=str(dataset.attrs.get("credits", "")),
-            array=heights.variable.transpose(y, x),
+            array=_Variable(path, str(heights.name), y, x),
         )
 
 

@@ -180,4 +180,4 @@ def notes(attrs: Mapping[Any, Any]) -> list[str]:
     model, period = str(attrs.get("model") or ""), str(attrs.get("period") or "")
     origin = [model and f"Model: {model}", period not in model and f"Data: {period}"]
     lines = [". ".join(part.rstrip(".") for part in origin if part), attrs.get("comment")]
-    return [f"{str(line).rstrip('.')}." for line in lines if line]
+    return [f"{str(line).rstrip('. ')}." for line in lines if line]

@@ -161,8 +161,8 @@ def _hatch(ax: GeoAxes, scene: Scene, image: NDArray[np.uint8], crs: str) -> lis
         *positions, np.pad(flagged, 1), [0.5, 1.5], colors="none", hatches=[HATCH], zorder=2
     )
     on_dark = np.median(image[flagged][:, :3] @ [0.3, 0.59, 0.11]) < 110
-    ink, ground = ((1, 1, 1, 0.75), "#666666") if on_dark else ((0.1, 0.1, 0.1, 0.6), "none")
-    area.set(edgecolor=ink, linewidth=0.25, hatch_linewidth=0.45)
+    ink, ground = ((1, 1, 1, 0.65), "#666666") if on_dark else ((0.1, 0.1, 0.1, 0.6), "none")
+    area.set(edgecolor=ink, linewidth=0.15, hatch_linewidth=0.45)
     key = Patch(facecolor=ground, edgecolor=ink, lw=0.4, hatch=HATCH, label="Extrapolated")
     key.set_hatch_linewidth(0.45)
     return [key]

@@ -76,14 +76,16 @@ def test_unclear_netcdf_is_refused(tmp_path):
 def test_a_folder_with_an_ascii_grid_and_other_files(tmp_path):
     lv03 = Affine.translation(-2e6, -1e6) @ LV95
     write_dem(tmp_path / "DHM200.asc", HEIGHTS, lv03, None, "AAIGrid")
-    for name in ("CREDITS.txt", "data.zip", ".hidden.tif", ".cache/old.tif"):
+    for name in ("README.txt", "data.zip", ".hidden.tif", ".cache/old.tif"):
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text("no raster")
     with pytest.raises(InputError, match=r"DHM200\.asc.*EPSG:21781.*source_crs"):
         open_dem(tmp_path)
     stated = open_dem(tmp_path, source_crs="EPSG:21781").elevation.compute()
     (tmp_path / "DHM200.prj").write_text(pyproj.CRS(21781).to_wkt("WKT1_ESRI"))
+    (tmp_path / "CREDITS.txt").write_text("© Owner.\n", encoding="utf-8")
     assert_array_equal(open_dem(tmp_path).elevation, stated)
+    assert open_dem(tmp_path).attrs["credits"] == "Terrain: © Owner"
     assert_allclose(stated.dropna("x", how="all").dropna("y", how="all"), HEIGHTS, atol=0.5)
 
 
