@@ -14,6 +14,7 @@ from snowgrid.io.records.units import depth_unit, to_centimetres, without_codes
 from snowgrid.io.tables.context import NotStationData
 from snowgrid.io.tables.dates import read_days, read_winters
 from snowgrid.io.tables.headers import meanings, split_unit
+from snowgrid.io.tables.numbers import readings
 from snowgrid.io.tables.table import Table
 
 _CALENDAR = {"date", "winter", "month", "day"}
@@ -34,7 +35,7 @@ def read_table(table: Table, network: Network, collection: Collection) -> None:
         _read_long_winters(table, collection)
     elif (dated or table.has("winter")) and not (named or depths or has_maxima) and network is OWN:
         _read_wide(table, dated, collection)
-    elif not listed or depths or has_maxima:
+    elif not (listed and table.has("elevation")) or depths or has_maxima:
         raise NotStationData(
             f"{table.label} has no column {_lacking(table, network, dated, bool(depths))}. "
             f"Its columns are {listing(filter(None, table.headers))}. Add or rename one."
@@ -54,7 +55,7 @@ def _lacking(table: Table, network: Network, dated: bool, has_depth: bool) -> st
     if has_depth:
         return "'date'"
     if has_positions(table):
-        return "'station'"
+        return "'station'" if table.has("elevation") else "'elevation'"
     for one, other in (("lon", "lat"), ("lat", "lon"), ("x", "y"), ("y", "x")):
         if table.has(one):
             return repr(other)
@@ -143,8 +144,12 @@ def _station_columns(table: Table) -> tuple[list[str], NDArray[np.float64], list
     columns = [
         at for at, name in enumerate(table.headers) if name and not _CALENDAR & set(meanings(name))
     ]
+    remarks = [at for at in columns if _holds_only_words(table, at)]
+    columns = [at for at in columns if at not in remarks]
     if not columns or table.cells.empty:
         raise NotStationData(f"{table.label} has no depths. Add a column 'depth_cm' with values.")
+    places = (f"{table.headers[at]!r} in {table.label}" for at in remarks)
+    table.context.note("Passed over columns of words: {}.", *places)
     check_station_count(len(columns))
     codes, stated = zip(*(split_unit(table.headers[at]) for at in columns), strict=True)
     if twice := {code for code in codes if codes.count(code) > 1}:
@@ -152,6 +157,16 @@ def _station_columns(table: Table) -> tuple[list[str], NDArray[np.float64], list
     values, typed = zip(*(table.numbers(at) for at in columns), strict=True)
     units = [in_cells or in_header for in_cells, in_header in zip(typed, stated, strict=True)]
     return list(codes), without_codes(np.array(values)), units
+
+
+def _holds_only_words(table: Table, column: int) -> bool:
+    words = False
+    for point, comma, _ in map(readings, table.distinct(column)[1]):
+        if point is None and comma is None:
+            words = True
+        elif point is None or not np.isnan(point):
+            return False
+    return words
 
 
 def _wide_centimetres(table: Table, values: NDArray, units: list[str | None]) -> NDArray:

@@ -27,7 +27,8 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source, collection: Collection) -> Iterable[Table]:
-    head, marker, body = _COMMENT.sub("", source.text).partition("[DATA]")
+    text = _COMMENT.sub("", source.text).replace("\xa0", " ")
+    head, marker, body = text.partition("[DATA]")
     header = dict(re.findall(r"^[ \t]*(\w+)[ \t]*=[ \t]*(.*?)[ \t]*$", head, re.MULTILINE))
     fields = header.get("fields", "").split()
     timed = {"timestamp", "julian"} & {*fields}

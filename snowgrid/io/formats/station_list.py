@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from snowgrid.errors import InputError, listing
+from snowgrid.errors import InputError
 from snowgrid.io.records.collection import StationList
 from snowgrid.io.records.units import depth_unit, to_centimetres, without_codes
 from snowgrid.io.tables.numbers import degrees
@@ -35,13 +35,10 @@ def station_codes(
 
 
 def read_station_list(table: Table, crs: str | None = None) -> StationList:
-    if not table.has("elevation"):
-        raise InputError(
-            f"{table.label} has no column 'elevation'. Its columns are "
-            f"{listing(filter(None, table.headers))}. Add the stations' heights in metres."
-        )
     east, north, angular = read_positions(table)
-    elevation = _metres(table, "elevation")
+    elevation = (
+        _metres(table, "elevation") if table.has("elevation") else np.full_like(east, np.nan)
+    )
     frame = pd.DataFrame(
         {
             "east": east,

@@ -7,13 +7,14 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from snowgrid.io.tables import numbers
 from snowgrid.io.tables.headers import plain
 from snowgrid.io.tables.table import Table, text_of
 
-_WIDTH = 40
+DATE_WIDTH = 40
 _MONTHS = (
     "jan|gen", "feb|fev", "mar|maer|mrz", "apr|avr", "ma[yig]", "jun|juin|giu",
     "jul|juil|lug", "aug|aou|ago", "sep|set", "o[ckt]t", "nov", "de[cz]|dic",
@@ -24,14 +25,14 @@ _SHAPES = [
     re.compile(rf"\s*{date}{_CLOCK}\s*", re.IGNORECASE)
     for date in (
         r"(?P<year>0000)[-/.](?P<month>00?)[-/.](?P<day>00?)",
-        r"(?P<year>0000)(?P<month>00)(?P<day>00)(?:00){0,3}",
+        r"(?P<year>0000)(?P<month>00)(?P<day>00)(?:00){0,3}(?:\.0)?",
         r"(?P<day>00?)(?P<mark>[-/.]) ?(?P<month>00?)(?P=mark) ?(?P<year>0000)",
         r"(?P<day>00?)(?P<mark>[/.])(?P<month>00?)(?P=mark)(?P<year>00)",
         r"(?P<day>00?)[-. ]*(?P<word>[a-z]{3,9})[-. ]*(?P<year>0000|00)",
         r"(?P<word>[a-z]{3,9})\.? (?P<day>00?),? (?P<year>0000)",
     )
 ]
-_NOT_A_DATE = "is not a date. Write dates as 2008-12-31 or 31.12.2008."
+_NOT_A_DATE = "is not a date. Format the column so that it shows 2008-12-31 or 31.12.2008."
 
 
 def read_days(table: Table, rows: NDArray[np.intp]) -> NDArray[np.int64]:
@@ -92,15 +93,16 @@ def _winter(cell: Any) -> float | None:
 
 def _characters(cells: NDArray) -> NDArray[np.uint8]:
     """One row of ASCII codes per cell, so that digits can be read by arithmetic."""
-    try:
-        fixed = cells.astype(f"S{_WIDTH}") if cells.dtype == object else None
-    except UnicodeEncodeError:
-        fixed = None
-    if fixed is None:
-        texts = (unicodedata.normalize("NFKD", text_of(cell)) for cell in cells.tolist())
-        fixed = np.array([text.encode("ascii", "ignore") for text in texts], dtype=f"S{_WIDTH}")
+    if cells.dtype.kind == "S" and cells.view(np.uint8).max(initial=0) < 128:
+        fixed = cells.astype(f"S{DATE_WIDTH}", copy=False)
+    else:
+        places, distinct = pd.factorize(cells.astype(object), use_na_sentinel=False)
+        texts = (unicodedata.normalize("NFKD", text_of(cell)) for cell in distinct)
+        fixed = np.array([text.encode("ascii", "ignore") for text in texts], f"S{DATE_WIDTH}")[
+            places
+        ]
     width = -(-int(np.strings.str_len(fixed).max(initial=1)) // 8) * 8
-    return np.ascontiguousarray(fixed.view(np.uint8).reshape(-1, _WIDTH)[:, :width])
+    return np.ascontiguousarray(fixed.view(np.uint8).reshape(-1, DATE_WIDTH)[:, :width])
 
 
 def _by_shape(characters: NDArray[np.uint8]) -> Iterator[tuple[Any, str]]:

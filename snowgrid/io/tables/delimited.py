@@ -10,6 +10,7 @@ import pandas as pd
 
 from snowgrid.errors import InputError
 from snowgrid.io.tables.context import NotStationData
+from snowgrid.io.tables.dates import DATE_WIDTH
 from snowgrid.io.tables.headers import anchor, find_header, meanings
 from snowgrid.io.tables.source import Source
 from snowgrid.io.tables.table import Table
@@ -28,7 +29,7 @@ def read_tables(source: Source) -> Iterator[Table]:
     number, separator = _locate_header(source, lines)
     title = "\n".join(lines[:number])
     start = len(title) + bool(number)
-    opening = re.match(rf"\W*\w+[^{separator}]*{separator}?", lines[number])
+    opening = re.match(rf"\W*\w+[^{separator}]*[{separator}]?", lines[number])
     again = "\n" + (opening[0] if opening else lines[number])
     while start >= 0:
         end = _next_header(text, again, start, separator)
@@ -101,14 +102,14 @@ class _Block:
         width = len(headers)
         regular = self._is_regular(width)
         names = range(width if regular else self._check_rows(width))
-        # Few distinct cells need parsing in any column but the dates.
+        # Cells stay text, so that 007 stays 007. Dates, all distinct, are cheapest as bytes.
         dates = {at for at, header in enumerate(headers) if "date" in meanings(header)}
         try:
             return pd.read_csv(
                 io.BytesIO(self.body.encode()),
                 sep=r"\s+" if self.separator == " " else self.separator,
                 names=names,
-                dtype={at: object if at in dates else "category" for at in names},
+                dtype={at: f"S{DATE_WIDTH}" if at in dates else object for at in names},
                 na_filter=False,
                 skipinitialspace=True,
                 skip_blank_lines=False,
@@ -171,4 +172,4 @@ class _Block:
             ) from error
 
     def _holds_rows(self, cell: str) -> bool:
-        return cell.partition("\n")[2].count(self.separator) >= self.header.count(self.separator)
+        return "\n" in cell and cell.count(self.separator) >= self.header.count(self.separator)

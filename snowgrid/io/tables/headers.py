@@ -124,7 +124,7 @@ def split_unit(header: str) -> tuple[str, str | None]:
     >>> split_unit("DAV [cm]")
     ('DAV', 'cm')
     """
-    match = re.fullmatch(r"(.+?)(?:\s*[(\[](\w+)[)\]]|[_ ](mm|cm|m))", header)
+    match = re.fullmatch(r"(.+?)(?:\s*[(\[](\w+)[)\]]|[_ ](mm|cm|m))", header, re.IGNORECASE)
     unit = UNITS.get((match[2] or match[3]).casefold()) if match else None
     return (match[1], unit) if match and unit else (header, None)
 
@@ -132,7 +132,9 @@ def split_unit(header: str) -> tuple[str, str | None]:
 def is_unit_row(cells: list[str]) -> bool:
     keys = [plain(cell) for cell in cells]
     others = [key for key in keys if key not in UNITS]
-    return len(others) < len(keys) and all(_NO_UNIT.fullmatch(key) for key in others)
+    return (len(others) < len(keys) or not any(keys)) and all(
+        _NO_UNIT.fullmatch(key) for key in others
+    )
 
 
 def anchor(cells: list[str]) -> int | None:

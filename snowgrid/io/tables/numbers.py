@@ -9,7 +9,7 @@ from snowgrid.io.tables.headers import UNITS
 
 _MISSING = {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "n.a.", "nan", "#n/a", "#nv", "null"}
 _MISSING |= {"none", "<na>", "nat", "k.a.", "n.d.", "nd", "missing"}
-_WHOLE = re.compile(r"-?[0-9]+")
+_WHOLE = re.compile(r"-?[0-9]{1,15}")
 _UNIT = re.compile(rf"(.*\d)\s*({'|'.join(UNITS)})", re.IGNORECASE)
 _ANGLE = re.compile(
     r"""([+-]?)(\d+(?:[.,]\d+)?)\s*(?:[°:]\s*
@@ -19,8 +19,9 @@ _ANGLE = re.compile(
 
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:
-    whole = rf"[1-9]\d{{0,2}}(?:[{group}'’` ]\d{{3}})+|\d+"
-    return re.compile(rf"[+-]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?")
+    grouped = rf"[1-9]\d{{0,2}}(?:[{group}'’` ]\d{{3}})+(?:[{decimal}]\d*)?"
+    ungrouped = rf"(?:\d+(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d{{1,2}})?"
+    return re.compile(f"[+-]?(?:{grouped}|{ungrouped})")
 
 
 _WITH_POINT, _WITH_COMMA = _pattern(".", ","), _pattern(",", ".")

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from snowgrid.errors import InputError
 from snowgrid.io.tables.context import Context
-from snowgrid.io.tables.headers import UNITS, is_unit_row, meanings, plain
+from snowgrid.io.tables.headers import UNITS, is_unit_row, meanings, plain, split_unit
 from snowgrid.io.tables.numbers import Readings, evident_marks, readings
 
 _TOTALS = re.compile("(grand)?totale?s?|sum(me)?|somm[ae]|gesamt|mean|average|mittel(wert)?")
@@ -36,7 +36,7 @@ class Table:
         self._drop_empty_rows()
         if len(self.cells) and is_unit_row(units := self._row(0)):
             self.headers = [
-                f"{header} ({plain(unit)})" if plain(unit) in UNITS else header
+                _with_unit(header, UNITS.get(plain(unit)))
                 for header, unit in zip(self.headers, units, strict=True)
             ]
             self.cells = self.cells.iloc[1:]
@@ -80,8 +80,7 @@ class Table:
 
     def distinct(self, column: int) -> tuple[NDArray[np.intp], list[Any]]:
         """Each row's place in a list of the column's distinct cells, in order of appearance."""
-        places, values = pd.factorize(self.cells[column], use_na_sentinel=False)
-        return places, values.tolist()
+        return _distinct(self.cells[column])
 
     def texts(self, column: int) -> tuple[NDArray[np.intp], list[str]]:
         """As `distinct`, with cells as trimmed text."""
@@ -141,7 +140,9 @@ class Table:
             return next(iter(marks))
         # Among small values, 1.234 is a decimal. Beside 850, it may well be a thousand.
         small = all(point is None or not abs(point) > 20 for point, _ in both)
-        if not marks and small and "elevation" not in meanings(self.headers[column]):
+        header = self.headers[column]
+        thousands_likely = "elevation" in meanings(header) or plain(header).endswith("mm")
+        if not marks and small and not thousands_likely:
             return "point"
         raise self.fault(
             _first(places, doubtful[0]),
@@ -160,9 +161,9 @@ class Table:
 
     def _drop_empty_rows(self) -> None:
         empty = self.cells
-        # Categorical columns are the quickest to search, and leave few rows for the others.
-        for column in sorted(self.cells, key=lambda at: self.cells[at].dtype != "category"):
-            places, values = pd.factorize(empty[column], use_na_sentinel=False)
+        # Dates last: they are all distinct, and the other columns leave few rows to look at.
+        for column in sorted(self.cells, key=lambda at: "date" in meanings(self.headers[at])):
+            places, values = _distinct(empty[column])
             empty = empty[np.array([not text_of(value) for value in values], dtype=bool)[places]]
             if empty.empty:
                 return
@@ -197,6 +198,19 @@ def text_of(cell: Any) -> str:
     if pd.isna(cell) is True:
         return ""
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+def _distinct(cells: pd.Series) -> tuple[NDArray[np.intp], list[Any]]:
+    # Several times faster than asking pandas to look for missing values first.
+    places, values = pd.factorize(cells.to_numpy(object))
+    if (places >= 0).all():
+        return places, values.tolist()
+    return np.where(places < 0, len(values), places), [*values.tolist(), np.nan]
+
+
+def _with_unit(header: str, unit: str | None) -> str:
+    stated = {split_unit(header)[1], *(meaning.unit for meaning in meanings(header).values())}
+    return header if unit is None or unit in stated else f"{header} ({unit})"
 
 
 def _choose(cell: Readings, mark: str) -> float | None:
