@@ -1,0 +1,28 @@
+import click
+import pytest
+from click.testing import CliRunner
+
+from snowgrid.cli.station_options import station_input
+from tests.io.station_samples import DEPTHS, SITES, daily, save
+
+
+@click.command()
+@station_input
+@click.option("--word")
+def show(stations, word):
+    click.echo(f"{word} {stations.max_depth.item()} {stations.rio.crs}")
+
+
+def test_options_reach_the_reader(tmp_path):
+    rows = daily(depths=DEPTHS * 10).rename(columns={"depth_cm": "hs"})
+    paths = save(tmp_path, SITES[:1].to_csv(), "sites.csv"), save(tmp_path, rows.to_csv())
+    options = "--word hello --depth-unit mm --season 10-01/11-30 --completeness 0.4"
+    options += " --winters 2003-2003 --crs EPSG:32632"
+    result = CliRunner().invoke(show, [*map(str, paths), *options.split()])
+    assert result.stdout == f"hello {DEPTHS[29]} EPSG:32632\n"
+
+
+@pytest.mark.parametrize("option", ["--winters", "--season"])
+def test_a_malformed_option_shows_an_example(option):
+    result = CliRunner().invoke(show, ["stations.csv", option, "1966"])
+    assert result.exit_code == 2 and "such as" in result.stderr
