@@ -14,7 +14,6 @@ from click.testing import CliRunner
 
 import snowgrid
 from snowgrid.cli import main
-from snowgrid.cli.fetch import fetch
 from snowgrid.io.fetch import transfer
 from tests.io.station_samples import DAYS, DEPTHS, assert_sample_winter, quietly
 
@@ -96,7 +95,6 @@ def out(tmp_path):
 @pytest.fixture
 def run(server, out, waits, monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setitem(main.commands, "fetch", fetch)
 
     def run(*words, status=0):
         base = f"http://127.0.0.1:{server.server_port}/"
