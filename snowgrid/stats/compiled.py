@@ -1,0 +1,144 @@
+"""Numba building blocks.
+
+Calls into libm stop a loop from using the vector units, so exp and log are spelt out here as
+polynomials that the compiler can inline.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+from numpy.polynomial import Chebyshev, Polynomial
+from numpy.typing import NDArray
+from scipy.special import erfcx
+
+Array = NDArray[Any]
+
+# Sums may be reordered, but NaN and infinity keep their meaning.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "arcp", "nsz"},
+}
+
+_intrinsic: Any = intrinsic  # its annotations count the typing context as an argument
+
+TILE = 256  # cells per pass, few enough to stay in the fastest cache
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use and cache on disk, in the user's cache if the package is read-only."""
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # no writable folder at all
+        return numba.njit(**_OPTIONS)(function)
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    return numba.njit(forceinline=True, **_OPTIONS)(function)
+
+
+@_intrinsic
+def horner(_: Any, coefficients: Any, x: Any) -> Any:
+    """A polynomial from a tuple of coefficients, lowest power first, unrolled in x's precision."""
+
+    def build(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        terms = [
+            context.cast(builder, builder.extract_value(arguments[0], n), coefficients.dtype, x)
+            for n in range(coefficients.count)
+        ]
+        total = terms.pop()
+        for term in reversed(terms):
+            product = builder.fmul(total, arguments[1], flags=("contract",))
+            total = builder.fadd(product, term, flags=("contract",))
+        return total
+
+    return x(coefficients, x), build
+
+
+@_intrinsic
+def same_bits(_: Any, value: Any) -> Any:
+    """A float's bits as an integer of the same width, or the reverse."""
+    twin = {
+        types.float64: types.int64,
+        types.int64: types.float64,
+        types.float32: types.int32,
+        types.int32: types.float32,
+    }[value]
+
+    def build(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(twin))
+
+    return twin(value), build
+
+
+def interpolating_polynomial(function: Callable[[Array], Array], degree: int) -> tuple[float, ...]:
+    """Coefficients for `horner` that match a smooth function on [-1, 1]."""
+    found = Chebyshev.interpolate(function, degree).convert(kind=Polynomial).coef
+    return tuple(np.pad(found, (0, degree + 1 - len(found))).tolist())
+
+
+_LN2 = math.log(2)
+_EXP = tuple(1 / math.factorial(n) for n in range(13))
+_ATANH = tuple(2 / (2 * n + 1) for n in range(10))
+_SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_HALVING = tuple(
+    c * 2**n for n, c in enumerate(interpolating_polynomial(lambda t: 2 ** (-t / 2), 6))
+)
+
+
+def _mills(t: Array) -> Array:
+    x = 8 / (t + 1) - 4
+    return math.sqrt(math.pi / 2) * erfcx(x / math.sqrt(2)) * (x + 4)
+
+
+_MILLS = interpolating_polynomial(_mills, 20)
+_MILLS_SINGLE = interpolating_polynomial(_mills, 8)
+NORMAL_PEAK = 1 / math.sqrt(2 * math.pi)
+
+
+@inline
+def exp(x: float) -> float:
+    """e to the x, which levels off below -600 so that products do not underflow."""
+    x = min(max(x, -600.0), 700.0)
+    whole = np.floor(x / _LN2 + 0.5)
+    power_of_two = same_bits((np.int64(np.int32(whole)) + 1023) << 52)
+    return horner(_EXP, x - whole * _LN2) * power_of_two
+
+
+@inline
+def log(x: float) -> float:
+    """The natural logarithm of a positive, normal number."""
+    bits = same_bits(x)
+    whole = (bits - _SQRT_HALF_BITS) >> 52
+    mantissa = same_bits(bits - (whole << 52))
+    s = (mantissa - 1) / (mantissa + 1)
+    return np.int32(whole) * _LN2 + s * horner(_ATANH, s * s)
+
+
+@inline
+def halved(times: np.float32) -> np.float32:
+    """2 to the power of minus `times` (not negative), in single precision."""
+    times = min(times, np.float32(100))
+    whole = np.rint(times)
+    power_of_two = same_bits(np.int32((np.int32(127) - np.int32(whole)) << np.int32(23)))
+    return horner(_HALVING, times - whole) * power_of_two
+
+
+@inline
+def mills_ratio(x: float) -> float:
+    """The normal upper tail over the normal density, for x >= 0."""
+    inverse = 1 / (x + 4)
+    return horner(_MILLS, 8 * inverse - 1) * inverse
+
+
+@inline
+def normal_cdf_single(x: np.float32) -> np.float32:
+    inverse = np.float32(1) / (abs(x) + np.float32(4))
+    ratio = horner(_MILLS_SINGLE, np.float32(8) * inverse - np.float32(1)) * inverse
+    tail = np.float32(NORMAL_PEAK) * halved(x * x * np.float32(0.5 / _LN2)) * ratio
+    return tail if x < 0 else np.float32(1) - tail

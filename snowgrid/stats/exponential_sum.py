@@ -1,0 +1,125 @@
+"""The sum over stations of weight * exp(-distance), which is nearly all the cost of kriging.
+
+Positions are in units of the covariance range.
+"""
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from snowgrid.stats.compiled import TILE, Array, exp, inline, kernel
+
+_ORDER = 8
+_NODES = chebyshev.chebpts1(_ORDER)
+_TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))
+
+
+class TiledSum:
+    """The same sum, at a cost that hardly depends on the number of stations.
+
+    The sum is smooth away from stations. On each tile of a fixed lattice, the stations beyond
+    the eight neighbouring tiles are replaced by one polynomial and the rest are summed exactly.
+    The error is below 1e-6 of the weights' norm. Off the lattice, all stations are summed.
+    """
+
+    def __init__(self, stations: Array, weights: Array):
+        self.stations, self.weights = stations, weights
+        extent = max(float(np.ptp(stations, axis=0).max()), 1e-3)
+        self.side = extent / 40
+        self.corner = stations.min(axis=0) - 10 * self.side
+        homes = ((stations - self.corner) // self.side).astype(np.int64)
+        self.columns, self.rows = (int(count) for count in homes.max(axis=0) + 11)
+        tiles = np.indices((self.columns, self.rows)).reshape(2, -1).T
+        near = np.abs(tiles[:, None, 0] - homes[:, 0]) <= 1
+        near &= np.abs(tiles[:, None, 1] - homes[:, 1]) <= 1
+
+        offsets = np.stack(np.meshgrid(_NODES, _NODES, indexing="ij")).reshape(2, -1) / 2 + 0.5
+        nodes = self.corner[:, None] + self.side * (tiles[:, :, None] + offsets)
+        far = _far_sums(nodes, near, stations, weights).reshape(-1, _ORDER, _ORDER)
+        # One more tile, to which every station is near, stands for all ground off the lattice.
+        self.polynomials = np.pad(_TO_POWERS @ far @ _TO_POWERS.T, ((0, 1), (0, 0), (0, 0)))
+        near = np.vstack([near, np.ones(len(weights), dtype=bool)])
+        self.members = np.nonzero(near)[1].copy()
+        self.starts = np.r_[0, np.cumsum(near.sum(axis=1))]
+
+    def __call__(self, x: Array, y: Array, scale: float) -> Array:
+        lattice = (*self.corner, self.side, self.columns, self.rows)
+        tables = self.polynomials, self.starts, self.members
+        return _tiled_sum(x, y, scale, lattice, *tables, self.stations, self.weights)
+
+
+@inline
+def _add_station(u: Array, v: Array, total: Array, count: int, at: Array, weight: float) -> None:
+    a, b = at[0], at[1]
+    for cell in range(count):
+        total[cell] += weight * exp(-np.sqrt((u[cell] - a) ** 2 + (v[cell] - b) ** 2))
+
+
+@kernel
+def direct_sum(x: Array, y: Array, stations: Array, weights: Array) -> Array:
+    total = np.zeros(len(x))
+    for start in range(0, len(x), TILE):
+        u, v, part = x[start : start + TILE], y[start : start + TILE], total[start : start + TILE]
+        for station in range(len(weights)):
+            _add_station(u, v, part, len(u), stations[station], weights[station])
+    return total
+
+
+@kernel
+def _far_sums(nodes: Array, near: Array, stations: Array, weights: Array) -> Array:
+    sums = np.zeros((len(nodes), _ORDER * _ORDER))
+    for tile in range(len(nodes)):
+        u, v, total = nodes[tile, 0], nodes[tile, 1], sums[tile]
+        for station in range(len(weights)):
+            if not near[tile, station]:
+                _add_station(u, v, total, len(u), stations[station], weights[station])
+    return sums
+
+
+@kernel
+def _tiled_sum(
+    x: Array,
+    y: Array,
+    scale: float,
+    lattice: tuple[float, float, float, int, int],
+    polynomials: Array,
+    starts: Array,
+    members: Array,
+    stations: Array,
+    weights: Array,
+) -> Array:
+    west, south, side, columns, rows = lattice
+    per_side = 1 / side
+    result = np.empty(len(x))
+    tiles = np.empty(len(x), np.int32)
+    for cell in range(len(x)):
+        column = np.floor((x[cell] * scale - west) * per_side)
+        row = np.floor((y[cell] * scale - south) * per_side)
+        inside = (column >= 0) & (column < columns) & (row >= 0) & (row < rows)
+        tiles[cell] = np.int32(column * rows + row if inside else columns * rows)
+
+    u, v, total = np.zeros(TILE), np.zeros(TILE), np.zeros(TILE)
+    start = 0
+    while start < len(x):
+        # A run of cells in one tile, padded to whole vectors.
+        tile, count = tiles[start], 0
+        while count < TILE and start + count < len(x) and tiles[start + count] == tile:
+            u[count], v[count] = x[start + count] * scale, y[start + count] * scale
+            count += 1
+        padded = (count + 7) // 8 * 8
+        middle_u, middle_v = west + (tile // rows + 0.5) * side, south + (tile % rows + 0.5) * side
+        for cell in range(padded):
+            a, b = 2 * per_side * (u[cell] - middle_u), 2 * per_side * (v[cell] - middle_v)
+            value = 0.0
+            for i in range(_ORDER - 1, -1, -1):
+                inner = 0.0
+                for j in range(_ORDER - 1, -1, -1):
+                    inner = inner * b + polynomials[tile, i, j]
+                value = value * a + inner
+            total[cell] = value
+        for member in range(starts[tile], starts[tile + 1]):
+            station = members[member]
+            _add_station(u, v, total, padded, stations[station], weights[station])
+        for cell in range(count):
+            result[start + cell] = total[cell]
+        start += count
+    return result

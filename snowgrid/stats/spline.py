@@ -1,0 +1,42 @@
+"""A natural cubic spline in elevation, as a drift for kriging."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from snowgrid.stats.compiled import Array
+
+_QUANTILES = {3: (0.1, 0.5, 0.9), 4: (0.05, 0.35, 0.65, 0.95)}  # Harrell's customary places
+
+
+@dataclass(frozen=True)
+class Spline:
+    """Straight outside its knots, and level outside the stations' span. Heights are in km."""
+
+    lowest: float
+    highest: float
+    knots: list[float]
+
+    @classmethod
+    def through(cls, elevation: Array) -> "Spline":
+        """Four knots, or fewer when there are too few stations to bend a line."""
+        heights = np.unique(elevation)
+        places = _QUANTILES.get(min(heights.size // 5, 4), ())
+        knots = np.unique(np.quantile(elevation, places)).tolist()
+        return cls(float(heights[0]), float(heights[-1]), knots if len(knots) > 2 else [])
+
+    def basis(self, elevation: Array) -> Array:
+        """(site, term), without the constant."""
+        t = np.clip(elevation, self.lowest, self.highest)[:, None]
+        above = np.maximum(t - self.knots, 0)
+        return np.hstack([t - self.lowest, above * above * above]) @ self.mixing()
+
+    def mixing(self) -> Array:
+        """The combinations of a line and the knots' truncated cubes that end up straight."""
+        knots = self.knots
+        mixing = np.zeros((len(knots) + 1, max(len(knots) - 1, self.highest > self.lowest)))
+        mixing[0, :1] = 1
+        for term, knot in enumerate(knots[:-2], start=1):
+            own, last = 1 / (knots[-1] - knot), 1 / (knots[-1] - knots[-2])
+            mixing[[term, -2, -1], term] = own, -last, last - own
+        return mixing
