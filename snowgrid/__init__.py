@@ -22,8 +22,7 @@ from snowgrid.errors import (
 if TYPE_CHECKING:
     from snowgrid.io.dem import open_dem
     from snowgrid.io.stations import read_stations
-    from snowgrid.model.snow_model import SnowModel
-    from snowgrid.model.storage import load_model
+    from snowgrid.model.snow_model import SnowModel, load_model
 
 __all__ = [
     "DownloadError",
@@ -41,7 +40,7 @@ __all__ = [
 
 _HOMES = {
     "SnowModel": "snowgrid.model.snow_model",
-    "load_model": "snowgrid.model.storage",
+    "load_model": "snowgrid.model.snow_model",
     "open_dem": "snowgrid.io.dem",
     "read_stations": "snowgrid.io.stations",
 }

@@ -6,6 +6,9 @@ from typing import Any
 import click
 
 from snowgrid._version import __version__
+from snowgrid.cli.fetch import fetch
+from snowgrid.cli.fit import fit
+from snowgrid.cli.maps import maps
 from snowgrid.errors import InputError, SnowgridError, SnowgridWarning
 
 
@@ -42,3 +45,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 @click.version_option(__version__, prog_name="snowgrid")
 def main() -> None:
     """Hazard maps of extreme snow depth from station records and a DEM."""
+
+
+for _command in (fit, maps, fetch):
+    main.add_command(_command)

@@ -1,0 +1,205 @@
+"""The `snowgrid` accessor. It only forwards; docs/api.md describes each method."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from snowgrid import workflows
+from snowgrid.errors import InputError
+from snowgrid.files import PathLike
+from snowgrid.io import layout
+from snowgrid.model.fitting import RESTARTS
+from snowgrid.model.snow_model import SnowModel, record_of
+from snowgrid.rasters import depth, ground, levels, pairwise, risk
+from snowgrid.rasters.scene import Scene
+from snowgrid.stats.climate import COORDINATES
+
+Model = SnowModel | PathLike
+
+
+class DatasetAccessor:
+    """Fits for a Dataset of stations; lazy rasters for a grid or a list of sites."""
+
+    def __init__(self, dataset: xr.Dataset):
+        self._dataset = dataset
+
+    def fit(
+        self,
+        family: str = "schlather",
+        correlation: str | None = "spherical",
+        coordinates: Sequence[str] = COORDINATES,
+        isotropic: bool = False,
+        *,
+        euclidean: bool = False,
+        regions: str | None = None,
+        transformations: int | None = None,
+        divide: Any = "auto",
+        nugget: bool = False,
+        fixed: Mapping[str, float] | None = None,
+        holdout: Sequence[str] = (),
+        margins: str = "gev",
+        max_distance: float | None = None,
+        optimiser: str = "gradient",
+        restarts: int = RESTARTS,
+    ) -> SnowModel:
+        """Fit a dependence model, mean depth and return levels. By default, the paper's model.
+
+        Args:
+            family: smith, schlather, brown-resnick, extremal-t or gaussian-copula.
+            correlation: One of the paper's nine, for the families that have one.
+            coordinates: Any of elevation, mean_depth and region; () is purely horizontal.
+            isotropic: No main direction. The coordinates' weights are still estimated.
+            euclidean: No transformation at all: every weight is 1.
+            regions: none, independent, stepped or blended (the default with a region coordinate).
+            transformations: 1, or 2 for one per region (the default with a region coordinate).
+            divide: A file or shapely line, None, or "auto" for the Swiss one in Switzerland.
+            nugget: Whether to estimate a nugget.
+            fixed: Values to hold, such as {"band": 5}.
+            holdout: Stations to keep out of every fit, for validation.
+            margins: gev or ranks.
+            max_distance: Use only pairs within so many km.
+            optimiser: gradient, or the paper's coordinate-wise profile.
+            restarts: Further starting points for the gradient optimiser.
+        """
+        with workflows.preparing(self._dataset, divide, holdout, margins, max_distance) as data:
+            specification = workflows.specify(
+                data,
+                family,
+                correlation,
+                None if coordinates is COORDINATES else coordinates,
+                "euclidean" if euclidean else "isotropic" if isotropic else "transformed",
+                regions,
+                transformations,
+                nugget,
+            )
+            return workflows.fit(data, specification, fixed or {}, optimiser, restarts)
+
+    def mean_depth(self, model: Model, *, engine: str = "compiled") -> xr.DataArray:
+        """Kriged mean winter depth in cm. `engine="pykrige"` is the slower reference."""
+        return depth.mean_depth(self._scene(model), engine)
+
+    def mean_depth_error(self, model: Model) -> xr.DataArray:
+        """The standard error of `mean_depth`, from PyKrige's kriging variance."""
+        return depth.mean_depth_error(self._scene(model))
+
+    def extrapolated(self, model: Model) -> xr.DataArray:
+        """1 above the highest station, 200 m below the lowest or 30 km from the nearest; else 0."""
+        return depth.extrapolated(self._scene(model))
+
+    def extremal_coefficient(self, model: Model, reference: Any) -> xr.DataArray:
+        """From 1 (extremes always coincide with the site's) to 2 (independent).
+
+        A list of sites adds a `reference` dimension.
+        """
+        return pairwise.extremal_coefficient(self._scene(model), reference)
+
+    def extremal_coefficient_error(self, model: Model, reference: Any) -> xr.DataArray:
+        """The standard error of `extremal_coefficient`, from the parameters and the kriging."""
+        return pairwise.extremal_coefficient(self._scene(model), reference, error=True)
+
+    def joint_risk(
+        self,
+        model: Model,
+        sites: Any,
+        return_period: float | Sequence[float] | None = None,
+        *,
+        depth: float | None = None,
+        site_depths: float | Sequence[float] | None = None,
+        event: str = "all",
+    ) -> xr.DataArray:
+        """The yearly chance that the cell and up to ten sites all exceed their return levels.
+
+        Args:
+            return_period: Years; a list adds a `return_period` dimension.
+            depth: A threshold in cm, for the cell and the sites, instead of a return period.
+            site_depths: The sites' own thresholds, where they differ from the cell's.
+            event: "all"; "any" for at least one of them; "conditional" for the cell's chance
+                in winters when all the sites exceed.
+        """
+        return risk.joint_risk(self._scene(model), sites, return_period, depth, site_depths, event)
+
+    def return_level(self, model: Model, return_period: float | Sequence[float]) -> xr.DataArray:
+        """The depth in cm exceeded once in so many years; a list adds a dimension."""
+        return levels.return_level(self._scene(model), return_period)
+
+    def return_level_error(
+        self, model: Model, return_period: float | Sequence[float]
+    ) -> xr.DataArray:
+        """The standard error of `return_level`."""
+        return levels.return_level_error(self._scene(model), return_period)
+
+    def conditional_return_level(
+        self,
+        model: Model,
+        reference: Any,
+        reference_period: float,
+        return_period: float | Sequence[float] = 2,
+    ) -> xr.DataArray:
+        """The depth to expect in winters when a site exceeds its `reference_period` level.
+
+        It is exceeded in one of every `return_period` such winters: by default, the median.
+        """
+        scene = self._scene(model)
+        return levels.conditional_return_level(scene, reference, reference_period, return_period)
+
+    def return_period(self, model: Model, depth: float) -> xr.DataArray:
+        """Years between winters deeper than `depth` cm, capped at a million."""
+        return levels.return_period(self._scene(model), depth)
+
+    def gev_parameters(self, model: Model) -> xr.Dataset:
+        """`gev_location`, `gev_scale` and `gev_shape` of the smooth margins."""
+        return levels.gev_parameters(self._scene(model))
+
+    def at_elevation(self, metres: float) -> xr.Dataset:
+        """The same grid with every cell at one elevation, as building codes use."""
+        return ground.at_elevation(self._dataset, self._ground(), metres)
+
+    def to_netcdf(self, path: PathLike) -> Path:
+        """Write a Dataset of rasters as compressed CF NetCDF."""
+        from snowgrid.io.datasets import to_netcdf
+
+        return to_netcdf(self._dataset, path)
+
+    def to_zarr(self, path: PathLike) -> Path:
+        """Write a Dataset of rasters as a Zarr store."""
+        from snowgrid.io.datasets import to_zarr
+
+        return to_zarr(self._dataset, path)
+
+    def _scene(self, model: Model) -> Scene:
+        return Scene(self._ground(), record_of(model))
+
+    def _ground(self) -> ground.Ground:
+        if "elevation" not in self._dataset.variables:
+            raise InputError(
+                "The Dataset has no variable 'elevation'. Rename the one that holds the terrain, "
+                "or open the file with snowgrid.open_dem."
+            )
+        elevation = self._dataset["elevation"]
+        crs = layout.stated_crs(elevation) or layout.stated_crs(self._dataset)
+        if elevation.ndim == 1:
+            return ground.site_ground(self._dataset, crs)
+        return ground.grid_ground(self._dataset, layout.spatial_dims(elevation, "elevation"), crs)
+
+
+class RasterAccessor:
+    """Writes and draws a raster."""
+
+    def __init__(self, raster: xr.DataArray):
+        self._raster = raster
+
+    def to_geotiff(self, path: PathLike) -> Path:
+        """Write a cloud-optimised GeoTIFF and its QGIS style. Extra dimensions become bands."""
+        from snowgrid.io.geotiff import to_geotiff
+
+        return to_geotiff(self._raster, path)
+
+    def plot(
+        self, *, ax: Any = None, path: PathLike | None = None, title: str | None = None
+    ) -> Any:
+        """Draw a cartopy map and return its axes; `path` also saves it."""
+        from snowgrid.plotting.maps import plot_map
+
+        return plot_map(self._raster, ax=ax, path=path, title=title)

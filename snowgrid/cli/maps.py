@@ -1,0 +1,76 @@
+"""`snowgrid maps`"""
+
+from typing import Any
+
+import click
+
+from snowgrid.cli import options
+
+
+def _bounds(_: click.Context, __: click.Parameter, text: str | None) -> Any:
+    try:
+        west, south, east, north = map(float, options.split(text or "0,0,0,0"))
+    except ValueError:
+        raise click.BadParameter("give four numbers: west,south,east,north.") from None
+    return (west, south, east, north) if text else None
+
+
+@click.command()
+@click.option("--out", required=True, type=click.Path(file_okay=False), help="Folder for the maps.")
+@click.option(
+    "--model",
+    default="swiss",
+    show_default=True,
+    metavar="FILE|NAME",
+    help="A model file, or swiss, swiss-gaussian-copula or blanchet-davison-2011.",
+)
+@click.option("--dem", metavar="FILE", help="DEM file or folder.  [default: Switzerland at 1 km]")
+@click.option("--dem-crs", metavar="CRS", help="CRS of a DEM that states none.")
+@click.option("--resolution", type=float, metavar="METRES", help="Cell size.  [default: the DEM's]")
+@click.option("--crs", metavar="CRS", help="CRS of the maps.")
+@click.option("--bounds", callback=_bounds, metavar="W,S,E,N", help="In that CRS, or in lon/lat.")
+@click.option("--clip", metavar="FILE", help="Polygon to keep.")
+@click.option(
+    "--reference",
+    multiple=True,
+    metavar="SITE",
+    help="A station's code or name, or [NAME=]LON/LAT[/ELEVATION]. Repeat for more.  "
+    "[default: KOP, ABO, DAV and Maloja]",
+)
+@click.option("--group", multiple=True, metavar="A,B,C", help="Up to ten sites for joint risk.")
+@click.option("--return-period", multiple=True, type=float, metavar="YEARS", help="[default: 50]")
+@click.option("--depth", multiple=True, type=float, metavar="CM", help="A threshold as a depth.")
+@click.option("--elevation", type=float, metavar="METRES", help="Put every cell at one elevation.")
+@click.option(
+    "--layers",
+    multiple=True,
+    callback=options.names,
+    metavar="NAME,...",
+    help="By default mean_depth, extremal_coefficient, joint_risk, return_level and extrapolated. "
+    "Also any_risk, conditional_risk, conditional_return_level, return_period, gev_parameters, "
+    "mean_depth_error, return_level_error and extremal_coefficient_error.",
+)
+@click.option(
+    "--format",
+    "formats",
+    multiple=True,
+    default=["geotiff"],
+    show_default=True,
+    type=click.Choice(["geotiff", "netcdf", "zarr"]),
+    help="Repeat for more than one.",
+)
+@click.option(
+    "--engine",
+    default="compiled",
+    type=click.Choice(["compiled", "pykrige"]),
+    help="What kriges the mean_depth layer.",
+)
+@options.quiet
+@options.on_cluster
+def maps(out: str, formats: tuple[str, ...], quiet: bool, **given: Any) -> None:
+    """Write hazard maps as GeoTIFFs, each with a PNG and a QGIS style."""
+    from snowgrid.cli.map_run import lazy_maps, write_folder
+
+    record, rasters = lazy_maps(**given)
+    for path in write_folder(record, rasters, out, formats, show=not quiet):
+        click.echo(path)

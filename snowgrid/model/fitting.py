@@ -1,0 +1,82 @@
+"""Fitting one dependence model to prepared stations."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from snowgrid.errors import listing
+from snowgrid.model.preparation import Prepared, Sample
+from snowgrid.model.record import ModelRecord
+from snowgrid.stats.inference import AT_BOUND, NOT_IDENTIFIED, Inference, infer
+from snowgrid.stats.likelihood import PairwiseLikelihood, Specification
+from snowgrid.stats.optimise import default_start, maximise
+from snowgrid.stats.parameter import Values
+
+RESTARTS = 3
+
+
+def likelihood_of(sample: Sample, specification: Specification) -> PairwiseLikelihood:
+    return PairwiseLikelihood(specification, sample.levels, sample.sites, sample.pairs)
+
+
+def estimate(
+    sample: Sample,
+    specification: Specification,
+    fixed: Values,
+    *,
+    optimiser: str = "gradient",
+    restarts: int = RESTARTS,
+    warm: Sequence[Values] = (),
+) -> tuple[dict[str, float], Inference]:
+    """`warm` starts may be partial, and replace the default one."""
+    likelihood = likelihood_of(sample, specification)
+    # Data say nothing of a covariate that never varies, so it must not shape the maps either.
+    level = [
+        name for name in ("elevation", "mean_depth") if np.ptp(getattr(sample.sites, name)) < 1e-9
+    ]
+    idle = {
+        p.name: 0.0 for p in specification.parameters() if p.stem in level and p.name not in fixed
+    }
+    held = {**fixed, **idle}
+    starts = [default_start(likelihood, {**start, **held}) for start in warm or [{}]]
+    values = maximise(likelihood, starts, held, optimiser, restarts)
+    inference = infer(likelihood, values, held)
+    inference.status.update(dict.fromkeys(idle, NOT_IDENTIFIED))
+    return values, inference
+
+
+def fit_notes(inference: Inference) -> list[str]:
+    notes = []
+    if not inference.converged:
+        notes.append(
+            "The fit did not converge, so its maps and errors cannot be trusted. "
+            "Try more restarts or a simpler structure."
+        )
+    for status, remedy in {
+        AT_BOUND: "the data ask for a simpler or a different model",
+        NOT_IDENTIFIED: "other values fit as well, so consider fixing or dropping them",
+    }.items():
+        if names := [name for name, found in inference.status.items() if found == status]:
+            notes.append(
+                f"Parameters {status}, with no standard error: {listing(names)}; {remedy}."
+            )
+    return notes
+
+
+def assemble(
+    data: Prepared, specification: Specification, values: dict[str, float], inference: Inference
+) -> ModelRecord:
+    regional = specification.structure.regions != "none"
+    return ModelRecord(
+        source=data.source,
+        frame=data.frame if regional else replace(data.frame, divide=None),
+        specification=specification,
+        values={p.name: float(values[p.name]) for p in specification.parameters()},
+        inference=inference,
+        rescaling=likelihood_of(data.sample, specification).rescaling,
+        notes=data.notes + fit_notes(inference),
+        mean_depth=data.mean_depth,
+        margins=data.margins,
+        stations=data.stations,
+    )

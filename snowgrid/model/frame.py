@@ -1,0 +1,58 @@
+"""Where a model sits on the map: its CRS, its origin and its divide."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import ArrayLike
+
+from snowgrid import geo, resources
+from snowgrid.stats import divide
+from snowgrid.stats.compiled import Array
+
+_SWISS_ORIGIN = (2_700_000, 1_150_000)
+_SAME_LINE = 10  # metres
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Distances between two transformed regions depend on the origin, so it is kept."""
+
+    crs: str
+    origin: tuple[float, float]
+    divide: list[tuple[float, float]] | None
+
+    @classmethod
+    def around(cls, crs: str, x: Array, y: Array, line: Array | None) -> "Frame":
+        if line is None:
+            return cls(crs, (float(np.mean(x)), float(np.mean(y))), None)
+        shape = shapely.LineString(line)
+        origin = shape.interpolate(0.5, normalized=True).coords[0]
+        swiss = swiss_divide(crs)
+        if (
+            np.isfinite(swiss).all()
+            and shape.hausdorff_distance(shapely.LineString(swiss)) < _SAME_LINE
+        ):
+            origin = geo.transform(*_SWISS_ORIGIN, geo.SWISS_CRS, crs)
+        return cls(crs, (float(origin[0]), float(origin[1])), list(shape.coords))
+
+    def kilometres(self, x: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
+        """From the origin."""
+        return (np.asarray(x) - self.origin[0]) / 1000, (np.asarray(y) - self.origin[1]) / 1000
+
+    def positions(self, table: pd.DataFrame) -> tuple[Array, Array]:
+        """A table's positions, (site, 2), and elevations, in kilometres."""
+        positions = np.column_stack(self.kilometres(table["x"], table["y"]))
+        return positions, table["elevation"].to_numpy() / 1000
+
+    def distance_south(self, x: Array, y: Array, reach: float) -> Array:
+        if self.divide is None:
+            return np.zeros(len(x))
+        line = np.column_stack(self.kilometres(*np.transpose(self.divide)))
+        return divide.distance_south(line, x, y, reach)
+
+
+def swiss_divide(crs: str) -> Array:
+    passes = pd.read_csv(resources.FOLDER / "divide.csv")
+    return np.column_stack(geo.transform(passes["lon"], passes["lat"], geo.LON_LAT, crs))

@@ -1,0 +1,143 @@
+"""All that a fitted model knows. Its fields are, one for one, those of the model file."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import msgspec
+import numpy as np
+import pandas as pd
+
+from snowgrid.errors import InputError
+from snowgrid.model.frame import Frame
+from snowgrid.stats.climate import Sites
+from snowgrid.stats.compiled import Array
+from snowgrid.stats.families.base import Family, MaxStable
+from snowgrid.stats.inference import Inference
+from snowgrid.stats.likelihood import Specification
+from snowgrid.stats.smooth_margins import MarginsFit, SmoothMargins
+from snowgrid.stats.surface import Surface, SurfaceFit
+
+
+@dataclass(frozen=True)
+class Station:
+    code: str
+    name: str
+    x: float
+    y: float
+    elevation: float
+    mean_depth: float | None
+    winters: int
+    held_out: bool
+    margin: Literal["gev", "ranks"]  # how its maxima were put on the Fréchet scale
+    location: float
+    scale: float
+    shape: float
+    location_error: float | None
+    scale_error: float | None
+    shape_error: float | None
+    log_likelihood: float
+
+
+@dataclass(frozen=True)
+class Source:
+    """The data behind a model."""
+
+    variable: str
+    units: str
+    period: tuple[int, int]
+    credits: str
+
+
+@dataclass(frozen=True)
+class ModelRecord:
+    source: Source
+    frame: Frame
+    specification: Specification
+    values: dict[str, float]
+    inference: Inference
+    rescaling: float
+    notes: list[str]
+    mean_depth: SurfaceFit | None
+    margins: MarginsFit | None
+    stations: list[Station]
+
+    @cached_property
+    def token(self) -> str:
+        """Names the model in Dask graphs and in provenance."""
+        return hashlib.sha256(msgspec.json.encode(self)).hexdigest()[:16]
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        return station_table(self.stations)
+
+    @cached_property
+    def law(self) -> Family:
+        return self.specification.law(self.values)
+
+    @property
+    def max_stable_law(self) -> MaxStable:
+        if not isinstance(self.law, MaxStable):
+            raise InputError(
+                f"The {self.law.title} has no extremal coefficient: it is not max-stable, and its "
+                "dependence fades as winters get rarer, so no one number describes it. Map its "
+                "joint risk at the return periods you need, or use a max-stable model."
+            )
+        return self.law
+
+    @cached_property
+    def depth_surface(self) -> Surface:
+        if self.mean_depth is None:
+            raise InputError(
+                "This model has no mean depth, because its stations had none. "
+                "Add a mean_depth_cm column to the observations and fit again."
+            )
+        return Surface(self.mean_depth, *depth_stations(self.frame, self.table))
+
+    @cached_property
+    def station_depths(self) -> Array:
+        surface = self.depth_surface if self.mean_depth else None
+        return filled_depths(self.frame, self.table, surface)
+
+    @cached_property
+    def smooth_margins(self) -> SmoothMargins:
+        if self.margins is None:
+            raise InputError(
+                "This model has no return levels: they need five stations or more, "
+                "and maxima that are never negative."
+            )
+        fitted = ~self.table["held_out"].to_numpy()
+        positions, elevation = self.frame.positions(self.table[fitted])
+        return SmoothMargins(self.margins, positions, elevation, self.station_depths[fitted])
+
+    def locate(self, sites: Sites, values: dict[str, float] | None = None) -> Array:
+        """Climate coordinates, (5, site)."""
+        return self.specification.structure.locate(sites, values or self.values)
+
+    def sites(self, x: Array, y: Array, elevation: Array, depth: Array) -> Sites:
+        """From the frame's kilometres. Distance to the divide only matters within the band."""
+        reach = self.values.get("band", 0) / 2 + 1e-3
+        return Sites(x, y, elevation, depth, self.frame.distance_south(x, y, reach))
+
+
+def station_table(stations: list[Station]) -> pd.DataFrame:
+    table = pd.DataFrame([vars(station) for station in stations])
+    optional = ["mean_depth", "location_error", "scale_error", "shape_error"]
+    return table.astype(dict.fromkeys(optional, float)).set_index("code").rename_axis("station")
+
+
+def depth_stations(frame: Frame, table: pd.DataFrame) -> tuple[Array, Array, Array]:
+    """Positions, elevations and mean depths of the stations that mean depth is kriged from."""
+    known = table[~table["held_out"] & table["mean_depth"].notna()]
+    return *frame.positions(known), known["mean_depth"].to_numpy(copy=True)
+
+
+def filled_depths(frame: Frame, table: pd.DataFrame, surface: Surface | None) -> Array:
+    """Each station's mean depth: observed, else kriged, else zero for a model without any."""
+    if surface is None:
+        return np.zeros(len(table))
+    positions, elevation = frame.positions(table)
+    observed = table["mean_depth"].to_numpy()
+    x, y = positions.T.copy()
+    return np.where(np.isnan(observed), surface(x, y, elevation), observed)

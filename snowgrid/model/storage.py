@@ -1,0 +1,135 @@
+"""The model file: typed JSON, which is checked on the way in and never runs code."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from snowgrid import geo, limits, resources
+from snowgrid._version import __version__
+from snowgrid.errors import MissingFileError, ModelFileError, suggestion
+from snowgrid.files import PathLike, existing, write_text
+from snowgrid.model.record import ModelRecord
+from snowgrid.stats.correlations import CORRELATIONS
+from snowgrid.stats.families import FAMILIES
+
+FORMAT_VERSION = 1
+BUILT_IN = ("swiss", "swiss-gaussian-copula", "blanchet-davison-2011")
+_LARGEST = 100e6  # bytes
+
+
+@dataclass(frozen=True)
+class _Header:
+    format_version: int
+
+
+def save(record: ModelRecord, path: PathLike) -> Path:
+    header: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "software": f"snowgrid {__version__}",
+    }
+    encoded = msgspec.json.encode(header | msgspec.to_builtins(record))
+    write_text(path, msgspec.json.format(encoded, indent=1).decode() + "\n")
+    return Path(path)
+
+
+def load(path_or_name: PathLike) -> ModelRecord:
+    path = _find(path_or_name)
+    try:
+        _require(
+            path.is_file() and path.stat().st_size < _LARGEST, "it is a folder, or far too large"
+        )
+        content = path.read_bytes().removeprefix(b"\xef\xbb\xbf")
+        version = msgspec.json.decode(content, type=_Header).format_version
+        if version <= FORMAT_VERSION:
+            _require(version >= 1, f"there is no format version {version}")
+            return _checked(msgspec.json.decode(content, type=ModelRecord))
+    except (ValueError, ArithmeticError, RecursionError, msgspec.MsgspecError) as error:
+        raise ModelFileError(
+            f"{path} is damaged or is not a snowgrid model: {str(error).rstrip('.')}. "
+            "Restore the file, or make it again with `snowgrid fit`."
+        ) from error
+    raise ModelFileError(
+        f"{path} has model format {version}, and snowgrid {__version__} reads formats up to "
+        f"{FORMAT_VERSION}. Upgrade snowgrid."
+    )
+
+
+def _find(path_or_name: PathLike) -> Path:
+    if isinstance(path_or_name, str) and path_or_name in BUILT_IN:
+        return resources.FOLDER / f"{path_or_name}.json"
+    try:
+        return existing(path_or_name, "model file")
+    except MissingFileError as error:
+        hint = suggestion(str(path_or_name), BUILT_IN)
+        raise MissingFileError(f"{error} Built in are {', '.join(BUILT_IN)}.{hint}") from None
+
+
+def _require(holds: object, otherwise: str) -> None:
+    if not holds:
+        raise ValueError(otherwise)
+
+
+def _checked(record: ModelRecord) -> ModelRecord:
+    """What types alone cannot check. A wrong value here would make a wrong map, not a crash."""
+    specification, inference = record.specification, record.inference
+    _require(specification.family in FAMILIES, f"unknown family {specification.family!r}")
+    allowed = CORRELATIONS if FAMILIES[specification.family].has_correlation else [None]
+    _require(
+        specification.correlation in allowed, f"unknown correlation {specification.correlation!r}"
+    )
+    parameters = specification.parameters()
+    names = {p.name for p in parameters}
+    odd = (names ^ set(record.values)) | (names ^ set(inference.status))
+    _require(not odd, f"missing or unexpected parameters {sorted(odd)}")
+    for p in parameters:
+        _require(p.allows(record.values[p.name]), f"{p.name} cannot be {record.values[p.name]}")
+    count = len(inference.estimated)
+    _require(
+        [len(row) for row in inference.covariance] == [count] * count,
+        "the covariance has the wrong size",
+    )
+    _require(record.rescaling > 0, "the rescaling is not positive")
+
+    geo.model_crs(record.frame.crs)
+    line = record.frame.divide
+    _require(
+        (line is None) == (specification.structure.regions == "none"), "regions and divide disagree"
+    )
+    _require(line is None or (line and line[0] != line[-1]), "the divide is not an open line")
+    _require(3 <= len(record.stations) <= limits.STATIONS, "it has too few or too many stations")
+    table = record.table
+    _require(table.index.is_unique, "a station code is repeated")
+    _require(
+        (table["scale"] > 0).all() and not (table["mean_depth"] < 0).any(),
+        "a station has a negative scale or depth",
+    )
+    _require(
+        record.mean_depth or "mean_depth" not in specification.structure.coordinates,
+        "mean_depth is missing",
+    )
+    _check_surfaces(record)
+    return record
+
+
+def _check_surfaces(record: ModelRecord) -> None:
+    fits = [record.mean_depth] if record.mean_depth else []
+    covariances = []
+    if margins := record.margins:
+        fitted = int((~record.table["held_out"]).sum())
+        sizes = (
+            len(margins.anchor_levels),
+            len(margins.log_shares),
+            np.shape(margins.shared_covariance),
+        )
+        _require(sizes == (fitted, fitted, (3, 3)), "the margins do not match the stations")
+        _require(min(margins.anchor_levels) > 0, "a return level is not positive")
+        fits.append(margins.anchor_surface)
+        covariances.append(margins.share_covariance)
+    for c in covariances + [fit.covariance for fit in fits]:
+        _require(min(c.sill, c.range, c.nugget) > 0, "a kriging covariance is not positive")
+    for spline in (fit.spline for fit in fits):
+        rising = (np.diff(spline.knots) > 0).all() and spline.lowest <= spline.highest
+        _require(rising and len(spline.knots) in (0, 3, 4), "a spline has the wrong knots")

@@ -1,0 +1,66 @@
+"""The levels whose exceedance is asked about: return periods, or depths."""
+
+from typing import Any
+
+import numpy as np
+
+from snowgrid.errors import InputError
+from snowgrid.model.record import ModelRecord
+from snowgrid.model.sites import Site, site_margins
+from snowgrid.stats import gev
+from snowgrid.stats.compiled import Array
+
+LONGEST_PERIOD = 1e6
+
+
+def checked_periods(periods: Any) -> list[float]:
+    values = _numbers(periods, "return period")
+    if wrong := [value for value in values if not 1 < value <= LONGEST_PERIOD]:
+        raise InputError(
+            f"A return period must be more than 1 year and at most {LONGEST_PERIOD:,.0f}, not "
+            f"{wrong[0]:g}. Give it in years, such as 50."
+        )
+    return list(dict.fromkeys(values))
+
+
+def checked_period(period: Any) -> float:
+    if np.ndim(period):
+        raise InputError(f"Give one return period here, not {period!r}.")
+    return checked_periods(period)[0]
+
+
+def checked_depths(depths: Any, count: int = 1) -> list[float]:
+    """One depth for all, or one each."""
+    values = _numbers(depths, "depth")
+    if not all(0 < value < np.inf for value in values):
+        raise InputError(f"A depth must be a positive number of centimetres, not {depths!r}.")
+    if len(values) not in (1, count):
+        wanted = f"one, or one for each of the {count} sites" if count > 1 else "one"
+        raise InputError(f"{len(values)} depths are given. Give {wanted}.")
+    return values * (count // len(values))
+
+
+def check_one_threshold(return_period: Any, depth: Any) -> None:
+    if (return_period is None) == (depth is None):
+        raise InputError("Give either a return_period in years or a depth in cm.")
+
+
+def depth_levels(parameters: Array, depth: Any) -> Array:
+    """Unit Fréchet levels, kept finite where a depth is certain or impossible."""
+    return np.clip(gev.to_frechet(depth, *parameters), 0.03, 1e12)
+
+
+def site_levels(record: ModelRecord, sites: list[Site], return_period: Any, depth: Any) -> Array:
+    if depth is None:
+        return np.full(len(sites), gev.frechet_level(checked_period(return_period)))
+    return depth_levels(site_margins(record, sites), np.array(checked_depths(depth, len(sites))))
+
+
+def _numbers(values: Any, what: str) -> list[float]:
+    try:
+        numbers = np.asarray(values, dtype=float).ravel().tolist()
+    except (TypeError, ValueError):
+        numbers = []
+    if not numbers:
+        raise InputError(f"{values!r} is not a {what}. Give a number, or a list of numbers.")
+    return numbers

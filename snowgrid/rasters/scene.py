@@ -1,0 +1,108 @@
+"""The Dask graph that all layers of one model on one grid share.
+
+Keys follow from the inputs alone, so layers built separately still share their kriging and
+climate coordinates when they are computed together.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+from dask.base import tokenize
+from dask.delayed import Delayed
+
+from snowgrid.errors import InputError
+from snowgrid.model.record import ModelRecord
+from snowgrid.model.sites import FARTHEST, Site, distance_to_stations, with_elevations
+from snowgrid.rasters import blocks
+from snowgrid.rasters.ground import Ground
+
+
+class Scene:
+    """Its intermediate arrays hold one Python object per block; see `blocks`."""
+
+    def __init__(self, ground: Ground, record: ModelRecord):
+        self.ground, self.record = ground, record
+        self.crs = ground.crs or record.frame.crs
+        apart = distance_to_stations(record, *ground.bounds(self.crs, record.frame.crs))
+        if not apart <= FARTHEST:
+            how_far = f"{apart:,.0f} km" if np.isfinite(apart) else "far"
+            raise InputError(
+                f"{ground.description} misses the model's stations: it lies {how_far} from the "
+                "nearest one. Use terrain that covers them, and check its CRS."
+            )
+        self.model = dask.delayed(record, name=f"model-{record.token}", traverse=False)
+
+    @cached_property
+    def cells(self) -> da.Array:
+        x, y = self.ground.lazy_positions()
+        return self._blockwise(
+            blocks.gather, object, self.ground.elevation, x, y, self.crs, self.model
+        )
+
+    @cached_property
+    def kriged_depth(self) -> da.Array:
+        return self.step(blocks.kriged_depth, self.model, self.cells)
+
+    @cached_property
+    def depth(self) -> da.Array:
+        """Observed where a list of sites brings its own, as stations do."""
+        if self.ground.mean_depth is None or self.record.mean_depth is None:
+            return self.kriged_depth
+        return self.step(
+            blocks.prefer_observed, self.cells, self.kriged_depth, self.ground.mean_depth
+        )
+
+    @cached_property
+    def reference_depth(self) -> da.Array:
+        return self.step(blocks.reference_depth, self.model, self.cells)
+
+    @cached_property
+    def climate(self) -> da.Array:
+        return self.step(blocks.climate, self.model, self.cells, self.depth)
+
+    @cached_property
+    def margins(self) -> da.Array:
+        self.record.smooth_margins  # noqa: B018  (refuses now, not when computed)
+        return self.step(blocks.margins, self.model, self.cells, self.depth)
+
+    @cached_property
+    def extrapolated(self) -> da.Array:
+        return self.layer(blocks.extrapolated, self.model, self.cells)
+
+    def step(self, function: Callable[..., Any], *inputs: Any) -> da.Array:
+        """An intermediate: `function` of a block of each array, and of other inputs whole."""
+        return self._blockwise(function, object, *inputs)
+
+    def layer(self, function: Callable[..., Any], *inputs: Any) -> da.Array:
+        """As `step`, for a function that returns one value per cell."""
+        dtype = self.ground.elevation.dtype
+        return self._blockwise(blocks.scatter, dtype, function, dtype, self.cells, *inputs)
+
+    def once(self, function: Callable[..., Any], *inputs: Any) -> Delayed:
+        """`function(record, *inputs)`, computed once for all blocks."""
+        return dask.delayed(function, pure=True)(self.model, *inputs)
+
+    def placed(self, sites: list[Site]) -> Delayed:
+        """The sites, with any unknown elevation read from the grid when it is computed."""
+        known = dask.delayed(sites, name=f"sites-{tokenize(repr(sites))}", traverse=False)
+        heights = [
+            self.ground.elevation_at(site, self.record.frame.crs)
+            for site in sites
+            if np.isnan(site.elevation)
+        ]
+        return dask.delayed(with_elevations, pure=True)(known, heights)
+
+    def _blockwise(self, function: Callable[..., Any], dtype: Any, *inputs: Any) -> da.Array:
+        index = "yx" if self.ground.gridded else "s"
+        arguments: list[Any] = []
+        for value in inputs:
+            if isinstance(value, tuple):  # an array that runs along one axis
+                arguments += value
+            else:
+                arguments += value, index if isinstance(value, da.Array) else None
+        meta = np.empty((0,) * len(index), dtype)
+        return da.blockwise(function, index, *arguments, dtype=dtype, meta=meta, align_arrays=False)
