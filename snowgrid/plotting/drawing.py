@@ -24,7 +24,7 @@ from snowgrid.plotting import margins
 from snowgrid.plotting.margins import INK, PLAIN_TEXT
 
 METRES_PER_DEGREE = 111_195
-HATCH = "//////"
+HATCH, HATCH_INK, HATCH_HALO = "/////", (0.1, 0.1, 0.1, 0.7), (1, 1, 1, 0.45)
 HALO = [withStroke(linewidth=2.2, foreground="white", alpha=0.8)]
 
 
@@ -105,7 +105,7 @@ def draw(ax: GeoAxes, scene: Scene, title: str | None) -> None:
         ax.set_extent(scene.extent, own)
         ax.imshow(image, extent=scene.extent, origin="upper", transform=own, regrid_shape=1000)
     ax.set_autoscale_on(False)
-    keys = [*_categories(scene), *_hatch(ax, scene, image, crs), *_lines(ax, scene, crs)]
+    keys = [*_categories(scene), *_hatch(ax, scene, crs), *_lines(ax, scene, crs)]
     keys += _sites(ax, scene, crs)
     if not scene.scale.style.names:
         margins.colour_bar(ax, scene.scale, scene.raster)
@@ -144,7 +144,7 @@ def _categories(scene: Scene) -> list[Artist]:
     return [Patch(facecolor=colour, edgecolor=INK, lw=0.4, label=name) for name, colour in pairs]
 
 
-def _hatch(ax: GeoAxes, scene: Scene, image: NDArray[np.uint8], crs: str) -> list[Artist]:
+def _hatch(ax: GeoAxes, scene: Scene, crs: str) -> list[Artist]:
     if scene.extrapolated is None or scene.scale.style.names:
         return []
     flagged = (scene.on_grid(scene.extrapolated) > 0.5) & scene.values.notnull().values
@@ -157,13 +157,13 @@ def _hatch(ax: GeoAxes, scene: Scene, image: NDArray[np.uint8], crs: str) -> lis
     y = top - (top - bottom) * (np.arange(-1, rows + 1) + 0.5) / rows
     x, y = np.meshgrid(x, y)
     positions = geo.transform(x, y, scene.crs, crs)
-    area = ax.contourf(
-        *positions, np.pad(flagged, 1), [0.5, 1.5], colors="none", hatches=[HATCH], zorder=2
-    )
-    on_dark = np.median(image[flagged][:, :3] @ [0.3, 0.59, 0.11]) < 110
-    ink, ground = ((1, 1, 1, 0.65), "#666666") if on_dark else ((0.1, 0.1, 0.1, 0.6), "none")
-    area.set(edgecolor=ink, linewidth=0.15, hatch_linewidth=0.45)
-    key = Patch(facecolor=ground, edgecolor=ink, lw=0.4, hatch=HATCH, label="Extrapolated")
+    # Dark lines on wider pale ones show on every colour.
+    for ink, width, outline in ((HATCH_HALO, 1.2, 0), (HATCH_INK, 0.45, 0.25)):
+        area = ax.contourf(
+            *positions, np.pad(flagged, 1), [0.5, 1.5], colors="none", hatches=[HATCH], zorder=2
+        )
+        area.set(edgecolor=ink, linewidth=outline, hatch_linewidth=width)
+    key = Patch(facecolor="none", edgecolor=HATCH_INK, lw=0.4, hatch=HATCH, label="Extrapolated")
     key.set_hatch_linewidth(0.45)
     return [key]
 
