@@ -31,12 +31,7 @@ def _fixed(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> dic
     help="spherical (the default), circular, cubic, gneiting, exponential, matern, gaussian, "
     "powered-exponential or cauchy.",
 )
-@click.option(
-    "--coordinates",
-    callback=options.names,
-    metavar="LIST|none",
-    help="Any of elevation, mean_depth and region.  [default: all that the data supply]",
-)
+@options.coordinates
 @click.option("--isotropic", is_flag=True, help="No main direction.")
 @click.option("--euclidean", is_flag=True, help="No transformation: every weight is 1.")
 @click.option(
@@ -60,7 +55,7 @@ def _fixed(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> dic
     "--restarts", type=click.IntRange(0), metavar="N", help="Further starts.  [default: 3]"
 )
 @station_input
-def fit(stations: Any, out: str, coordinates: list[str] | None, **choices: Any) -> None:
+def fit(stations: Any, out: str, **choices: Any) -> None:
     """Fit a model to station records.
 
     STATIONS is a station table, followed by tables of winter maxima or daily depths; or a folder
@@ -68,8 +63,6 @@ def fit(stations: Any, out: str, coordinates: list[str] | None, **choices: Any) 
     """
     from snowgrid.io.elevation_check import check_swiss_elevations
 
-    if coordinates is not None:
-        choices["coordinates"] = [name.replace("-", "_") for name in coordinates if name != "none"]
     check_swiss_elevations(stations)
     model = stations.snowgrid.fit(**{k: v for k, v in choices.items() if v is not None})
     model.save(out)

@@ -86,6 +86,6 @@ def write_folder(
             write(xr.Dataset(bare, {"spatial_ref": mapping}), written[-1], progress=show)
     written.append(folder / "stations.gpkg")
     write_stations(record.table, record.frame.crs, written[-1])
-    if "geotiff" in formats:
+    if "geotiff" in formats or (folder / "stac").is_dir():
         written.append(folder / write_catalogue(folder).name)
     return written

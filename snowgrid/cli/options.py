@@ -28,15 +28,25 @@ def stacked(*decorators: Callable[[Command], Command]) -> Callable[[Command], Co
     return lambda command: functools.reduce(lambda c, d: d(c), reversed(decorators), command)
 
 
-divide = click.option(
-    "--divide",
-    default="auto",
-    metavar="FILE|none",
-    help="Line between two regions: GeoJSON, GeoPackage or CSV.  [default: the Swiss one]",
+def _coordinates(context: click.Context, option: click.Parameter, given: Any) -> Any:
+    found = names(context, option, given)
+    return found and [name.replace("-", "_") for name in found if name != "none"]
+
+
+coordinates = click.option(
+    "--coordinates",
+    callback=_coordinates,
+    metavar="LIST|none",
+    help="Any of elevation, mean_depth and region.  [default: all that the data supply]",
 )
 
 sample = stacked(
-    divide,
+    click.option(
+        "--divide",
+        default="auto",
+        metavar="FILE|none",
+        help="Line between two regions: GeoJSON, GeoPackage or CSV.  [default: the Swiss one]",
+    ),
     click.option(
         "--holdout", multiple=True, callback=names, metavar="A,B,...", help="Stations to keep out."
     ),

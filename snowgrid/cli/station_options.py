@@ -7,6 +7,8 @@ from typing import Any
 
 import click
 
+from snowgrid.cli.options import stacked
+
 
 def _winter_range(_: click.Context, __: click.Parameter, text: str | None) -> Any:
     if text is None:
@@ -74,14 +76,15 @@ def station_input(command: Callable[..., Any]) -> Callable[..., Any]:
         from snowgrid.io.stations import read_stations
 
         given = {name: value for name in _OPTIONS if (value := values.pop(name)) is not None}
-        return command(*args, stations=read_stations(stations, *observations, **given), **values)
+        dataset = read_stations(stations, *observations, **given)
+        if credits := values.pop("credits"):
+            dataset.attrs["credits"] = credits
+        return command(*args, stations=dataset, **values)
 
     decorators = [click.argument("stations"), click.argument("observations", nargs=-1)]
     decorators += [
         click.option(f"--{name.replace('_', '-')}", **settings)
         for name, settings in _OPTIONS.items()
     ]
-    decorated: Callable[..., Any] = read_then_run
-    for decorator in reversed(decorators):
-        decorated = decorator(decorated)
-    return decorated
+    owner = click.option("--credits", metavar="TEXT", help="The data's owner, shown on every map.")
+    return stacked(*decorators, owner)(read_then_run)

@@ -27,7 +27,6 @@ BESIDE_A_MAP = {  # ending: key, media type, role, title
 }
 IN_THE_FOLDER = {
     "stations.gpkg": ("stations", "application/geopackage+sqlite3", "metadata", "Stations"),
-    "model.json": ("model", "application/json", "metadata", "Fitted model"),
     "maps.nc": ("netcdf", "application/netcdf", "data", "All maps as NetCDF"),
     "maps.zarr": ("zarr", "application/vnd+zarr", "data", "All maps as Zarr"),
 }

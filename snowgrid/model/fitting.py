@@ -1,6 +1,5 @@
 """Fitting one dependence model to prepared stations."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +9,7 @@ from snowgrid.model.preparation import Prepared, Sample
 from snowgrid.model.record import ModelRecord
 from snowgrid.stats.inference import AT_BOUND, NOT_IDENTIFIED, Inference, infer
 from snowgrid.stats.likelihood import PairwiseLikelihood, Specification
-from snowgrid.stats.optimise import default_start, maximise
+from snowgrid.stats.optimise import maximise, starting_values
 from snowgrid.stats.parameter import Values
 
 RESTARTS = 3
@@ -27,9 +26,9 @@ def estimate(
     *,
     optimiser: str = "gradient",
     restarts: int = RESTARTS,
-    warm: Sequence[Values] = (),
+    warm: Values | None = None,
 ) -> tuple[dict[str, float], Inference]:
-    """`warm` starts may be partial, and replace the default one."""
+    """`warm` holds starting values for some of the parameters."""
     likelihood = likelihood_of(sample, specification)
     # Data say nothing of a covariate that never varies, so it must not shape the maps either.
     level = [
@@ -39,9 +38,17 @@ def estimate(
         p.name: 0.0 for p in specification.parameters() if p.stem in level and p.name not in fixed
     }
     held = {**fixed, **idle}
-    starts = [default_start(likelihood, {**start, **held}) for start in warm or [{}]]
-    values = maximise(likelihood, starts, held, optimiser, restarts)
-    inference = infer(likelihood, values, held)
+
+    def attempt(warm: Values, restarts: int) -> tuple[dict[str, float], Inference]:
+        start = starting_values(likelihood, held, warm)
+        values = maximise(likelihood, start, held, optimiser, restarts)
+        return values, infer(likelihood, values, held)
+
+    values, inference = attempt(warm or {}, restarts)
+    if not inference.converged and optimiser == "gradient":
+        again = attempt(values, 1)
+        if again[1].log_likelihood >= inference.log_likelihood:
+            values, inference = again
     inference.status.update(dict.fromkeys(idle, NOT_IDENTIFIED))
     return values, inference
 
@@ -74,7 +81,7 @@ def assemble(
         specification=specification,
         values={p.name: float(values[p.name]) for p in specification.parameters()},
         inference=inference,
-        rescaling=likelihood_of(data.sample, specification).rescaling,
+        rescaling=data.sample.rescaling,
         notes=data.notes + fit_notes(inference),
         mean_depth=data.mean_depth,
         margins=data.margins,

@@ -20,7 +20,7 @@ from snowgrid.stats import gev
 from snowgrid.stats.climate import Sites
 from snowgrid.stats.compiled import Array
 from snowgrid.stats.gev_fit import GevFits, fit_gev
-from snowgrid.stats.likelihood import SAME_POSITION, usable_pairs
+from snowgrid.stats.likelihood import SAME_POSITION, rescaling, usable_pairs
 from snowgrid.stats.smooth_margins import MarginsFit, fit_margins
 from snowgrid.stats.surface import Surface, SurfaceFit, fit_surface
 
@@ -36,6 +36,10 @@ class Sample:
     levels: Array
     sites: Sites
     pairs: Array
+
+    @property
+    def rescaling(self) -> float:
+        return rescaling(self.levels, self.pairs)
 
 
 @dataclass(frozen=True)

@@ -56,7 +56,7 @@ class Request:
         per_site = any(name.startswith(("extremal", "conditional_return")) for name in layers)
         if not references and (per_site or (not self.groups and set(layers) & set(_EVENTS))):
             references = _default_references(record)
-        for sites in filter(None, [references, *self.groups]):
+        for sites in [references, *self.groups] if references else self.groups:
             resolve_sites(record, sites)
         return Request(layers, references, self.groups, periods, depths, self.engine)
 

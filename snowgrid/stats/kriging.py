@@ -38,7 +38,7 @@ def fit_covariance(positions: Array, drift: Array, values: Array) -> Covariance:
     distance = cdist(positions[chosen], positions[chosen])
     contrasts = null_space(_with_constant(drift[chosen]).T)
     residuals = contrasts.T @ values[chosen]
-    floor = 1e-16 * (np.mean(values**2) or 1)  # for values that the drift explains exactly
+    floor = 1e-16 * (float(np.mean(values**2)) or 1)  # for values that the drift explains exactly
 
     def at_range(log_range: float) -> tuple[float, Covariance]:
         reach = float(np.exp(log_range))

@@ -55,12 +55,17 @@ def usable_pairs(levels: Array, sites: Sites, max_distance: float | None = None)
     return np.stack([first[keep], second[keep]]).astype(np.uint32)
 
 
+def rescaling(levels: Array, pairs: Array) -> float:
+    """How many pairs each station is in: stations - 1 when all pairs are used."""
+    return 2 * pairs.shape[1] / len(levels)
+
+
 class PairwiseLikelihood:
     """For unit Fréchet `levels`, (station, winter), in which NaN marks a missing winter."""
 
     def __init__(self, specification: Specification, levels: Array, sites: Sites, pairs: Array):
         self.specification, self.levels, self.sites = specification, levels, sites
-        self.all_pairs = pairs
+        self.all_pairs, self.rescaling = pairs, rescaling(levels, pairs)
         padded = np.pad(levels, ((0, 0), (0, -levels.shape[1] % _LANES)), constant_values=np.nan)
         self._present = np.ascontiguousarray(np.isfinite(padded), dtype=float)
         self._filled = np.ascontiguousarray(np.nan_to_num(padded, nan=1.0))
@@ -69,11 +74,6 @@ class PairwiseLikelihood:
         if specification.structure.regions == "independent":
             self._split = (sites.south[pairs[0]] > 0) != (sites.south[pairs[1]] > 0)
         self.pairs = pairs[:, ~self._split]
-
-    @property
-    def rescaling(self) -> float:
-        """How many pairs each station is in: stations - 1 when all pairs are used."""
-        return 2 * self.all_pairs.shape[1] / len(self.levels)
 
     def __call__(self, values: Values) -> tuple[float, dict[str, float]]:
         total, gradient = self.varying_part(values)

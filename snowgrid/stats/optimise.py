@@ -44,8 +44,13 @@ class Surface:
         return factor * height, factor * slopes
 
 
-def default_start(likelihood: PairwiseLikelihood, given: Values) -> dict[str, float]:
-    """Values on the scale of the stations' spread, with the best of a few ranges."""
+def starting_values(
+    likelihood: PairwiseLikelihood, fixed: Values, warm: Values
+) -> dict[str, float]:
+    """The fixed values, and others on the scale of the stations' spread.
+
+    Values from a `warm` fit are kept, but not so far out that the likelihood is flat there.
+    """
     specification, sites = likelihood.specification, likelihood.sites
     extent = float(np.hypot(sites.x.std(), sites.y.std()))
     weights = {
@@ -53,11 +58,13 @@ def default_start(likelihood: PairwiseLikelihood, given: Values) -> dict[str, fl
         "mean_depth": extent / (sites.mean_depth.std() or 1) / 2,
         "region": 2 * extent,
     }
-    values = {
-        p.name: float(np.clip(weights.get(p.stem, p.start), p.lower, p.upper))
-        for p in specification.parameters()
-    } | dict(given)
-    if "range" in given:
+    values = {}
+    for p in specification.parameters():
+        usual = weights.get(p.stem, p.start)
+        span = (usual / 5, usual * 5) if p.stem in (*weights, "across") else (p.lower, p.upper)
+        values[p.name] = float(np.clip(np.clip(warm.get(p.name, usual), *span), p.lower, p.upper))
+    values |= fixed
+    if "range" in fixed:
         return values
     points = specification.structure.locate(sites, values).T
     apart = pdist(points[:: 1 + len(points) // 200])
@@ -67,24 +74,25 @@ def default_start(likelihood: PairwiseLikelihood, given: Values) -> dict[str, fl
 
 def maximise(
     likelihood: PairwiseLikelihood,
-    starts: Sequence[Values],
+    start: Values,
     fixed: Values,
     optimiser: str = "gradient",
     restarts: int = 0,
 ) -> dict[str, float]:
-    """The best values found from the starts, and from `restarts` variations of the first."""
+    """The best values found from the start, and from `restarts` variations of it."""
     free = [p for p in likelihood.specification.parameters() if p.name not in fixed]
-    starts = [{**start, **fixed} for start in starts]
     if not free:
-        return dict(starts[0])
+        return dict(start)
     if optimiser == "profile":
-        return _best(likelihood, [_profile(likelihood, start, free) for start in starts])
+        return _profile(likelihood, start, free)
     smooth = [p for p in free if p.differentiable]
-    starts = [*starts, *_variations(starts[0], smooth, restarts)]
+    starts = [start, *_variations(start, smooth, restarts)]
     best = _best(likelihood, [_climb_plainly(likelihood, start, smooth) for start in starts])
     if smooth != free:
         best = _settle_band(likelihood, best, free, widely=restarts > 0)
-    return _leave_plateau(likelihood, best) if any(p.name == "region" for p in free) else best
+    return (
+        _leave_plateau(likelihood, best, smooth) if any(p.name == "region" for p in free) else best
+    )
 
 
 def _best(likelihood: PairwiseLikelihood, candidates: list[dict[str, float]]) -> dict[str, float]:
@@ -180,15 +188,22 @@ def _settle_band(
     return _climb_plainly(likelihood, best, smooth)
 
 
-def _leave_plateau(likelihood: PairwiseLikelihood, values: dict[str, float]) -> dict[str, float]:
-    """Past some size the region weight changes nothing at the stations: keep the mildest such."""
-    floor = likelihood.varying_part(values)[0] - 1e-4 * likelihood.rescaling
-    for factor in (8, 2, 1.2):
+def _leave_plateau(
+    likelihood: PairwiseLikelihood, values: dict[str, float], free: list[Parameter]
+) -> dict[str, float]:
+    """Past some size the region weight changes nothing at the stations: keep the mildest such.
+
+    A long step may have overshot onto that plateau, so climb again if the way back leads up.
+    """
+    slack = 1e-4 * likelihood.rescaling
+    first = top = likelihood.varying_part(values)[0]
+    for factor in (2, 1.2):
         while (trial := values | {"region": values["region"] / factor})["region"] > 1:
-            if likelihood.varying_part(trial)[0] < floor:
+            height = likelihood.varying_part(trial)[0]
+            if height < top - slack:
                 break
-            values = trial
-    return values
+            values, top = trial, max(top, height)
+    return _climb_plainly(likelihood, values, free) if top > first + slack else values
 
 
 def _profile(

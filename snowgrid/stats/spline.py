@@ -34,7 +34,7 @@ class Spline:
     def mixing(self) -> Array:
         """The combinations of a line and the knots' truncated cubes that end up straight."""
         knots = self.knots
-        mixing = np.zeros((len(knots) + 1, max(len(knots) - 1, self.highest > self.lowest)))
+        mixing = np.zeros((len(knots) + 1, max(len(knots) - 1, int(self.highest > self.lowest))))
         mixing[0, :1] = 1
         for term, knot in enumerate(knots[:-2], start=1):
             own, last = 1 / (knots[-1] - knot), 1 / (knots[-1] - knots[-2])

@@ -54,7 +54,7 @@ class Surface:
 
     def __init__(self, fit: SurfaceFit, positions: Array, elevation: Array, depth: Array):
         self.fit, self.positions = fit, positions
-        drift = self._drift(positions[:, 0], positions[:, 1], elevation)
+        drift = self.drift(positions[:, 0], positions[:, 1], elevation)
         self.kriging = Kriging(positions, drift, _scaled(depth, fit.scale), fit.covariance)
         self.rates = self._rates()
 
@@ -80,7 +80,7 @@ class Surface:
         The error also counts all that the line past the stations adds, which is a guess.
         """
         spline = self.fit.spline
-        kriged, variance = self.kriging.reference(x, y, self._drift(x, y, elevation))
+        kriged, variance = self.kriging.reference(x, y, self.drift(x, y, elevation))
         beyond = np.minimum(elevation - spline.lowest, 0), np.maximum(elevation - spline.highest, 0)
         depth, added = self.to_depth(kriged), self.rates @ beyond
         if self.fit.scale == "square root":
@@ -94,7 +94,7 @@ class Surface:
             return np.exp(kriged)
         return np.maximum(kriged, 0) ** (2 if self.fit.scale == "square root" else 1)
 
-    def _drift(self, x: Array, y: Array, elevation: Array) -> Array:
+    def drift(self, x: Array, y: Array, elevation: Array) -> Array:
         return _drift(self.fit.spline, self.fit.tilted, self.positions, x, y, elevation)
 
     def _rates(self) -> Array:
@@ -104,7 +104,7 @@ class Surface:
             return np.zeros(2)
         step, trend = 1e-3 * (high - low), self.kriging.trend
         x, y = np.repeat(_box(self.positions)[1][:, None], 4, axis=1)
-        drift = self._drift(x, y, np.array([low, low + step, high - step, high]))
+        drift = self.drift(x, y, np.array([low, low + step, high - step, high]))
         depth = self.to_depth(trend[0] + drift @ trend[1:])
         overall = max((depth[3] - depth[0]) / (high - low), 0)
         return np.clip(np.diff(depth)[::2] / step, 0, overall)
