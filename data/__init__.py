@@ -1,0 +1,1 @@
+"""Example inputs, and the scripts that rebuild them and snowgrid/resources."""
