@@ -1,5 +1,6 @@
 import os
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 import dask
@@ -8,6 +9,7 @@ import pytest
 from hypothesis import settings
 
 import snowgrid
+from tests import simulated
 
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -50,3 +52,18 @@ def no_compute():
             yield
 
     return context
+
+
+@pytest.fixture(scope="session")
+def models():
+    """By family, a model of the simulated stations."""
+    return cache(
+        lambda family: simulated.fit(
+            simulated.stations(), family, "exponential", transformations=1, fixed={"band": 8}
+        )
+    )
+
+
+@pytest.fixture(scope="session")
+def model(models):
+    return models("schlather")

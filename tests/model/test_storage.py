@@ -1,0 +1,83 @@
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import snowgrid
+from tests import simulated
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+@pytest.mark.parametrize("family", simulated.FAMILIES)
+def test_a_saved_model_comes_back_whole(models, family, tmp_path):
+    model = models(family)
+    loaded = snowgrid.load_model(model.save(tmp_path / "model.json"))
+    assert loaded._record == model._record
+    pd.testing.assert_frame_equal(loaded.parameters, model.parameters)
+    grid = simulated.grid().snowgrid
+    xr.testing.assert_identical(grid.return_level(loaded, 50), grid.return_level(model, 50))
+
+
+def test_the_file_holds_no_observations(model, tmp_path):
+    text = model.save(tmp_path / "model.json").read_text()
+    maxima = simulated.stations().max_depth.values
+    assert not any(f"{value:.9f}"[:-1] in text for value in maxima[maxima > 1])
+
+
+def test_format_1_still_opens_and_means_the_same():
+    """The fixture is a fit to simulated stations. Never rewrite it; add one for a new format."""
+    model = snowgrid.load_model(FIXTURES / "format-1.json")
+    kept = json.loads((FIXTURES / "format-1-results.json").read_text())
+    sites = xr.Dataset({name: ("site", values) for name, values in kept["sites"].items()}).snowgrid
+    found = {
+        "estimate": model.parameters.estimate,
+        "mean_depth": sites.mean_depth(model),
+        "extremal_coefficient": sites.extremal_coefficient(model, "S3"),
+        "return_level": sites.return_level(model, 50),
+        "return_level_error": sites.return_level_error(model, 50),
+    }
+    for name, values in found.items():
+        np.testing.assert_allclose(values, kept[name], rtol=1e-7, err_msg=name)
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda d: d.update(format_version=99), "format 99.*Upgrade"),
+        (lambda d: d.pop("format_version"), "format_version"),
+        (lambda d: d.pop("stations"), "stations"),
+        (lambda d: d["values"].update(range=-3), "range cannot be -3"),
+        (lambda d: d["values"].update(range="__import__('os')"), r"\$.values"),
+        (lambda d: d["values"].pop("band"), "band"),
+        (lambda d: d["specification"].update(family="os.system"), "unknown family"),
+        (lambda d: d["frame"].update(crs="EPSG:4326"), "projected"),
+        (lambda d: d["frame"].update(divide=None), "divide"),
+        (lambda d: d["stations"].pop(), "do not match"),
+        (lambda d: d["stations"][2].update(x=None), r"stations\[2\].x"),
+        (lambda d: d["mean_depth"]["covariance"].update(range=0), "covariance"),
+        (lambda d: d["inference"]["covariance"].pop(), "wrong size"),
+    ],
+)
+def test_damage_is_named(damage, message, tmp_path):
+    content = json.loads((FIXTURES / "format-1.json").read_text())
+    damage(content)
+    (tmp_path / "broken.json").write_text(json.dumps(content))
+    with pytest.raises(snowgrid.ModelFileError, match=f"broken.json.*{message}"):
+        snowgrid.load_model(tmp_path / "broken.json")
+
+
+@pytest.mark.parametrize("content", [b"", b"[1]", b'{"format_version": 1, "sou', pickle.dumps(len)])
+def test_other_files_are_refused(content, tmp_path):
+    (tmp_path / "other.json").write_bytes(content)
+    with pytest.raises(snowgrid.ModelFileError, match="not a snowgrid model"):
+        snowgrid.load_model(tmp_path / "other.json")
+
+
+def test_a_mistyped_name_gets_a_hint():
+    with pytest.raises(FileNotFoundError, match="Did you mean 'swiss'"):
+        snowgrid.load_model("swis")
