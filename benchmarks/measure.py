@@ -38,3 +38,30 @@ def in_process(command: Sequence[object]) -> tuple[float, float]:
     if status:
         raise RuntimeError(f"{command} failed")
     return time.perf_counter() - start, usage.ru_maxrss / 1024
+
+
+def faster(
+    work: str, ours: float, theirs: float, baseline: str, times: float, valid: bool = True
+) -> Result:
+    """`valid` is false when the faster answer is also a worse one."""
+    return Result(
+        work,
+        f"{ours:.3g} s",
+        f"{theirs:.3g} s, {baseline}",
+        f"{theirs / ours:.3g} times as fast",
+        f"at least {times:g}",
+        valid and theirs / ours >= times,
+    )
+
+
+def at_most(
+    work: str, ours: float, theirs: float, unit: str, baseline: str, times: float
+) -> Result:
+    return Result(
+        work,
+        f"{ours:.4g} {unit}" if ours > 99 else f"{ours:.3g} {unit}",
+        f"{theirs:.3g} {unit}, {baseline}",
+        f"{ours / theirs:.3g} times",
+        f"at most {times:.3g}",
+        ours / theirs <= times,
+    )

@@ -1,0 +1,63 @@
+"""Rasters in memory, against PyKrige's universal kriging alone."""
+
+from collections.abc import Iterator
+
+import dask
+import numpy as np
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+import snowgrid
+from benchmarks.measure import Result, at_most, faster, seconds
+from snowgrid.model.snow_model import record_of
+
+PLATEAU = ["SMA", "KLO", "STG", "HLL", "BUS", "Salen_Reutenen", "Ebnat_Kappel"]
+
+
+def run() -> Iterator[Result]:
+    model = snowgrid.load_model()
+    grids = {metres: snowgrid.open_dem(resolution=metres).compute() for metres in (100, 250, 1000)}
+    block = min((500, 2000, 8000), key=lambda size: pykrige_seconds(grids[1000], size, 3))
+
+    fine = grids[100].snowgrid
+    ours = seconds(lambda: fine.extremal_coefficient(model, "DAV").compute(), 7)
+    cells = int(grids[100]["elevation"].count()) / 1e6
+    work = f"Extremal coefficient at 100 m, {cells:.1f} million cells, kriging included"
+    yield faster(work, ours, pykrige_seconds(grids[100], block, 2), "PyKrige", 100)
+
+    ten = list(model.stations.index[::13])
+    many = seconds(lambda: fine.extremal_coefficient(model, ten).compute())
+    yield Result(
+        "Ten reference maps at 100 m",
+        f"{many:.3g} s",
+        f"{ours:.3g} s, one map",
+        f"{many / ours:.2g} times",
+        "",
+        None,
+    )
+
+    group = seconds(lambda: grids[1000].snowgrid.joint_risk(model, PLATEAU, 50).compute())
+    baseline = pykrige_seconds(grids[250], block, 2)
+    yield at_most(
+        "Joint risk with seven sites at 1 km", group, baseline, "s", "PyKrige at 250 m", 1
+    )
+
+
+def pykrige_seconds(grid: xr.Dataset, block: int, repeats: int) -> float:
+    """On the cells that have an elevation, in Dask threads, with the drift ready-made."""
+    record = record_of("swiss")
+    cells = grid["elevation"].to_dataframe().dropna().reset_index()
+    positions, elevation = record.frame.positions(cells)
+    x, y = positions.T.copy()
+    drift = record.depth_surface.drift(x, y, elevation.astype(float))
+    engine = record.depth_surface.kriging.pykrige()
+
+    def krige(start: int) -> np.ndarray:
+        part = slice(start, start + block)
+        return engine.execute(
+            "points", x[part], y[part], specified_drift_arrays=list(drift[part].T)
+        )[0]
+
+    tasks = [dask.delayed(krige)(start) for start in range(0, len(x), block)]
+    with threadpool_limits(1):
+        return seconds(lambda: dask.compute(*tasks), repeats)
