@@ -68,9 +68,19 @@ class ModelRecord:
         """Names the model in Dask graphs and in provenance."""
         return hashlib.sha256(msgspec.json.encode(self)).hexdigest()[:16]
 
+    @property
+    def summary(self) -> str:
+        fitted, doubt = int((~self.table["held_out"]).sum()), not self.inference.converged
+        return f"{self.specification}; {fitted} stations" + "; NOT CONVERGED" * doubt
+
     @cached_property
     def table(self) -> pd.DataFrame:
         return station_table(self.stations)
+
+    @cached_property
+    def fitted_positions(self) -> tuple[Array, Array]:
+        """Positions and elevations, in km, of the stations that were not held out."""
+        return self.frame.positions(self.table[~self.table["held_out"]])
 
     @cached_property
     def law(self) -> Family:
@@ -108,8 +118,7 @@ class ModelRecord:
                 "and maxima that are never negative."
             )
         fitted = ~self.table["held_out"].to_numpy()
-        positions, elevation = self.frame.positions(self.table[fitted])
-        return SmoothMargins(self.margins, positions, elevation, self.station_depths[fitted])
+        return SmoothMargins(self.margins, *self.fitted_positions, self.station_depths[fitted])
 
     def locate(self, sites: Sites, values: dict[str, float] | None = None) -> Array:
         """Climate coordinates, (5, site)."""

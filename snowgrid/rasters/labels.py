@@ -55,10 +55,9 @@ def label(
 
 
 def provenance(record: ModelRecord, terrain_credits: str = "") -> dict[str, str]:
-    fitted, doubt = int((~record.table["held_out"]).sum()), not record.inference.converged
     attrs = {
         "source": f"snowgrid {__version__}",
-        "model": f"{record.specification}; {fitted} stations" + "; NOT CONVERGED" * doubt,
+        "model": record.summary,
         "model_id": record.token,
         "period": "{}-{}".format(*record.source.period),
         "credits": "; ".join(filter(None, (record.source.credits, terrain_credits))),
