@@ -4,7 +4,7 @@ Three things are interpolated: the 10-year level, which is close to what users a
 positive where many winters are snowless; the scale as a share of it; and a pooled shape.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from snowgrid.stats.compiled import Array
 from snowgrid.stats.gev import frechet_level, from_frechet
 from snowgrid.stats.gev_fit import POOLED_SHAPES, fit_pooled
 from snowgrid.stats.kriging import Covariance, Kriging, fit_covariance
+from snowgrid.stats.spline import Spline
 from snowgrid.stats.surface import Surface, SurfaceFit, fit_surface
 
 _ANCHOR, _MEDIAN = frechet_level([10, 2])
@@ -39,18 +40,33 @@ def _share_drift(mean_depth: Array, span: tuple[float, float]) -> Array:
     return _snowiness(mean_depth, span)[:, None][:, : int(span[1] - span[0] > 0.1)]
 
 
-def fit_margins(positions: Array, elevation: Array, mean_depth: Array, maxima: Array) -> MarginsFit:
-    """For maxima that are never negative. Without mean depths, give zeros."""
+def fit_margins(
+    positions: Array,
+    elevation: Array,
+    mean_depth: Array,
+    maxima: Array,
+    like: MarginsFit | None = None,
+) -> MarginsFit:
+    """For maxima that are never negative. Without mean depths, give zeros.
+
+    The kriging covariances are those of `like`, if it is given.
+    """
     span = float(np.log1p(mean_depth.min())), float(np.log1p(mean_depth.max()))
     pooled = fit_pooled(maxima, _snowiness(mean_depth, span), censor_zeros=True)
     scale = pooled.estimates[:, 1]
     anchor = np.maximum(from_frechet(_ANCHOR, *pooled.estimates.T), scale / 4)
     shares = np.log(scale / anchor)
+    if like is None:
+        surface = fit_surface(positions, elevation, anchor, ("logarithm", "square root"))
+        covariance = fit_covariance(positions, _share_drift(mean_depth, span), shares)
+    else:
+        surface = replace(like.anchor_surface, spline=Spline.through(elevation))
+        covariance = like.share_covariance
     return MarginsFit(
         anchor_levels=anchor.tolist(),
         log_shares=shares.tolist(),
-        anchor_surface=fit_surface(positions, elevation, anchor, ("logarithm", "square root")),
-        share_covariance=fit_covariance(positions, _share_drift(mean_depth, span), shares),
+        anchor_surface=surface,
+        share_covariance=covariance,
         shape_line=(float(pooled.shape_line[0]), float(pooled.shape_line[1])),
         snowiness_span=span,
         shared_covariance=pooled.shared_covariance.tolist(),

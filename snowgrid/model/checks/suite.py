@@ -1,0 +1,112 @@
+"""Every check of one model on one set of stations, each computed when first asked for."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from snowgrid import limits
+from snowgrid.errors import warn
+from snowgrid.model.arguments import whole_number
+from snowgrid.model.checks import coefficients, dependence, groups, margins, validation
+from snowgrid.model.checks.evidence import Evidence
+from snowgrid.model.record import ModelRecord
+from snowgrid.model.snow_model import SnowModel
+
+SIMULATIONS = 5000
+_FEWEST, _MOST = 100, 100_000
+
+
+class Checks:
+    """Each check has a random stream of its own, so the order of asking does not matter."""
+
+    def __init__(
+        self,
+        record: ModelRecord,
+        stations: xr.Dataset,
+        named_groups: Sequence[Sequence[str]] | None,
+        simulations: int,
+        seed: int,
+    ):
+        self.simulations = whole_number("simulations", simulations, _FEWEST)
+        limits.check_limit(simulations, _MOST, "simulations", f"{SIMULATIONS:,} are ample.")
+        self.seed = whole_number("seed", seed, 0)
+        self.record, self.evidence = record, Evidence(record, stations)
+        self._groups = (
+            groups.named_groups(self.evidence, named_groups)
+            if named_groups is not None and len(named_groups)
+            else groups.default_groups(self.evidence)
+        )
+        self.pairs = coefficients.pair_table(self.evidence.network, "madogram", self.evidence)
+        for note in self.evidence.network.notes:
+            warn(note)
+        if self.evidence.differences:
+            warn(" ".join(["These are not the data that were fitted.", *self.evidence.differences]))
+
+    @cached_property
+    def stations(self) -> pd.DataFrame:
+        return self.evidence.stations()
+
+    @cached_property
+    def parameters(self) -> pd.DataFrame:
+        return SnowModel(self.record).parameters
+
+    @cached_property
+    def margins(self) -> pd.DataFrame:
+        return margins.margin_check(self.evidence, self._stream(0))
+
+    @cached_property
+    def quantiles(self) -> pd.DataFrame:
+        return margins.quantiles(self.evidence)
+
+    @cached_property
+    def replicates(self) -> dependence.Replicates:
+        return dependence.Replicates(self.evidence, self.simulations, self._stream(1))
+
+    @cached_property
+    def coefficients(self) -> pd.DataFrame:
+        return dependence.coefficient_check(self.replicates, self.pairs)
+
+    @cached_property
+    def coincidence(self) -> pd.DataFrame:
+        return dependence.coincidence_check(self.replicates)
+
+    @cached_property
+    def groups(self) -> pd.DataFrame:
+        return groups.describe(self.evidence, self._groups)
+
+    @cached_property
+    def group_maxima(self) -> pd.DataFrame:
+        return pd.concat([maxima for maxima, _ in self._group_checks], ignore_index=True)
+
+    @cached_property
+    def joint_survival(self) -> pd.DataFrame:
+        return pd.concat([survival for _, survival in self._group_checks], ignore_index=True)
+
+    @cached_property
+    def left_out(self) -> pd.DataFrame:
+        return validation.leave_out(self.evidence)
+
+    @cached_property
+    def validation(self) -> pd.DataFrame:
+        return validation.summarise(self.left_out)
+
+    @cached_property
+    def trend(self) -> pd.DataFrame:
+        return margins.trend_check(self.evidence, self._stream(2))
+
+    @cached_property
+    def yearly_ranks(self) -> pd.DataFrame:
+        return margins.yearly_ranks(self.evidence)
+
+    @cached_property
+    def _group_checks(self) -> list[tuple[pd.DataFrame, pd.DataFrame]]:
+        return [
+            groups.group_checks(self.evidence, group, self.simulations, self._stream(3 + number))
+            for number, group in enumerate(self._groups)
+        ]
+
+    def _stream(self, number: int) -> np.random.Generator:
+        return np.random.default_rng([self.seed, number])
