@@ -66,7 +66,9 @@ def measure(law, points, first, second, winters, rng):
     if law.max_stable:
         given_waves = law.extremal_coefficient(np.array(links)).mean(axis=0)
     else:
-        given_waves = from_madogram(0.25 - np.arcsin((1 + np.array(links)) / 2).mean(axis=0) / 2 / np.pi)
+        given_waves = from_madogram(
+            0.25 - np.arcsin((1 + np.array(links)) / 2).mean(axis=0) / 2 / np.pi
+        )
 
     # Twice the F-madogram is 1 - 2 / (θ + 1); its slope turns errors into units of θ.
     gaps = np.abs(np.exp(-1 / one) - np.exp(-1 / other)) - (exact - 1) / (exact + 1)
