@@ -23,12 +23,14 @@ if TYPE_CHECKING:
     from snowgrid.io.dem import open_dem
     from snowgrid.io.stations import read_stations
     from snowgrid.model.snow_model import SnowModel, load_model
+    from snowgrid.report.report import Report
 
 __all__ = [
     "DownloadError",
     "InputError",
     "MissingFileError",
     "ModelFileError",
+    "Report",
     "SnowModel",
     "SnowgridError",
     "SnowgridWarning",
@@ -39,6 +41,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Report": "snowgrid.report.report",
     "SnowModel": "snowgrid.model.snow_model",
     "load_model": "snowgrid.model.snow_model",
     "open_dem": "snowgrid.io.dem",

@@ -2,19 +2,26 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import pandas as pd
 import xarray as xr
 
-from snowgrid import workflows
+from snowgrid import selection, workflows
 from snowgrid.errors import InputError
 from snowgrid.files import PathLike
 from snowgrid.io import layout
+from snowgrid.model.checks import coefficients, suite
 from snowgrid.model.fitting import RESTARTS
 from snowgrid.model.snow_model import SnowModel, record_of
-from snowgrid.rasters import depth, ground, levels, pairwise, risk
+from snowgrid.rasters import depth, empirical, fields, ground, levels, pairwise, risk
 from snowgrid.rasters.scene import Scene
 from snowgrid.stats.climate import COORDINATES
+from snowgrid.stats.correlations import CORRELATIONS
+from snowgrid.stats.families import FAMILIES
+
+if TYPE_CHECKING:
+    from snowgrid.report.report import Report
 
 Model = SnowModel | PathLike
 
@@ -76,6 +83,65 @@ class DatasetAccessor:
             )
             return workflows.fit(data, specification, fixed or {}, optimiser, restarts)
 
+    def select(
+        self,
+        families: Sequence[str] = tuple(FAMILIES),
+        correlations: Sequence[str] = tuple(CORRELATIONS),
+        *,
+        coordinates: Sequence[str] = COORDINATES,
+        divide: Any = "auto",
+        nugget: bool = False,
+        holdout: Sequence[str] = (),
+        margins: str = "gev",
+        max_distance: float | None = None,
+        score: int = 0,
+        checkpoint: PathLike | None = None,
+        progress: bool = False,
+    ) -> selection.Selection:
+        """Fit every distinct structure with every family on Dask, and rank the fits by CLIC.
+
+        Args:
+            coordinates: Those that structures may use. The next five are as for `fit`.
+            score: How many leaders of each family to score on held-out winters.
+            checkpoint: A folder in which finished fits are kept, so that a search can resume.
+        """
+        names = map(workflows.as_list, (families, correlations, coordinates))
+        with workflows.preparing(self._dataset, divide, holdout, margins, max_distance) as data:
+            return selection.select(
+                data, *names, nugget=nugget, score=score, checkpoint=checkpoint, show=progress
+            )
+
+    def empirical_coefficients(
+        self, estimator: str = "madogram", *, bins: Any = None, model: Model | None = None
+    ) -> pd.DataFrame:
+        """The extremal coefficient of each pair of stations, from the winters that it shares.
+
+        Args:
+            estimator: madogram or schlather-tawn.
+            bins: A number of equally filled bins, or their edges, for one row per bin.
+            model: Adds `climate_distance` and the `fitted` value; bins are then in that distance.
+        """
+        record = None if model is None else record_of(model)
+        return coefficients.empirical_coefficients(self._dataset, estimator, bins, record)
+
+    def report(
+        self,
+        model: Model,
+        *,
+        groups: Sequence[Sequence[str]] | None = None,
+        simulations: int = suite.SIMULATIONS,
+        seed: int = 0,
+    ) -> "Report":
+        """Check a model against these stations, which need not be those that were fitted.
+
+        Args:
+            groups: Lists of two to ten stations to check together, instead of the default ones.
+            simulations: Simulated records behind each group's envelopes.
+        """
+        from snowgrid.report.report import Report
+
+        return Report(suite.Checks(record_of(model), self._dataset, groups, simulations, seed))
+
     def mean_depth(self, model: Model, *, engine: str = "compiled") -> xr.DataArray:
         """Kriged mean winter depth in cm. `engine="pykrige"` is the slower reference."""
         return depth.mean_depth(self._scene(model), engine)
@@ -98,6 +164,13 @@ class DatasetAccessor:
     def extremal_coefficient_error(self, model: Model, reference: Any) -> xr.DataArray:
         """The standard error of `extremal_coefficient`, from the parameters and the kriging."""
         return pairwise.extremal_coefficient(self._scene(model), reference, error=True)
+
+    def empirical_extremal_coefficient(self, stations: xr.Dataset, reference: Any) -> xr.DataArray:
+        """Madogram estimates with a reference station, kriged over the terrain without a model.
+
+        A list of stations adds a `reference` dimension.
+        """
+        return empirical.empirical_extremal_coefficient(self._ground(), stations, reference)
 
     def joint_risk(
         self,
@@ -151,6 +224,17 @@ class DatasetAccessor:
     def gev_parameters(self, model: Model) -> xr.Dataset:
         """`gev_location`, `gev_scale` and `gev_shape` of the smooth margins."""
         return levels.gev_parameters(self._scene(model))
+
+    def simulate(
+        self, model: Model, *, seed: int, winters: int | None = None, scale: str = "frechet"
+    ) -> xr.DataArray:
+        """One simulated winter's maxima in every cell; docs/simulation.md states the error.
+
+        Args:
+            winters: So many independent winters, along a leading `winter` dimension.
+            scale: "frechet", or "depth" for centimetres (or the unit of the fitted variable).
+        """
+        return fields.simulated_field(self._scene(model), seed, winters, scale)
 
     def at_elevation(self, metres: float) -> xr.Dataset:
         """The same grid with every cell at one elevation, as building codes use."""

@@ -9,6 +9,8 @@ from snowgrid._version import __version__
 from snowgrid.cli.fetch import fetch
 from snowgrid.cli.fit import fit
 from snowgrid.cli.maps import maps
+from snowgrid.cli.report import report
+from snowgrid.cli.select import select
 from snowgrid.errors import InputError, SnowgridError, SnowgridWarning
 
 
@@ -47,5 +49,5 @@ def main() -> None:
     """Hazard maps of extreme snow depth from station records and a DEM."""
 
 
-for _command in (fit, maps, fetch):
+for _command in (fit, maps, select, report, fetch):
     main.add_command(_command)

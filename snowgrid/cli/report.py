@@ -1,0 +1,37 @@
+"""`snowgrid report`"""
+
+from typing import Any
+
+import click
+
+from snowgrid.cli import options
+from snowgrid.cli.station_options import station_input
+
+
+@click.command()
+@click.argument("model")
+@click.option("--out", required=True, type=click.Path(dir_okay=False), help="HTML file to write.")
+@click.option(
+    "--group",
+    "groups",
+    multiple=True,
+    metavar="A,B,C",
+    help="Stations to check together; repeatable.  [default: compact and dispersed groups]",
+)
+@click.option(
+    "--simulations", default=5000, show_default=True, metavar="N", help="Records per envelope."
+)
+@click.option("--seed", default=0, show_default=True, metavar="N", help="Of the simulations.")
+@options.quiet
+@station_input
+def report(
+    model: str, stations: Any, out: str, groups: tuple[str, ...], quiet: bool, **settings: int
+) -> None:
+    """Check a model against station records, and write one HTML page.
+
+    MODEL is a model file or a built-in name. STATIONS and OBSERVATIONS are as for `fit`, and may
+    hold other stations or winters than those fitted.
+    """
+    checked = stations.snowgrid.report(model, groups=list(map(options.split, groups)), **settings)
+    checked.save(out, progress=not quiet)
+    click.echo(f"{checked.verdict}\n\nSaved {out}")

@@ -1,0 +1,93 @@
+"""The report, as users hold it."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from pathlib import Path
+
+import pandas as pd
+from matplotlib import style
+from matplotlib.figure import Figure
+from threadpoolctl import threadpool_limits
+
+from snowgrid import files
+from snowgrid.errors import check_choice, warn
+from snowgrid.model.checks import verdict
+from snowgrid.model.checks.suite import Checks
+from snowgrid.progress import bar
+from snowgrid.report import dependence_figures, page, station_figures
+
+FIGURES: dict[str, Callable[[Checks], Figure]] = {
+    "stations": station_figures.stations,
+    "margins": station_figures.margins,
+    "coefficients": dependence_figures.coefficients,
+    "group_maxima": dependence_figures.group_maxima,
+    "joint_survival": dependence_figures.joint_survival,
+    "coincidence": dependence_figures.coincidence,
+    "validation": station_figures.validation,
+    "trend": station_figures.trend,
+}
+TABLES = (
+    "verdict",
+    *FIGURES,
+    "parameters",
+    "quantiles",
+    "pairs",
+    "groups",
+    "left_out",
+    "yearly_ranks",
+)
+
+
+class Report:
+    """Checks of a model against observations. Each is computed when it is first needed.
+
+    Get one from `stations.snowgrid.report(model)`.
+    """
+
+    def __init__(self, checks: Checks):
+        self._checks = checks
+
+    @property
+    def verdict(self) -> str:
+        """Where the model fits and where it does not, in plain words. This runs every check."""
+        lines = [
+            f"{row.status.capitalize()}: {row.subject}. {row.finding}"
+            for row in self._findings.itertuples()
+        ]
+        return "\n".join([" ".join(verdict.headline(self._findings)), "", *lines])
+
+    def table(self, name: str) -> pd.DataFrame:
+        """The numbers behind a figure of the same name, or another table of docs/report.md."""
+        check_choice("table", name, TABLES)
+        with threadpool_limits(1):
+            return (self._findings if name == "verdict" else getattr(self._checks, name)).copy()
+
+    def figure(self, name: str) -> Figure:
+        """A new Matplotlib figure.
+
+        The names are stations, margins, coefficients, group_maxima, joint_survival, coincidence,
+        validation and trend.
+        """
+        check_choice("figure", name, FIGURES)
+        with threadpool_limits(1):
+            return FIGURES[name](self._checks)
+
+    def save(self, path: files.PathLike, *, progress: bool = False) -> Path:
+        """Write one self-contained HTML page."""
+        # Staged first, so that a bad path is refused before the work.
+        with files.staged(path) as draft, style.context("default"):
+            names = bar("Checking", show=progress, iterable=FIGURES)
+            images = {name: page.image(partial(self.figure, name)) for name in names}
+            draft.write_text(page.render(self._checks, self._findings, images), encoding="utf-8")
+        return Path(path)
+
+    @cached_property
+    def _findings(self) -> pd.DataFrame:
+        with threadpool_limits(1):
+            findings = verdict.findings(self._checks)
+        if findings.loc["trend", "status"] != verdict.FITS:
+            warn(findings.loc["trend", "finding"])
+        return findings
+
+    def __repr__(self) -> str:
+        return f"<Report on {self._checks.record.summary}>"
