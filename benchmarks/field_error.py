@@ -26,7 +26,7 @@ LAWS = [
     ("schlather", "circular", {"range": 447}),
     ("brown-resnick", None, {"range": 50, "smooth": 0.8}),
 ]
-PAIRS, CLASSES = 1000, 5
+PAIRS, CLASSES = 400, 5
 
 
 def swiss_cells():
@@ -87,10 +87,10 @@ def mean_and_error(by_winter, digits):
     return f"{by_winter.mean():.{digits}f} ± {error:.{digits}f}"
 
 
-def main(winters=400):
+def main(winters=200):
     rng, points = np.random.default_rng(0), swiss_cells()
     pairs = random_pairs(points, rng)
-    print("| law | scale, % | above the 10-year level, % | θ, waves | θ, fields |\n" + "|---" * 5)
+    print("| law | scale, % | above the 10-year level, % | θ, waves | θ, fields |\n" + "|---" * 5 + "|")
     for family, correlation, values in LAWS:
         row = measure(FAMILIES[family](values, correlation), points, *pairs, winters, rng)
         print("|", f"{family} {correlation or ''} {values} |", " | ".join(row), "|", flush=True)

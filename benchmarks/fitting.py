@@ -16,7 +16,7 @@ from snowgrid.model import fitting
 from snowgrid.model.frame import swiss_divide
 from snowgrid.model.preparation import Sample, prepare
 from snowgrid.model.snow_model import record_of
-from snowgrid.stats.optimise import starting_values
+from snowgrid.stats.optimise import maximise, starting_values
 
 _THEIRS = {
     "smith": spatial_extremes.SmithModel,
@@ -94,14 +94,19 @@ def _both_ways(
     times: float,
     valid: bool,
 ) -> Iterator[Result]:
-    """Baselines start from Fréchet levels and fit dependence alone; `fit` does much else."""
+    """A baseline only maximises the likelihood of given Fréchet levels; `fit` does much else."""
     specification = record_of(stations.snowgrid.fit(**options)).specification
+
+    def maximum() -> None:
+        likelihood = fitting.likelihood_of(sample, specification)
+        maximise(likelihood, starting_values(likelihood, {}, {}), {}, restarts=fitting.RESTARTS)
+
     with threadpool_limits(1):
-        alike = seconds(lambda: fitting.estimate(sample, specification, {}))
+        alike = seconds(maximum, 7)
     yield faster(work, alike, baseline, name, times, valid)
     whole = seconds(lambda: stations.snowgrid.fit(**options))
     yield Result(
-        "... and all of `fit`, with margins and kriging",
+        "... and all of `fit`, with errors, margins and kriging",
         f"{whole:.3g} s",
         "",
         f"{baseline / whole:.3g} times as fast",

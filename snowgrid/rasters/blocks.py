@@ -30,16 +30,20 @@ class Cells(NamedTuple):
 
 def clean(elevation: Array, missing: float, scale: float, offset: float, dtype: Any) -> Array:
     """Metres, with NaN for a declared or an impossible value."""
-    metres = (elevation if (scale, offset) == (1, 0) else elevation * scale + offset).astype(dtype)
-    with np.errstate(over="ignore"):
-        metres[(elevation == missing) | (metres < LOWEST) | (metres > HIGHEST)] = np.nan
-    return metres
+    plain = (scale, offset) == (1, 0)
+    metres = (elevation if plain else elevation * scale + offset).astype(dtype, copy=False)
+    wrong = (metres < LOWEST) | (metres > HIGHEST)
+    if not np.isnan(missing):
+        wrong |= elevation == np.float64(missing)
+    return np.where(wrong, np.nan, metres) if wrong.any() else metres
 
 
 def gather(elevation: Array, x: Array, y: Array, crs: str, record: ModelRecord) -> Cells:
     valid, frame = np.isfinite(elevation), record.frame
     if crs == frame.crs and elevation.ndim == 2:
-        return Cells(valid, *_gather_rows(elevation, *frame.kilometres(x, y), int(valid.sum())))
+        return Cells(
+            valid, *_gather_rows(elevation, *frame.kilometres(x, y), np.count_nonzero(valid))
+        )
     x, y = geo.transform(*(np.meshgrid(x, y) if elevation.ndim == 2 else (x, y)), crs, frame.crs)
     valid &= np.isfinite(x) & np.isfinite(y)
     return Cells(valid, *frame.kilometres(x[valid], y[valid]), elevation[valid] / np.float64(1000))
@@ -86,10 +90,9 @@ def margins(record: ModelRecord, cells: Cells, depth: Array) -> Array:
 
 
 def extrapolated(record: ModelRecord, cells: Cells) -> Array:
-    positions, heights = record.frame.positions(record.table[~record.table["held_out"]])
+    positions, heights = record.fitted_positions
     slack = 1e-6  # elevations arrive in single precision
-    outside = (cells.elevation > heights.max() + slack) | (cells.elevation < heights.min() - BELOW)
-    return outside | _far_from(cells.x, cells.y, positions, FAR)
+    return _outside(*cells[1:], positions, heights.min() - BELOW, heights.max() + slack)
 
 
 @kernel
@@ -105,17 +108,20 @@ def _gather_rows(elevation: Array, x: Array, y: Array, count: int) -> tuple[Arra
 
 
 @kernel
-def _far_from(x: Array, y: Array, stations: Array, limit: float) -> Array:
-    far = np.empty(len(x), np.bool_)
-    last_x, last_y, margin, verdict = 0.0, 0.0, -1.0, False
-    for cell in range(len(x)):
-        # The last answer holds until we have moved as far as it was from the limit.
-        if (x[cell] - last_x) ** 2 + (y[cell] - last_y) ** 2 >= margin:
-            last_x, last_y, nearest = x[cell], y[cell], np.inf
-            for n in range(len(stations)):
-                nearest = min(
-                    nearest, (stations[n, 0] - last_x) ** 2 + (stations[n, 1] - last_y) ** 2
-                )
-            margin, verdict = (np.sqrt(nearest) - limit) ** 2, nearest > limit * limit
-        far[cell] = verdict
-    return far
+def _outside(
+    x: Array, y: Array, elevation: Array, stations: Array, low: float, high: float
+) -> Array:
+    flags = np.empty(len(x), np.float32)
+    cell = 0
+    while cell < len(x):
+        base_x, base_y, nearest = x[cell], y[cell], np.inf
+        for n in range(len(stations)):
+            nearest = min(nearest, (stations[n, 0] - base_x) ** 2 + (stations[n, 1] - base_y) ** 2)
+        # The answer holds until we have moved as far as it was from the limit.
+        margin, far = (np.sqrt(nearest) - FAR) ** 2, nearest > FAR**2
+        while True:
+            flags[cell] = far | (elevation[cell] < low) | (elevation[cell] > high)
+            cell += 1
+            if cell == len(x) or not (x[cell] - base_x) ** 2 + (y[cell] - base_y) ** 2 < margin:
+                break
+    return flags

@@ -1,11 +1,11 @@
 """The climate space, in which dependence is a function of distance alone."""
 
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from snowgrid.stats.compiled import Array, kernel
+from snowgrid.stats.compiled import Array, cos_and_sin, kernel
 from snowgrid.stats.parameter import Parameter, Values
 
 COORDINATES = ("elevation", "mean_depth", "region")
@@ -64,53 +64,43 @@ class Structure:
 
     def southness(self, south: Array, values: Values) -> Array:
         if self.regions == "blended":
-            return np.clip(0.5 + south / values["band"], 0, 1)
+            return _ramp(south, 1 / values["band"])
         return (south > 0) * float(self.regions != "none")
 
     def locate(self, sites: Sites, values: Values) -> Array:
         """Climate coordinates, as (5, site)."""
-        southness = self.southness(sites.south, values)
-        return _locate(*sites[:4], southness, *self._coefficients(values))
+        result = np.empty((5, len(sites.x)))
+        return _locate(*self._arguments(sites, values), result)
 
     def pull_back(self, sites: Sites, values: Values, by_coordinate: Array) -> dict[str, float]:
         """A gradient in the climate coordinates, (5, site), as a gradient in the parameters."""
-        north, south, region = self._coefficients(values)
-        s = self.southness(sites.south, values)
-        angle, across = (north[n] + s * (south[n] - north[n]) for n in (0, 1))
-        cos, sin = np.cos(angle), np.sin(angle)
-        u, v = sites.x * cos + sites.y * sin, sites.y * cos - sites.x * sin
-        by_u, by_v, by_elevation, by_depth, by_region = by_coordinate
-        local = np.array(
-            [
-                by_u * v - by_v * across * u,
-                by_v * v,
-                by_elevation * sites.elevation,
-                by_depth * sites.mean_depth,
-            ]
-        )
-        gradient = {"region": by_region @ s}
-        for parameter, total, southern in zip(
-            _TRANSFORMATION, local.sum(axis=1), local @ s, strict=True
-        ):
+        *sums, region, by_band = _pull_back(*self._arguments(sites, values), by_coordinate).tolist()
+        gradient = {"region": region, "band": by_band / values.get("band", 1)}
+        for parameter, total, southern in zip(_TRANSFORMATION, sums[:4], sums[4:], strict=True):
             gradient[parameter.name] = total
             gradient[parameter.name + "_north"] = total - southern
             gradient[parameter.name + "_south"] = southern
-        if self.regions == "blended":
-            by_southness = (south - north) @ local + region * by_region
-            gradient["band"] = by_southness @ ((0.5 - s) * (s > 0) * (s < 1)) / values["band"]
         return gradient
 
-    def _coefficients(self, values: Values) -> tuple[Array, Array, float]:
-        """Each region's transformation and the region weight, with 0 or 1 where not estimated."""
-        plain = {"angle": 0.0, "across": 1.0} | {
-            c: float(c in self.coordinates) for c in COORDINATES
+    def _arguments(self, sites: Sites, values: Values) -> tuple[Any, ...]:
+        """For the kernels. Coefficients that are not estimated are 0 or 1."""
+        plain = {
+            "angle": 0,
+            "across": 1,
+            **{c: c in self.coordinates for c in COORDINATES},
+            **values,
         }
-        plain |= {name: float(value) for name, value in values.items()}
         north, south = (
-            np.array([plain.get(p.name + side, plain[p.name]) for p in _TRANSFORMATION], float)
+            tuple([float(plain.get(p.name + side, plain[p.name])) for p in _TRANSFORMATION])
             for side in ("_north", "_south")
         )
-        return north, south, 10 * INDEPENDENT if self.regions == "independent" else plain["region"]
+        region = 10 * INDEPENDENT if self.regions == "independent" else float(plain["region"])
+        return *sites[:4], self.southness(sites.south, values), north, south, region
+
+
+@kernel
+def _ramp(south: Array, per_band: float) -> Array:
+    return np.minimum(np.maximum(0.5 + south * per_band, 0.0), 1.0)
 
 
 @kernel
@@ -120,20 +110,58 @@ def _locate(
     elevation: Array,
     depth: Array,
     southness: Array,
-    north: Array,
-    south: Array,
+    north: tuple[float, ...],
+    south: tuple[float, ...],
     region: float,
+    result: Array,
 ) -> Array:
-    result = np.empty((5, len(x)))
-    last, cos, sin = -1.0, 0.0, 0.0
+    # One simple loop per coordinate, because those use the vector units.
+    angle, turn, across, widening = north[0], south[0] - north[0], north[1], south[1] - north[1]
+    along, side = result[0], result[1]
+    for site in range(len(x)):
+        cos, sin = cos_and_sin(angle + southness[site] * turn)
+        along[site] = x[site] * cos + y[site] * sin
+        side[site] = (across + southness[site] * widening) * (y[site] * cos - x[site] * sin)
+    for axis, covariate in ((2, elevation), (3, depth)):
+        row, weight, change = result[axis], north[axis], south[axis] - north[axis]
+        for site in range(len(x)):
+            row[site] = (weight + southness[site] * change) * covariate[site]
+    row = result[4]
+    for site in range(len(x)):
+        row[site] = region * southness[site]
+    return result
+
+
+@kernel
+def _pull_back(
+    x: Array,
+    y: Array,
+    elevation: Array,
+    depth: Array,
+    southness: Array,
+    north: tuple[float, ...],
+    south: tuple[float, ...],
+    region: float,
+    by: Array,
+) -> Array:
+    """Slopes in the four coefficients, in their southern parts, in the region and in log band."""
+    sums = np.zeros(10)
     for site in range(len(x)):
         s = southness[site]
-        if s != last:  # rare outside the band
-            angle = north[0] + s * (south[0] - north[0])
-            last, cos, sin = s, np.cos(angle), np.sin(angle)
-        result[0, site] = x[site] * cos + y[site] * sin
-        result[1, site] = (north[1] + s * (south[1] - north[1])) * (y[site] * cos - x[site] * sin)
-        result[2, site] = (north[2] + s * (south[2] - north[2])) * elevation[site]
-        result[3, site] = (north[3] + s * (south[3] - north[3])) * depth[site]
-        result[4, site] = region * s
-    return result
+        cos, sin = cos_and_sin(north[0] + s * (south[0] - north[0]))
+        along, side = x[site] * cos + y[site] * sin, y[site] * cos - x[site] * sin
+        by_angle = by[0, site] * side - by[1, site] * (north[1] + s * (south[1] - north[1])) * along
+        local = (
+            by_angle,
+            by[1, site] * side,
+            by[2, site] * elevation[site],
+            by[3, site] * depth[site],
+        )
+        by_southness = region * by[4, site]
+        for n in range(4):
+            sums[n] += local[n]
+            sums[4 + n] += local[n] * s
+            by_southness += (south[n] - north[n]) * local[n]
+        sums[8] += by[4, site] * s
+        sums[9] += by_southness * (0.5 - s) * (0 < s < 1)
+    return sums

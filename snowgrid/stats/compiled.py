@@ -1,7 +1,7 @@
 """Numba building blocks.
 
-Calls into libm stop a loop from using the vector units, so exp and log are spelt out here as
-polynomials that the compiler can inline.
+Calls into libm stop a loop from using the vector units, so the elementary functions are spelt
+out here as polynomials that the compiler can inline.
 """
 
 import math
@@ -84,6 +84,7 @@ def interpolating_polynomial(function: Callable[[Array], Array], degree: int) ->
 
 _LN2 = math.log(2)
 _EXP = tuple(1 / math.factorial(n) for n in range(13))
+_COS, _SIN = (tuple((-1) ** n / math.factorial(2 * n + odd) for n in range(11)) for odd in (0, 1))
 _ATANH = tuple(2 / (2 * n + 1) for n in range(10))
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _HALVING = tuple(
@@ -111,13 +112,25 @@ def exp(x: float) -> float:
 
 
 @inline
-def log(x: float) -> float:
-    """The natural logarithm of a positive, normal number."""
+def split(x: float) -> tuple[float, int]:
+    """A positive, normal number as a factor within √2 of one, and a power of two."""
     bits = same_bits(x)
     whole = (bits - _SQRT_HALF_BITS) >> 52
-    mantissa = same_bits(bits - (whole << 52))
+    return same_bits(bits - (whole << 52)), whole
+
+
+@inline
+def log(x: float) -> float:
+    mantissa, whole = split(x)
     s = (mantissa - 1) / (mantissa + 1)
     return np.int32(whole) * _LN2 + s * horner(_ATANH, s * s)
+
+
+@inline
+def cos_and_sin(angle: float) -> tuple[float, float]:
+    half = (angle - 2 * np.pi * np.floor(angle / (2 * np.pi) + 0.5)) / 2
+    cos, sin = horner(_COS, half * half), half * horner(_SIN, half * half)
+    return (cos - sin) * (cos + sin), 2 * sin * cos
 
 
 @inline

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from snowgrid.stats.compiled import TILE, Array, kernel
+from snowgrid.stats.compiled import Array, inline, kernel
 
-_FAR = 1e4  # km
+_FAR, _NEARBY = 1e4, 2.0  # km
 
 
 def distance_south(line: Array, x: Array, y: Array, reach: float = _FAR) -> Array:
@@ -20,55 +20,50 @@ def distance_south(line: Array, x: Array, y: Array, reach: float = _FAR) -> Arra
     line = np.vstack([line[0] - onward, line, line[-1] + onward])
     steps = np.diff(line, axis=0)
     lengths = np.hypot(*steps.T)
-    return _distance_south(line, steps / lengths[:, None], lengths, x, y, reach)
+    directions = steps / lengths[:, None]
+    corners = np.vstack([directions[:1], directions[:-1] + directions[1:], directions[-1:]])
+    segments = np.column_stack([line[:-1], directions, lengths, corners[:-1], corners[1:]])
+    return _distance_south(segments, x, y, reach)
 
 
-@kernel
-def _to_segment(
-    line: Array, directions: Array, lengths: Array, segment: int, x: float, y: float
-) -> float:
-    """Signed distance to one segment. At a corner, both segments decide the side."""
-    dx, dy = x - line[segment, 0], y - line[segment, 1]
-    ux, uy = directions[segment, 0], directions[segment, 1]
+@inline
+def _to_segment(segments: Array, n: int, x: float, y: float) -> float:
+    """Signed distance to one segment. At a corner, the mean of both directions gives the side."""
+    dx, dy, ux, uy = x - segments[n, 0], y - segments[n, 1], segments[n, 2], segments[n, 3]
     along = dx * ux + dy * uy
-    if 0 <= along <= lengths[segment]:
+    foot = min(max(along, 0.0), segments[n, 4])
+    if foot == along:
         return dx * uy - dy * ux
-    corner = segment if along < 0 else segment + 1
-    other = max(segment - 1, 0) if along < 0 else min(segment + 1, len(lengths) - 1)
-    dx, dy = x - line[corner, 0], y - line[corner, 1]
-    side = dx * (uy + directions[other, 1]) - dy * (ux + directions[other, 0])
+    dx, dy, corner = dx - foot * ux, dy - foot * uy, 5 if along < 0 else 7
+    side = dx * segments[n, corner + 1] - dy * segments[n, corner]
     return np.copysign(np.sqrt(dx * dx + dy * dy), side)
 
 
 @kernel
-def _distance_south(
-    line: Array, directions: Array, lengths: Array, x: Array, y: Array, reach: float
-) -> Array:
+def _distance_south(segments: Array, x: Array, y: Array, reach: float) -> Array:
+    """A full search at one cell serves its successors, while they stay near enough to it."""
     result = np.empty(len(x))
-    from_centre = np.empty(len(lengths))
-    for start in range(0, len(x), TILE // 8):
-        stop = min(start + TILE // 8, len(x))
-        # Neighbouring cells share one search: most runs lie wholly on one side, out of reach.
-        middle = (start + stop) // 2
-        radius = 0.0
-        for cell in range(start, stop):
-            radius = max(radius, (x[cell] - x[middle]) ** 2 + (y[cell] - y[middle]) ** 2)
-        radius = np.sqrt(radius)
-        nearest = np.inf
-        for segment in range(len(lengths)):
-            signed = _to_segment(line, directions, lengths, segment, x[middle], y[middle])
-            from_centre[segment] = abs(signed)
-            nearest = signed if abs(signed) < abs(nearest) else nearest
-        if abs(nearest) > radius + reach:
-            result[start:stop] = np.copysign(reach, nearest)
-            continue
-        result[start:stop] = np.inf
-        for segment in range(len(lengths)):
-            if from_centre[segment] <= abs(nearest) + 2 * radius + 1e-9:
-                for cell in range(start, stop):
-                    signed = _to_segment(line, directions, lengths, segment, x[cell], y[cell])
-                    if abs(signed) < abs(result[cell]):
-                        result[cell] = signed
-        for cell in range(start, stop):
-            result[cell] = min(max(result[cell], -reach), reach)
+    from_base, candidates = np.empty(len(segments)), np.empty(len(segments), np.int64)
+    cell = 0
+    while cell < len(x):
+        base_x, base_y, nearest = x[cell], y[cell], np.inf
+        for n in range(len(segments)):
+            from_base[n] = _to_segment(segments, n, base_x, base_y)
+            nearest = from_base[n] if abs(from_base[n]) < abs(nearest) else nearest
+        result[cell] = min(max(nearest, -reach), reach)
+        # Either all of them are out of reach, or only a few segments can be their nearest.
+        clear = abs(nearest) - reach > _NEARBY
+        radius, count = abs(nearest) - reach if clear else _NEARBY, 0
+        for n in range(0 if clear else len(segments)):
+            if abs(from_base[n]) <= abs(nearest) + 2 * radius + 1e-9:
+                candidates[count] = n
+                count += 1
+        cell += 1
+        while cell < len(x) and (x[cell] - base_x) ** 2 + (y[cell] - base_y) ** 2 < radius**2:
+            least = np.copysign(np.inf, nearest)
+            for n in range(count):
+                signed = _to_segment(segments, candidates[n], x[cell], y[cell])
+                least = signed if abs(signed) < abs(least) else least
+            result[cell] = min(max(least, -reach), reach)
+            cell += 1
     return result

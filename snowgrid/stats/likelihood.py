@@ -73,7 +73,7 @@ class PairwiseLikelihood:
         self._split = np.zeros(pairs.shape[1], dtype=bool)
         if specification.structure.regions == "independent":
             self._split = (sites.south[pairs[0]] > 0) != (sites.south[pairs[1]] > 0)
-        self.pairs = pairs[:, ~self._split]
+        self.pairs = np.ascontiguousarray(pairs[:, ~self._split])
 
     def __call__(self, values: Values) -> tuple[float, dict[str, float]]:
         total, gradient = self.varying_part(values)
@@ -91,7 +91,7 @@ class PairwiseLikelihood:
             terms = law.pair_terms(prepared, self._present, pairs, link)
             total += terms[0].sum()
             for name, slope in slopes.items():
-                own[name] += np.einsum("p,p", terms[1], slope)
+                own[name] += terms[1] @ slope
             if law.density_parameter:
                 own[law.density_parameter.name] += terms[2].sum()
             _spread(points, pairs, terms[1] * by_distance / distance, by_point)
@@ -121,7 +121,7 @@ class PairwiseLikelihood:
     def _prepare(self, law: Family) -> Array:
         key = law.values[law.density_parameter.name] if law.density_parameter else None
         if self._prepared is None or self._prepared[0] != key:
-            self._prepared = key, law.prepare(self._filled)
+            self._prepared = key, law.prepare(self._filled, self._present)
         return self._prepared[1]
 
     def _blocks(self) -> Iterator[Array]:
@@ -144,8 +144,8 @@ def _distances(points: Array, pairs: Array) -> Array:
 def _spread(points: Array, pairs: Array, weights: Array, by_point: Array) -> None:
     """Add each pair's pull to the gradient in the coordinates of its two stations."""
     for pair in range(len(weights)):
-        i, j = pairs[0, pair], pairs[1, pair]
+        i, j, weight = pairs[0, pair], pairs[1, pair], weights[pair]
         for axis in range(5):
-            pull = weights[pair] * (points[axis, i] - points[axis, j])
+            pull = weight * (points[axis, i] - points[axis, j])
             by_point[axis, i] += pull
             by_point[axis, j] -= pull

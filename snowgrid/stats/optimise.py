@@ -13,6 +13,7 @@ from snowgrid.stats.likelihood import PairwiseLikelihood
 from snowgrid.stats.parameter import Parameter, Values
 
 OPTIMISERS = ("gradient", "profile")
+_ROUGH, _FINE = 0.3, 2e-3  # the slopes, in rescaled units, at which a climb may stop
 _BANDS = (0.5, 1, 2, 3, 5, 8, 12, 20, 30, 50, 80)  # km
 
 
@@ -86,13 +87,19 @@ def maximise(
     if optimiser == "profile":
         return _profile(likelihood, start, free)
     smooth = [p for p in free if p.differentiable]
-    starts = [start, *_variations(start, smooth, restarts)]
-    best = _best(likelihood, [_climb_plainly(likelihood, start, smooth) for start in starts])
-    if smooth != free:
-        best = _settle_band(likelihood, best, free, widely=restarts > 0)
-    return (
-        _leave_plateau(likelihood, best, smooth) if any(p.name == "region" for p in free) else best
-    )
+    # Rough climbs are enough to tell one hill from another; only the highest is climbed to its top.
+    others = [
+        _climb(likelihood, other, smooth, _ROUGH) for other in _variations(start, smooth, restarts)
+    ]
+    if smooth == free:
+        best = _climb_plainly(likelihood, start, smooth)
+        if (rival := _best(likelihood, [best, *others])) is not best:
+            best = _climb_plainly(likelihood, rival, smooth)
+    else:
+        best = _best(likelihood, [_climb(likelihood, start, smooth, _ROUGH), *others])
+        best = _settle_band(likelihood, _conventional(best, smooth), free, widely=restarts > 0)
+    regional = any(p.name == "region" for p in free)
+    return _leave_plateau(likelihood, best, smooth) if regional else best
 
 
 def _best(likelihood: PairwiseLikelihood, candidates: list[dict[str, float]]) -> dict[str, float]:
@@ -118,27 +125,29 @@ def _variations(start: Values, free: list[Parameter], count: int) -> Iterator[Va
 
 
 def _climb(
-    likelihood: PairwiseLikelihood, start: Values, free: list[Parameter]
+    likelihood: PairwiseLikelihood, start: Values, free: list[Parameter], slope: float = _FINE
 ) -> dict[str, float]:
     if not free:
         return dict(start)
     surface = Surface(likelihood, start, free)
     # In these units one step changes the likelihood about as much for every parameter.
     units = np.array([{"angle": 0.25, "nugget": 0.1}.get(p.stem, 1.0) for p in free])
-    first: list[float] = []
+    origin = surface.point / units
+    first = surface(origin * units)
+    # L-BFGS-B's first step is the gradient itself, which unscaled would leap to the bounds.
+    scale = max(2 * float(np.linalg.norm(first[1] * units)), 1)
 
     def objective(point: Array) -> tuple[float, Array]:
-        depth, slopes = surface(point * units)
-        first[:] = first or [depth]
-        return depth - first[0], slopes * units
+        depth, slopes = first if np.array_equal(point, origin) else surface(point * units)
+        return (depth - first[0]) / scale, slopes * units / scale
 
     found = minimize(
         objective,
-        surface.point / units,
+        origin,
         jac=True,
         method="L-BFGS-B",
         bounds=np.array(surface.bounds) / units[:, None],
-        options={"maxiter": 500, "maxcor": 30, "ftol": 1e-10, "gtol": 1e-3},
+        options={"maxiter": 500, "maxcor": 30, "ftol": 1e-8 / scale, "gtol": slope / scale},
     )
     return surface.values(found.x * units)
 
@@ -183,9 +192,9 @@ def _settle_band(
     smooth = [p for p in free if p.differentiable]
     starts = [_best(likelihood, [values, *(values | {"band": band} for band in _BANDS)])]
     if widely:
-        starts.append(_climb(likelihood, values | {"band": 20}, smooth))
-    best = _best(likelihood, [values, *(_climb(likelihood, start, free) for start in starts)])
-    return _climb_plainly(likelihood, best, smooth)
+        starts.append(_climb(likelihood, values | {"band": 20}, smooth, _ROUGH))
+    best = _best(likelihood, [values, *(_climb(likelihood, s, free, _ROUGH) for s in starts)])
+    return _climb_plainly(likelihood, _climb(likelihood, best, free, 10 * _FINE), smooth)
 
 
 def _leave_plateau(

@@ -10,8 +10,8 @@ from snowgrid.stats.climate import INDEPENDENT
 from snowgrid.stats.compiled import Array, kernel, same_bits
 from snowgrid.stats.families.base import Family, MaxStable
 
-# Knots in squared distance, 256 to the octave, so that a float's leading bits are the index.
-_SHIFT = 52 - 8
+# Knots in squared distance, 128 to the octave, so that a float's leading bits are the index.
+_SHIFT = 52 - 7
 _FIRST, _LAST = (int(np.float64(2.0**power).view(np.int64)) >> _SHIFT for power in (-40, 50))
 _KNOTS = np.sqrt((np.arange(_FIRST, _LAST + 1) << _SHIFT).view(np.float64))
 _KNOTS[0], _KNOTS[-1] = 0, 10 * INDEPENDENT
@@ -53,7 +53,7 @@ def distances(points: Array, others: Array) -> Array:
 
 
 def tabulate(function: Callable[[Array], Array]) -> Array:
-    """A function of distance, ready for `look_up`, which then errs by about 1e-6 of its value."""
+    """A function of distance, ready for `look_up`, which then errs by about 2e-6 of its value."""
     values = function(_KNOTS)
     return np.r_[values, values[-1]]
 

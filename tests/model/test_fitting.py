@@ -155,7 +155,7 @@ def test_a_bound_is_reported(stations):
 
 
 def test_a_fit_that_stops_short_says_so(stations, monkeypatch):
-    monkeypatch.setattr(optimise, "_climb", lambda likelihood, start, free: {**start, "range": 15})
+    monkeypatch.setattr(optimise, "_climb", lambda likelihood, start, *_: {**start, "range": 15})
     with pytest.warns(SnowgridWarning, match="did not converge"):
         model = stations.snowgrid.fit(**FLAT)
     assert "NOT CONVERGED" in simulated.grid().snowgrid.mean_depth(model).attrs["model"]

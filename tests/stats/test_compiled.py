@@ -22,3 +22,9 @@ from snowgrid.stats import compiled
 )
 def test_polynomials_match_the_library_functions(ours, theirs, points, tolerance):
     np.testing.assert_allclose([ours(x) for x in points], theirs(points), rtol=tolerance)
+
+
+def test_cosine_and_sine():
+    angles = np.linspace(-20, 20, 1001)
+    found = [compiled.cos_and_sin(angle) for angle in angles]
+    np.testing.assert_allclose(found, np.column_stack([np.cos(angles), np.sin(angles)]), atol=1e-14)

@@ -50,8 +50,8 @@ class Family(ABC):
         return np.where(distance == 0, self.same_site, apart + 0 * distance)
 
     @abstractmethod
-    def prepare(self, levels: Array) -> Array:
-        """What `pair_terms` needs of each observation, as (feature, station, winter)."""
+    def prepare(self, levels: Array, present: Array) -> Array:
+        """What `pair_terms` needs of the (station, winter) levels, whatever the links."""
 
     @abstractmethod
     def pair_terms(self, prepared: Array, present: Array, pairs: Array, link: Array) -> Array:

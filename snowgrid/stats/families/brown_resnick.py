@@ -31,7 +31,7 @@ class BrownResnick(MaxStable):
             slopes["nugget"] = np.ones_like(value)
         return value + self.values.get("nugget", 0), power * value / distance, slopes
 
-    def prepare(self, levels: Array) -> Array:
+    def prepare(self, levels: Array, present: Array) -> Array:
         return np.stack([1 / levels, np.log(levels)])
 
     def pair_terms(self, prepared: Array, present: Array, pairs: Array, link: Array) -> Array:

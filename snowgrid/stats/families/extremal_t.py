@@ -25,7 +25,7 @@ class ExtremalT(Correlated, MaxStable):
     def power(self) -> float:
         return self.values["degrees_of_freedom"]
 
-    def prepare(self, levels: Array) -> Array:
+    def prepare(self, levels: Array, present: Array) -> Array:
         logs = np.log(levels)
         return np.stack([levels, 1 / levels, logs, np.exp(logs / self.power)])
 
@@ -37,6 +37,10 @@ class ExtremalT(Correlated, MaxStable):
         b = np.sqrt(n / np.maximum(1 - link * link, 1e-200))
         ratio = (second / first) ** (1 / self.power)
         return stdtr(n, b * (ratio - link)) / first + stdtr(n, b * (1 / ratio - link)) / second
+
+    def extremal_coefficient(self, link: Array) -> Array:
+        n = self.power + 1
+        return 2 * stdtr(n, np.sqrt(n * (1 - link) / (1 + link)))
 
     def storms(
         self, latent: Array, at_anchor: Array, to_anchor: Array, rng: np.random.Generator

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr, ndtri, ndtri_exp, owens_t
 
-from snowgrid.stats.compiled import Array, kernel
+from snowgrid.stats.compiled import Array, kernel, log
 from snowgrid.stats.families.base import Correlated
 
 
@@ -11,11 +11,16 @@ class GaussianCopula(Correlated):
     title = "Gaussian copula"
     max_stable = False
 
-    def prepare(self, levels: Array) -> Array:
-        return np.stack([ndtri_exp(-1 / levels), 1 / levels])
+    def prepare(self, levels: Array, present: Array) -> Array:
+        """Sums over shared winters, (sum, station, station): the likelihood needs no more."""
+        scores = ndtri_exp(-1 / levels) * present
+        squares, margins = ((term @ present.T) for term in (scores**2, present / levels))
+        return np.stack(
+            [present @ present.T, scores @ scores.T, squares + squares.T, margins + margins.T]
+        )
 
     def pair_terms(self, prepared: Array, present: Array, pairs: Array, link: Array) -> Array:
-        return _pair_terms(prepared[0], prepared[1], present, pairs, link)
+        return _pair_terms(prepared, pairs, link)
 
     def both_exceed(self, first: Array, second: Array, link: Array) -> Array:
         # Owen's formula for the bivariate normal, which divides by both limits.
@@ -34,20 +39,15 @@ class GaussianCopula(Correlated):
 
 
 @kernel
-def _pair_terms(scores: Array, inverse: Array, present: Array, pairs: Array, link: Array) -> Array:
+def _pair_terms(sums: Array, pairs: Array, link: Array) -> Array:
     terms = np.empty((2, len(link)))
     for pair in range(len(link)):
         i, j, rho = pairs[0, pair], pairs[1, pair], link[pair]
-        count = differences = products = margins = 0.0
-        for k in range(present.shape[1]):
-            weight = present[i, k] * present[j, k]
-            count += weight
-            differences += weight * (scores[i, k] - scores[j, k]) ** 2
-            products += weight * scores[i, k] * scores[j, k]
-            margins += weight * (inverse[i, k] + inverse[j, k])
+        count, products, margins = sums[0, i, j], sums[1, i, j], sums[3, i, j]
+        differences = max(sums[2, i, j] - 2 * products, 0.0)
         gap = (1 - rho) * (1 + rho)
         terms[0, pair] = (
-            products * rho / (1 + rho) - (count * np.log(gap) + differences * rho * rho / gap) / 2
+            products * rho / (1 + rho) - (count * log(gap) + differences * rho * rho / gap) / 2
         ) - margins
         terms[1, pair] = products / (1 + rho) ** 2 + (count - differences / gap) * rho / gap
     return terms
