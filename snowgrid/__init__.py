@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from snowgrid.io.stations import read_stations
     from snowgrid.model.snow_model import SnowModel, load_model
     from snowgrid.report.report import Report
+    from snowgrid.selection import Selection
 
 __all__ = [
     "DownloadError",
@@ -31,6 +32,7 @@ __all__ = [
     "MissingFileError",
     "ModelFileError",
     "Report",
+    "Selection",
     "SnowModel",
     "SnowgridError",
     "SnowgridWarning",
@@ -42,6 +44,7 @@ __all__ = [
 
 _HOMES = {
     "Report": "snowgrid.report.report",
+    "Selection": "snowgrid.selection",
     "SnowModel": "snowgrid.model.snow_model",
     "load_model": "snowgrid.model.snow_model",
     "open_dem": "snowgrid.io.dem",

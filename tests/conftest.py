@@ -7,6 +7,7 @@ import dask
 import matplotlib
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 import snowgrid
 from tests import simulated
@@ -16,6 +17,13 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    """Small matrices crawl when BLAS threads compete with other test processes."""
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,10 @@
 """The `snowgrid` command. Modules here import the numerical stack only inside a command."""
 
+import signal
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
@@ -22,7 +26,7 @@ class _Commands(click.Group):
     """Turns our errors and warnings into short lines on standard error."""
 
     def invoke(self, ctx: click.Context) -> Any:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _tidy_termination():
             warnings.simplefilter("default", SnowgridWarning)
             warnings.showwarning = _show_warning
             try:
@@ -37,6 +41,19 @@ class _Commands(click.Group):
                 raise _Refusal(
                     f"{error}. Check the path, its permissions and the free disk space."
                 ) from error
+
+
+@contextmanager
+def _tidy_termination() -> Iterator[None]:
+    """A batch system's SIGTERM acts as Ctrl-C, so that half-written files are removed."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

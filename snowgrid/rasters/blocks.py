@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from snowgrid import geo
+from snowgrid.model.frame import Frame
 from snowgrid.model.record import ModelRecord
 from snowgrid.model.sites import HIGHEST, LOWEST
 from snowgrid.stats.climate import Sites
@@ -38,8 +39,8 @@ def clean(elevation: Array, missing: float, scale: float, offset: float, dtype: 
     return np.where(wrong, np.nan, metres) if wrong.any() else metres
 
 
-def gather(elevation: Array, x: Array, y: Array, crs: str, record: ModelRecord) -> Cells:
-    valid, frame = np.isfinite(elevation), record.frame
+def gather(elevation: Array, x: Array, y: Array, crs: str, frame: Frame) -> Cells:
+    valid = np.isfinite(elevation)
     if crs == frame.crs and elevation.ndim == 2:
         return Cells(
             valid, *_gather_rows(elevation, *frame.kilometres(x, y), np.count_nonzero(valid))
@@ -89,8 +90,8 @@ def margins(record: ModelRecord, cells: Cells, depth: Array) -> Array:
     return record.smooth_margins(*cells[1:], depth, gridded=cells.gridded)
 
 
-def extrapolated(record: ModelRecord, cells: Cells) -> Array:
-    positions, heights = record.fitted_positions
+def extrapolated(stations: tuple[Array, Array], cells: Cells) -> Array:
+    positions, heights = stations
     slack = 1e-6  # elevations arrive in single precision
     return _outside(*cells[1:], positions, heights.min() - BELOW, heights.max() + slack)
 

@@ -34,16 +34,19 @@ def label(
     if ground.gridded:
         coords["terrain"] = xr.Variable(dims, ground.terrain, {"units": "m"})
     coords["is_extrapolated"] = xr.Variable(dims, scene.extrapolated)
-    if along:
-        dim, labels, several = along
-        own = {"units": "years"} if dim == "return_period" else {}
-        coords[dim] = xr.Variable(dim, list(labels), own)[slice(None) if several else 0]
-        values, dims = (da.stack(values), (dim, *dims)) if several else (values[0], dims)
     if ground.level is not None:
         long_name += f", at an elevation of {ground.level:g} m"
-    attrs = {"layer": layer, "long_name": long_name, "units": units} | provenance(
-        scene.record, ground.credits
-    )
+    attrs: dict[str, Any] = {"layer": layer, "long_name": long_name, "units": units}
+    attrs |= provenance(scene.record, ground.credits)
+    if along:
+        dim, labels, several = along
+        if several:
+            coords[dim] = xr.Variable(
+                dim, list(labels), {"units": "years"} if dim == "return_period" else {}
+            )
+            values, dims = da.stack(values), (dim, *dims)
+        else:  # as a coordinate, it would keep two such maps out of one Dataset
+            values, attrs[dim] = values[0], labels[0]
     if sites:
         attrs["sites"] = _sites_text(scene.record, sites)
     raster = xr.DataArray(values, coords, dims, layer, attrs)

@@ -5,6 +5,7 @@ climate coordinates when they are computed together.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -39,9 +40,8 @@ class Scene:
     @cached_property
     def cells(self) -> da.Array:
         x, y = self.ground.lazy_positions()
-        return self._blockwise(
-            blocks.gather, object, self.ground.elevation, x, y, self.crs, self.model
-        )
+        frame = _constant("frame", replace(self.record.frame, divide=None))
+        return self.step(blocks.gather, self.ground.elevation, x, y, self.crs, frame)
 
     @cached_property
     def kriged_depth(self) -> da.Array:
@@ -71,7 +71,9 @@ class Scene:
 
     @cached_property
     def extrapolated(self) -> da.Array:
-        return self.layer(blocks.extrapolated, self.model, self.cells)
+        # Keyed by the stations, so xarray can combine two models' maps without comparing flags.
+        stations = _constant("stations", self.record.fitted_positions)
+        return self.layer(blocks.extrapolated, stations, self.cells)
 
     def step(self, function: Callable[..., Any], *inputs: Any) -> da.Array:
         """An intermediate: `function` of a block of each array, and of other inputs whole."""
@@ -88,13 +90,12 @@ class Scene:
 
     def placed(self, sites: list[Site]) -> Delayed:
         """The sites, with any unknown elevation read from the grid when it is computed."""
-        known = dask.delayed(sites, name=f"sites-{tokenize(repr(sites))}", traverse=False)
         heights = [
             self.ground.elevation_at(site, self.record.frame.crs)
             for site in sites
             if np.isnan(site.elevation)
         ]
-        return dask.delayed(with_elevations, pure=True)(known, heights)
+        return dask.delayed(with_elevations, pure=True)(_constant("sites", sites), heights)
 
     def _blockwise(self, function: Callable[..., Any], dtype: Any, *inputs: Any) -> da.Array:
         index = "yx" if self.ground.gridded else "s"
@@ -106,3 +107,7 @@ class Scene:
                 arguments += value, index if isinstance(value, da.Array) else None
         meta = np.empty((0,) * len(index), dtype)
         return da.blockwise(function, index, *arguments, dtype=dtype, meta=meta, align_arrays=False)
+
+
+def _constant(name: str, value: Any) -> Delayed:
+    return dask.delayed(value, name=f"{name}-{tokenize(value)}", traverse=False)

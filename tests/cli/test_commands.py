@@ -1,4 +1,5 @@
 import json
+import signal
 import socket
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import rasterio
+import rasterio.shutil
 import xarray as xr
 from click.testing import CliRunner
 from rio_cogeo.cogeo import cog_validate
@@ -175,6 +177,17 @@ def test_hostile_codes_stay_inside_the_folder(tmp_path, no_pictures):
         *COARSE,
     )
     assert len(names(out)) == len({path.name.lower() for path in tmp_path.rglob("*.tif")}) == 5
+
+
+def test_a_terminated_run_leaves_earlier_maps_whole(tmp_path, no_pictures, monkeypatch):
+    words = ["maps", "--out", tmp_path, "--layers", "mean_depth", "--quiet"]
+    run(*words)
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+    monkeypatch.setattr(
+        rasterio.shutil, "copy", lambda *_, **__: signal.raise_signal(signal.SIGTERM)
+    )
+    run(*words, "--resolution", 2000, status=1)
+    assert {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()} == before
 
 
 def test_select(tmp_path):

@@ -114,6 +114,20 @@ def test_many_maps_share_their_kriging_and_climate_space(model, monkeypatch):
     assert calls.count("_finish") in (4, 5)  # the stations' own depths may not be known yet
 
 
+def test_maps_combine_without_computing(no_compute, tmp_path):
+    grid = snowgrid.open_dem(resolution=10_000).snowgrid
+    with no_compute():
+        stable, copula = (grid.joint_risk(m, "DAV", 50) for m in ("swiss", "swiss-gaussian-copula"))
+        coefficients = {site: grid.extremal_coefficient("swiss", site) for site in ("DAV", "KOP")}
+        levels = grid.return_level("swiss", [10, 100])
+        maps = xr.Dataset(
+            {"ratio": stable / copula, "risk": stable, "levels": levels, **coefficients}
+        )
+    with xr.open_dataset(maps.snowgrid.to_netcdf(tmp_path / "maps.nc")) as saved:
+        np.testing.assert_array_equal(saved.ratio, maps.ratio)
+        assert saved.risk.attrs["return_period"] == 50
+
+
 def test_the_model_enters_the_graph_once():
     model = snowgrid.load_model()
     theta = snowgrid.open_dem(chunks=32).snowgrid.extremal_coefficient(model, ["DAV", "KOP"])

@@ -181,7 +181,7 @@ def test_lists_add_dimensions(grid, model):
     theta = grid.snowgrid.extremal_coefficient(model, ["S3", "S4"])
     assert theta.dims == ("reference", "y", "x")
     xr.testing.assert_equal(
-        theta.sel(reference="S4"), grid.snowgrid.extremal_coefficient(model, "S4")
+        theta.sel(reference="S4", drop=True), grid.snowgrid.extremal_coefficient(model, "S4")
     )
     assert grid.snowgrid.joint_risk(model, ["S3"], [50]).dims == ("return_period", "y", "x")
 

@@ -36,6 +36,7 @@ def test_covariance_maximises_the_restricted_likelihood():
 
     def deviance(logs):
         sill, reach, nugget = np.exp(logs)
+        nugget = max(nugget, sill / 999)  # the documented floor
         inverse = np.linalg.inv(
             sill * np.exp(-cdist(positions, positions) / reach) + nugget * np.eye(120)
         )
