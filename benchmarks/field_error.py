@@ -90,7 +90,11 @@ def mean_and_error(by_winter, digits):
 def main(winters=200):
     rng, points = np.random.default_rng(0), swiss_cells()
     pairs = random_pairs(points, rng)
-    print("| law | scale, % | above the 10-year level, % | θ, waves | θ, fields |\n" + "|---" * 5 + "|")
+    print(
+        "| law | scale, % | above the 10-year level, % | θ, waves | θ, fields |\n"
+        + "|---" * 5
+        + "|"
+    )
     for family, correlation, values in LAWS:
         row = measure(FAMILIES[family](values, correlation), points, *pairs, winters, rng)
         print("|", f"{family} {correlation or ''} {values} |", " | ".join(row), "|", flush=True)

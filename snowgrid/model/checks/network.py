@@ -77,7 +77,7 @@ class Network:
 
     @property
     def summary(self) -> str:
-        return f"No model: kriged F-madogram; {len(self.table)} stations"
+        return f"none, only the kriged F-madogram; {len(self.table)} stations"
 
     @cached_property
     def fitted_positions(self) -> tuple[Array, Array]:

@@ -104,18 +104,21 @@ def _coefficients(checks: Checks) -> Finding:
     gaps = (observed - table["median"]).abs()
     above, below = _beyond(table, observed, "overall_")
     if (above | below).any():
-        parts = [
-            f"{verb} dependence {_distances(table, where)}"
-            for verb, where in (("overstates", above), ("understates", below))
-            if where.any()
-        ]
-        gap = gaps[above | below].max()
-        return FAILS, f"The model {_and(parts)}, by up to {gap:.2f} in the coefficient."
+        misfit, gap = _misfit(table, above, below), gaps[above | below].max()
+        return FAILS, f"The model {misfit}, by up to {gap:.2f} in the coefficient."
     text = f"Binned coefficients are within {gaps.max():.2f} of the model's, and in its envelope."
-    for verb, where in zip(("overstate", "understate"), _beyond(table, observed), strict=True):
-        if where.any():
-            text += f" Single bins hint that it may {verb} dependence {_distances(table, where)}."
+    if hint := _misfit(table, *_beyond(table, observed)):
+        text += f" Single bins hint that it {hint}."
     return FITS, text
+
+
+def _misfit(table: pd.DataFrame, above: pd.Series, below: pd.Series) -> str:
+    sides = {"overstates": above, "understates": below}
+    return ", and ".join(
+        f"{verb} dependence {_distances(table, where)}"
+        for verb, where in sides.items()
+        if where.any()
+    )
 
 
 def _groups(checks: Checks, table: pd.DataFrame) -> Finding:
