@@ -37,6 +37,7 @@ def test_fields_have_frechet_margins_and_the_laws_dependence_between_knots(law, 
     # Few knots and waves make this quick, and no easier.
     monkeypatch.setattr("snowgrid.stats.waves.WAVES", 20)
     monkeypatch.setattr(fields, "_BATCH", 128)
+    monkeypatch.setattr("snowgrid.stats.waves._FREQUENCIES", 40)
     domain, rng = fields.Domain.covering(law, POINTS[:, 40:65]), np.random.default_rng(1)
     uniform = np.exp(-1 / np.array([domain.winter(rng)(POINTS[:, :40]) for _ in range(300)]))
     assert uniform.mean() == pytest.approx(0.5, abs=0.035)

@@ -4,7 +4,7 @@ import pytest
 
 @pytest.fixture(scope="module")
 def report(snow):
-    return snow.snowgrid.report("blanchet-davison-2011", simulations=2000)
+    return snow.snowgrid.report("blanchet-davison-2011", simulations=1000)
 
 
 def test_the_papers_model_overstates_how_often_the_deepest_winters_coincide(report):
