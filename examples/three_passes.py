@@ -10,9 +10,9 @@ import snowgrid
 
 out = Path(sys.argv[1] if len(sys.argv) > 1 else "maps")
 passes = {  # longitude, latitude, elevation
-    "Simplon": (8.03, 46.25, 2005),
-    "Gotthard": (8.567, 46.557, 2106),
-    "San Bernardino": (9.171, 46.496, 2066),
+    "Susten": (8.449, 46.729, 2224),
+    "Klausen": (8.855, 46.868, 1948),
+    "Flüela": (9.947, 46.750, 2383),
 }
 
 print(f"If the passes were independent: once in {30**3:,} years.")
