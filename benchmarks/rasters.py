@@ -16,19 +16,21 @@ PLATEAU = ["SMA", "KLO", "STG", "HLL", "BUS", "Salen_Reutenen", "Ebnat_Kappel"]
 
 def run() -> Iterator[Result]:
     model = snowgrid.load_model()
-    grids = {metres: snowgrid.open_dem(resolution=metres).compute() for metres in (100, 250, 1000)}
-    block = min((500, 2000, 8000), key=lambda size: pykrige_seconds(grids[1000], size, 3))
+    grids = {metres: snowgrid.open_dem(resolution=metres).persist() for metres in (50, 250, 1000)}
+    block = min((2000, 8000, 32000), key=lambda size: pykrige_seconds(grids[250], size, 2))
 
-    fine = grids[100].snowgrid
-    ours = seconds(lambda: fine.extremal_coefficient(model, "DAV").compute(), 7)
-    cells = int(grids[100]["elevation"].count()) / 1e6
-    work = f"Extremal coefficient at 100 m, {cells:.1f} million cells, kriging included"
-    yield faster(work, ours, pykrige_seconds(grids[100], block, 2), "PyKrige", 100)
+    for metres, target in [(250, 30), (50, 100)]:
+        grid = grids[metres]
+        ours = seconds(lambda g=grid: g.snowgrid.extremal_coefficient(model, "DAV").compute(), 9)
+        cells = int(grid["elevation"].count()) / 1e6
+        work = f"Extremal coefficient with kriging, {cells:.1f} million cells of {metres} m"
+        yield faster(work, ours, pykrige_seconds(grid, block, 2), "PyKrige", target)
 
+    fine = grids[50].snowgrid
     ten = list(model.stations.index[::13])
     many = seconds(lambda: fine.extremal_coefficient(model, ten).compute())
     yield Result(
-        "Ten reference maps at 100 m",
+        "Ten reference maps at 50 m",
         f"{many:.3g} s",
         f"{ours:.3g} s, one map",
         f"{many / ours:.2g} times",

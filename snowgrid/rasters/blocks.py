@@ -10,7 +10,7 @@ from snowgrid.model.frame import Frame
 from snowgrid.model.record import ModelRecord
 from snowgrid.model.sites import HIGHEST, LOWEST
 from snowgrid.stats.climate import Sites
-from snowgrid.stats.compiled import Array, kernel
+from snowgrid.stats.compiled import Array, end_of_run, kernel
 
 FAR = 30.0  # km to the nearest station
 BELOW = 0.2  # km under the lowest station
@@ -33,10 +33,10 @@ def clean(elevation: Array, missing: float, scale: float, offset: float, dtype: 
     """Metres, with NaN for a declared or an impossible value."""
     plain = (scale, offset) == (1, 0)
     metres = (elevation if plain else elevation * scale + offset).astype(dtype, copy=False)
-    wrong = (metres < LOWEST) | (metres > HIGHEST)
-    if not np.isnan(missing):
-        wrong |= elevation == np.float64(missing)
-    return np.where(wrong, np.nan, metres) if wrong.any() else metres
+    if np.isnan(missing) and not (np.fmin.reduce(metres, None) < LOWEST or np.fmax.reduce(metres, None) > HIGHEST):
+        return metres
+    wrong = (metres < LOWEST) | (metres > HIGHEST) | (elevation == np.float64(missing))
+    return np.where(wrong, np.nan, metres)
 
 
 def gather(elevation: Array, x: Array, y: Array, crs: str, frame: Frame) -> Cells:
@@ -80,8 +80,8 @@ def sites(record: ModelRecord, cells: Cells, depth: Array) -> Sites:
     return record.sites(cells.x, cells.y, cells.elevation, depth)
 
 
-def climate(record: ModelRecord, cells: Cells, depth: Array) -> Array:
-    return record.locate(sites(record, cells, depth))
+def climate(record: ModelRecord, cells: Cells, depth: Array, dtype: Any = float) -> Array:
+    return record.specification.structure.locate(sites(record, cells, depth), record.values, dtype)
 
 
 def margins(record: ModelRecord, cells: Cells, depth: Array) -> Array:
@@ -119,10 +119,8 @@ def _outside(
         for n in range(len(stations)):
             nearest = min(nearest, (stations[n, 0] - base_x) ** 2 + (stations[n, 1] - base_y) ** 2)
         # The answer holds until we have moved as far as it was from the limit.
-        margin, far = (np.sqrt(nearest) - FAR) ** 2, nearest > FAR**2
-        while True:
-            flags[cell] = far | (elevation[cell] < low) | (elevation[cell] > high)
-            cell += 1
-            if cell == len(x) or not (x[cell] - base_x) ** 2 + (y[cell] - base_y) ** 2 < margin:
-                break
+        end, far = end_of_run(x, y, cell, abs(np.sqrt(nearest) - FAR)), nearest > FAR**2
+        for other in range(np.uint64(cell), np.uint64(end)):
+            flags[other] = far | (elevation[other] < low) | (elevation[other] > high)
+        cell = end
     return flags

@@ -21,7 +21,9 @@ def of_distance(scene: Scene, site: Site, curve: Callable[..., Array], *argument
     """A layer of `curve(law, *arguments, distance)`: tabulated on grids, exact at sites."""
     point = scene.once(site_points, scene.placed([site]))
     if scene.ground.gridded:
-        return scene.layer(_looked_up, scene.once(_table, curve, *arguments), scene.climate, point)
+        # Single precision halves the memory traffic, which is most of this layer's cost.
+        points = scene.step(blocks.climate, scene.model, scene.cells, scene.depth, np.float32)
+        return scene.layer(_looked_up, scene.once(_table, curve, *arguments), points, point)
     return scene.layer(_exact, scene.model, scene.climate, point, curve, *arguments)
 
 
@@ -54,7 +56,7 @@ def _table(record: ModelRecord, curve: Callable[..., Array], *arguments: Any) ->
 
 
 def _looked_up(table: Array, points: Array, point: Array) -> Array:
-    return pairs.look_up(table, points, point.ravel())
+    return pairs.look_up(table, points, point.ravel().astype(points.dtype))
 
 
 def _exact(

@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from snowgrid.stats.compiled import Array, cos_and_sin, kernel
+from snowgrid.stats.compiled import TILE, Array, cos_and_sin, inline, kernel
 from snowgrid.stats.parameter import Parameter, Values
 
 COORDINATES = ("elevation", "mean_depth", "region")
@@ -62,14 +62,9 @@ class Structure:
             found += [_REGION] if "region" in self.coordinates else []
         return found + ([_BAND] if self.regions == "blended" else [])
 
-    def southness(self, south: Array, values: Values) -> Array:
-        if self.regions == "blended":
-            return _ramp(south, 1 / values["band"])
-        return (south > 0) * float(self.regions != "none")
-
-    def locate(self, sites: Sites, values: Values) -> Array:
+    def locate(self, sites: Sites, values: Values, dtype: Any = float) -> Array:
         """Climate coordinates, as (5, site)."""
-        result = np.empty((5, len(sites.x)))
+        result = np.empty((5, len(sites.x)), dtype)
         return _locate(*self._arguments(sites, values), result)
 
     def pull_back(self, sites: Sites, values: Values, by_coordinate: Array) -> dict[str, float]:
@@ -95,12 +90,15 @@ class Structure:
             for side in ("_north", "_south")
         )
         region = 10 * INDEPENDENT if self.regions == "independent" else float(plain["region"])
-        return *sites[:4], self.southness(sites.south, values), north, south, region
+        per_band = {"none": 0.0, "blended": 1 / plain.get("band", 1)}.get(self.regions, 1e300)
+        return *sites, per_band, north, south, region
 
 
-@kernel
-def _ramp(south: Array, per_band: float) -> Array:
-    return np.minimum(np.maximum(0.5 + south * per_band, 0.0), 1.0)
+@inline
+def _southness(distance: float, per_band: float) -> float:
+    """With a step, the line itself is north; with no regions, everything is."""
+    on_line = 0.5 if 0 < per_band < 1e300 else 0.0
+    return min(max(on_line + distance * per_band, 0.0), 1.0)
 
 
 @kernel
@@ -109,26 +107,34 @@ def _locate(
     y: Array,
     elevation: Array,
     depth: Array,
-    southness: Array,
+    to_divide: Array,
+    per_band: float,
     north: tuple[float, ...],
     south: tuple[float, ...],
     region: float,
     result: Array,
 ) -> Array:
-    # One simple loop per coordinate, because those use the vector units.
-    angle, turn, across, widening = north[0], south[0] - north[0], north[1], south[1] - north[1]
-    along, side = result[0], result[1]
-    for site in range(len(x)):
-        cos, sin = cos_and_sin(angle + southness[site] * turn)
-        along[site] = x[site] * cos + y[site] * sin
-        side[site] = (across + southness[site] * widening) * (y[site] * cos - x[site] * sin)
-    for axis, covariate in ((2, elevation), (3, depth)):
-        row, weight, change = result[axis], north[axis], south[axis] - north[axis]
-        for site in range(len(x)):
-            row[site] = (weight + southness[site] * change) * covariate[site]
-    row = result[4]
-    for site in range(len(x)):
-        row[site] = region * southness[site]
+    # Simple loops over short stretches use the vector units and stay in the cache.
+    s, cosines, sines = np.empty(TILE), np.empty(TILE), np.empty(TILE)
+    for start in range(0, len(x), TILE):
+        count, first, varying = min(TILE, len(x) - start), np.uint64(start), 0
+        level = _southness(to_divide[start], per_band)
+        for n in range(np.uint64(count)):
+            s[n] = _southness(to_divide[first + n], per_band)
+            varying += s[n] != level
+        for n in range(count if varying else 1):
+            cosines[n], sines[n] = cos_and_sin(north[0] + s[n] * (south[0] - north[0]))
+        if not varying:
+            cosines[:], sines[:] = cosines[0], sines[0]
+        for n in range(np.uint64(count)):
+            at, across = first + n, north[1] + s[n] * (south[1] - north[1])
+            result[0, at] = x[at] * cosines[n] + y[at] * sines[n]
+            result[1, at] = across * (y[at] * cosines[n] - x[at] * sines[n])
+        for n in range(np.uint64(count)):
+            result[2, first + n] = (north[2] + s[n] * (south[2] - north[2])) * elevation[first + n]
+        for n in range(np.uint64(count)):
+            result[3, first + n] = (north[3] + s[n] * (south[3] - north[3])) * depth[first + n]
+            result[4, first + n] = region * s[n]
     return result
 
 
@@ -138,7 +144,8 @@ def _pull_back(
     y: Array,
     elevation: Array,
     depth: Array,
-    southness: Array,
+    to_divide: Array,
+    per_band: float,
     north: tuple[float, ...],
     south: tuple[float, ...],
     region: float,
@@ -147,7 +154,7 @@ def _pull_back(
     """Slopes in the four coefficients, in their southern parts, in the region and in log band."""
     sums = np.zeros(10)
     for site in range(len(x)):
-        s = southness[site]
+        s = _southness(to_divide[site], per_band)
         cos, sin = cos_and_sin(north[0] + s * (south[0] - north[0]))
         along, side = x[site] * cos + y[site] * sin, y[site] * cos - x[site] * sin
         by_angle = by[0, site] * side - by[1, site] * (north[1] + s * (south[1] - north[1])) * along

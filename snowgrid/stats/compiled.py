@@ -103,6 +103,23 @@ NORMAL_PEAK = 1 / math.sqrt(2 * math.pi)
 
 
 @inline
+def end_of_run(x: Array, y: Array, first: int, radius: float) -> int:
+    """The index of the first later cell that is not within `radius` of cell `first`."""
+    base_x, base_y, limit, end = x[first], y[first], radius * radius, first + 1
+    while end + 32 <= len(x):  # whole vectors at a time
+        within = 0
+        for step in range(32):
+            cell = np.uint64(end + step)
+            within += (x[cell] - base_x) ** 2 + (y[cell] - base_y) ** 2 < limit
+        if within < 32:
+            break
+        end += 32
+    while end < len(x) and (x[end] - base_x) ** 2 + (y[end] - base_y) ** 2 < limit:
+        end += 1
+    return end
+
+
+@inline
 def exp(x: float) -> float:
     """e to the x, which levels off below -600 so that products do not underflow."""
     x = min(max(x, -600.0), 700.0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from snowgrid.stats.compiled import Array, inline, kernel
+from snowgrid.stats.compiled import Array, end_of_run, inline, kernel
 
 _FAR, _NEARBY = 1e4, 2.0  # km
 
@@ -50,20 +50,20 @@ def _distance_south(segments: Array, x: Array, y: Array, reach: float) -> Array:
         for n in range(len(segments)):
             from_base[n] = _to_segment(segments, n, base_x, base_y)
             nearest = from_base[n] if abs(from_base[n]) < abs(nearest) else nearest
-        result[cell] = min(max(nearest, -reach), reach)
-        # Either all of them are out of reach, or only a few segments can be their nearest.
-        clear = abs(nearest) - reach > _NEARBY
-        radius, count = abs(nearest) - reach if clear else _NEARBY, 0
-        for n in range(0 if clear else len(segments)):
-            if abs(from_base[n]) <= abs(nearest) + 2 * radius + 1e-9:
-                candidates[count] = n
-                count += 1
-        cell += 1
-        while cell < len(x) and (x[cell] - base_x) ** 2 + (y[cell] - base_y) ** 2 < radius**2:
-            least = np.copysign(np.inf, nearest)
-            for n in range(count):
-                signed = _to_segment(segments, candidates[n], x[cell], y[cell])
-                least = signed if abs(signed) < abs(least) else least
-            result[cell] = min(max(least, -reach), reach)
-            cell += 1
+        if abs(nearest) - reach > _NEARBY:  # a whole run is out of reach
+            end = end_of_run(x, y, cell, abs(nearest) - reach)
+            result[cell:end] = np.copysign(reach, nearest)
+        else:  # only a few segments can be nearest to the cells nearby
+            end, count = end_of_run(x, y, cell, _NEARBY), 0
+            for n in range(len(segments)):
+                if abs(from_base[n]) <= abs(nearest) + 2 * _NEARBY + 1e-9:
+                    candidates[count] = n
+                    count += 1
+            for other in range(cell, end):
+                least = np.inf
+                for n in range(count):
+                    signed = _to_segment(segments, candidates[n], x[other], y[other])
+                    least = signed if abs(signed) < abs(least) else least
+                result[other] = min(max(least, -reach), reach)
+        cell = end
     return result

@@ -6,9 +6,10 @@ Positions are in units of the covariance range.
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from snowgrid.stats.compiled import TILE, Array, exp, inline, kernel
+from snowgrid.stats.compiled import TILE, Array, exp, halved, inline, kernel
 
 _ORDER = 8
+_HALVINGS = 1 / np.log(2)  # per unit of distance
 _NODES = chebyshev.chebpts1(_ORDER)
 _TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))
 
@@ -17,7 +18,7 @@ class TiledSum:
     """The same sum, at a cost that hardly depends on the number of stations.
 
     The sum is smooth away from stations. On each tile of a fixed lattice, the stations beyond
-    the eight neighbouring tiles are replaced by one polynomial and the rest are summed exactly.
+    the eight neighbouring tiles are replaced by one polynomial and the rest are summed one by one.
     The error is below 1e-6 of the weights' norm. Off the lattice, all stations are summed.
     """
 
@@ -48,8 +49,16 @@ class TiledSum:
 
 
 @inline
-def _add_station(u: Array, v: Array, total: Array, count: int, at: Array, weight: float) -> None:
-    a, b = at[0], at[1]
+def _polynomial(coefficients: Array, t: float) -> float:
+    value = 0.0
+    for n in range(_ORDER - 1, -1, -1):
+        value = value * t + coefficients[n]
+    return value
+
+
+@inline
+def _add_station(u: Array, v: Array, total: Array, count: int, stations: Array, weights: Array, n: int) -> None:
+    a, b, weight = stations[n, 0], stations[n, 1], weights[n]
     for cell in range(count):
         total[cell] += weight * exp(-np.sqrt((u[cell] - a) ** 2 + (v[cell] - b) ** 2))
 
@@ -60,7 +69,7 @@ def direct_sum(x: Array, y: Array, stations: Array, weights: Array) -> Array:
     for start in range(0, len(x), TILE):
         u, v, part = x[start : start + TILE], y[start : start + TILE], total[start : start + TILE]
         for station in range(len(weights)):
-            _add_station(u, v, part, len(u), stations[station], weights[station])
+            _add_station(u, v, part, len(u), stations, weights, station)
     return total
 
 
@@ -71,7 +80,7 @@ def _far_sums(nodes: Array, near: Array, stations: Array, weights: Array) -> Arr
         u, v, total = nodes[tile, 0], nodes[tile, 1], sums[tile]
         for station in range(len(weights)):
             if not near[tile, station]:
-                _add_station(u, v, total, len(u), stations[station], weights[station])
+                _add_station(u, v, total, len(u), stations, weights, station)
     return sums
 
 
@@ -90,36 +99,59 @@ def _tiled_sum(
     west, south, side, columns, rows = lattice
     per_side = 1 / side
     result = np.empty(len(x))
-    tiles = np.empty(len(x), np.int32)
-    for cell in range(len(x)):
-        column = np.floor((x[cell] * scale - west) * per_side)
-        row = np.floor((y[cell] * scale - south) * per_side)
-        inside = (column >= 0) & (column < columns) & (row >= 0) & (row < rows)
-        tiles[cell] = np.int32(column * rows + row if inside else columns * rows)
-
-    u, v, total = np.zeros(TILE), np.zeros(TILE), np.zeros(TILE)
+    u, v, total, in_u = np.zeros(TILE), np.zeros(TILE), np.zeros(TILE), np.zeros(_ORDER)
+    du, dv, near = np.zeros(TILE, np.float32), np.zeros(TILE, np.float32), np.zeros(TILE, np.float32)
     start = 0
     while start < len(x):
-        # A run of cells in one tile, padded to whole vectors.
-        tile, count = tiles[start], 0
-        while count < TILE and start + count < len(x) and tiles[start + count] == tile:
-            u[count], v[count] = x[start + count] * scale, y[start + count] * scale
+        column = np.floor((x[start] * scale - west) * per_side)
+        row = np.floor((y[start] * scale - south) * per_side)
+        inside = 0 <= column < columns and 0 <= row < rows
+        tile = int(column * rows + row) if inside else columns * rows
+        middle_u, middle_v = west + (column + 0.5) * side, south + (row + 0.5) * side
+
+        # A run of cells in this tile, padded to whole vectors.
+        count, level, most = 1, True, min(TILE, len(x) - start)
+        u[0], v[0] = x[start] * scale, y[start] * scale
+        while count < most:
+            here_u, here_v = x[np.uint64(start + count)] * scale, y[np.uint64(start + count)] * scale
+            if np.floor((here_u - west) * per_side) != column:
+                break
+            if here_v != v[0]:
+                if np.floor((here_v - south) * per_side) != row:
+                    break
+                level = False
+            u[count], v[count] = here_u, here_v
             count += 1
-        padded = (count + 7) // 8 * 8
-        middle_u, middle_v = west + (tile // rows + 0.5) * side, south + (tile % rows + 0.5) * side
+        padded = (count + 15) // 16 * 16
+
+        if level:  # along a row of the grid, the polynomial has one variable
+            for i in range(_ORDER):
+                in_u[i] = _polynomial(polynomials[tile, i], 2 * per_side * (v[0] - middle_v))
+            for cell in range(padded):
+                total[cell] = _polynomial(in_u, 2 * per_side * (u[cell] - middle_u))
+        else:
+            for cell in range(padded):
+                a, b = 2 * per_side * (u[cell] - middle_u), 2 * per_side * (v[cell] - middle_v)
+                value = 0.0
+                for i in range(_ORDER - 1, -1, -1):
+                    inner = 0.0
+                    for j in range(_ORDER - 1, -1, -1):
+                        inner = inner * b + polynomials[tile, i, j]
+                    value = value * a + inner
+                total[cell] = value
+
+        # Single precision is four times as fast, and enough when measured from the tile's middle.
         for cell in range(padded):
-            a, b = 2 * per_side * (u[cell] - middle_u), 2 * per_side * (v[cell] - middle_v)
-            value = 0.0
-            for i in range(_ORDER - 1, -1, -1):
-                inner = 0.0
-                for j in range(_ORDER - 1, -1, -1):
-                    inner = inner * b + polynomials[tile, i, j]
-                value = value * a + inner
-            total[cell] = value
-        for member in range(starts[tile], starts[tile + 1]):
-            station = members[member]
-            _add_station(u, v, total, padded, stations[station], weights[station])
+            du[cell], dv[cell] = (u[cell] - middle_u) * _HALVINGS, (v[cell] - middle_v) * _HALVINGS
+            near[cell] = 0
+        for station in members[starts[tile] : starts[tile + 1]]:
+            at_u = np.float32((stations[station, 0] - middle_u) * _HALVINGS)
+            at_v = np.float32((stations[station, 1] - middle_v) * _HALVINGS)
+            weight = np.float32(weights[station])
+            for cell in range(padded):
+                east, north = du[cell] - at_u, dv[cell] - at_v
+                near[cell] += weight * halved(np.sqrt(east * east + north * north))
         for cell in range(count):
-            result[start + cell] = total[cell]
+            result[np.uint64(start + cell)] = total[cell] + near[cell]
         start += count
     return result

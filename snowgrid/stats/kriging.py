@@ -16,6 +16,7 @@ from snowgrid.stats.exponential_sum import TiledSum, direct_sum
 _LEAST_NUGGET = 1e-3  # as a share of the variance; it lets two stations share a position
 _MOST_FOR_COVARIANCE = 600  # stations; three parameters gain little from more
 _REFERENCE_VALUES = 1_000_000  # cells times stations per PyKrige call, which bounds its memory
+_FOR_CONSTRUCTOR = 12  # stations
 _BUILDING = threading.Lock()
 
 
@@ -103,7 +104,7 @@ class Kriging:
     def reference(self, x: Array, y: Array, drift: Array) -> tuple[Array, Array]:
         """PyKrige's prediction and its kriging variance, which includes the nugget."""
         result = np.empty((2, len(x)))
-        step = max(_REFERENCE_VALUES // len(self.values), 1)
+        step = max(_REFERENCE_VALUES // len(self.values), len(self.values))  # each call inverts anew
         for start in range(0, len(x), step):
             part = slice(start, start + step)
             result[:, part] = self.pykrige().execute(
@@ -112,29 +113,32 @@ class Kriging:
         return result[0], np.maximum(result[1], 0) * (self.covariance.sill + self.covariance.nugget)
 
     def pykrige(self) -> Any:
+        with _BUILDING:
+            self._reference = self._reference or self._build_reference()
+        return self._reference
+
+    def _build_reference(self) -> Any:
         from pykrige.uk import UniversalKriging
 
-        with _BUILDING:
-            if self._reference is None:
-                # Scaled to a variance of one, which keeps its matrix well conditioned.
-                share = self.covariance.nugget / (self.covariance.sill + self.covariance.nugget)
-                variogram = {
-                    "psill": 1 - share,
-                    "range": 3 * self.covariance.range,
-                    "nugget": share,
-                }
-                with warnings.catch_warnings():  # from statistics that it computes unasked
-                    warnings.simplefilter("ignore")
-                    self._reference = UniversalKriging(
-                        *self.positions.T,
-                        self.values,
-                        variogram_model="exponential",
-                        variogram_parameters=variogram,
-                        drift_terms=["specified"] if self.drift.size else [],
-                        specified_drift=list(self.drift.T),
-                        exact_values=False,
-                    )
-            return self._reference
+        # Scaled to a variance of one, which keeps its matrix well conditioned.
+        share = self.covariance.nugget / (self.covariance.sill + self.covariance.nugget)
+        variogram = {"psill": 1 - share, "range": 3 * self.covariance.range, "nugget": share}
+        # Its constructor cross-validates unasked, in time that grows as stations to the fourth
+        # power. So it sees only a few, and gets all of them afterwards.
+        few = slice(_FOR_CONSTRUCTOR)
+        with warnings.catch_warnings(action="ignore"):
+            engine = UniversalKriging(
+                *self.positions[few].T,
+                self.values[few],
+                variogram_model="exponential",
+                variogram_parameters=variogram,
+                drift_terms=["specified"] if self.drift.size else [],
+                specified_drift=list(self.drift[few].T),
+                exact_values=False,
+            )
+        engine.X_ORIG, engine.Y_ORIG = engine.X_ADJUSTED, engine.Y_ADJUSTED = self.positions.T
+        engine.Z, engine.specified_drift_data_arrays = self.values, list(self.drift.T)
+        return engine
 
     def _inverse(self) -> tuple[Array, Array]:
         """The matrices that turn station values into dual weights and trend coefficients."""

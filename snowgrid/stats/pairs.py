@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize.elementwise import find_root
 
 from snowgrid.stats.climate import INDEPENDENT
-from snowgrid.stats.compiled import Array, kernel, same_bits
+from snowgrid.stats.compiled import TILE, Array, kernel, same_bits
 from snowgrid.stats.families.base import Family, MaxStable
 
 # Knots in squared distance, 128 to the octave, so that a float's leading bits are the index.
@@ -60,16 +60,18 @@ def tabulate(function: Callable[[Array], Array]) -> Array:
 
 @kernel
 def look_up(table: Array, points: Array, reference: Array) -> Array:
-    """The tabulated function of each point's distance to the reference."""
-    result = np.empty(points.shape[1])
-    for cell in range(len(result)):
-        square = 0.0
-        for axis in range(5):
-            square += (points[axis, cell] - reference[axis]) ** 2
-        result[cell] = square
-    for cell in range(len(result)):
-        bits = min(max(same_bits(result[cell]), _FIRST << _SHIFT), _LAST << _SHIFT)
-        knot = np.uint64((bits >> _SHIFT) - _FIRST)
-        beyond = (bits & ((1 << _SHIFT) - 1)) / (1 << _SHIFT)
-        result[cell] = table[knot] + beyond * (table[knot + np.uint64(1)] - table[knot])
+    """The tabulated function of each point's distance to the reference, in their precision."""
+    result, squares = np.empty(points.shape[1], points.dtype), np.empty(TILE)
+    for start in range(0, len(result), TILE):
+        count, first = np.uint64(min(TILE, len(result) - start)), np.uint64(start)
+        for n in range(count):
+            square = 0.0
+            for axis in range(5):
+                square += np.float64(points[axis, first + n] - reference[axis]) ** 2
+            squares[n] = square
+        for n in range(count):
+            bits = min(max(same_bits(squares[n]), _FIRST << _SHIFT), _LAST << _SHIFT)
+            knot = np.uint64((bits >> _SHIFT) - _FIRST)
+            beyond = (bits & ((1 << _SHIFT) - 1)) / (1 << _SHIFT)
+            result[first + n] = table[knot] + beyond * (table[knot + np.uint64(1)] - table[knot])
     return result

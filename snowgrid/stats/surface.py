@@ -148,16 +148,21 @@ def _finish(
 ) -> Array:
     lowest, highest, low_rate, high_rate = span
     west, south, middle_x, middle_y, east, north = box
-    depth = np.empty(len(residual))
+    depth = residual  # in place, since fresh memory costs more than this arithmetic
     for cell in range(len(depth)):
         t = min(max(elevation[cell], lowest), highest)
         gain = terms[1] + tilt[0] * (min(max(x[cell], west), east) - middle_x)
         gain += tilt[1] * (min(max(y[cell], south), north) - middle_y)
-        value = residual[cell] + terms[0] + gain * (t - lowest)
+        value = depth[cell] + terms[0] + gain * (t - lowest)
         for n in range(4):
             value += terms[n + 2] * max(t - knots[n], 0.0) ** 3
-        value = exp(value) if scale == 2 else max(value, 0.0)
+        depth[cell] = value
+    if scale == 2:
+        for cell in range(len(depth)):
+            depth[cell] = exp(depth[cell])
+    for cell in range(len(depth)):
+        value = max(depth[cell], 0.0)
+        below, above = min(elevation[cell] - lowest, 0.0), max(elevation[cell] - highest, 0.0)
         value = value * value if scale == 1 else value
-        rate = low_rate if elevation[cell] < t else high_rate
-        depth[cell] = max(value + rate * (elevation[cell] - t), 0.0)
+        depth[cell] = max(value + low_rate * below + high_rate * above, 0.0)
     return depth
