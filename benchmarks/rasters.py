@@ -19,16 +19,20 @@ def run() -> Iterator[Result]:
     grids = {metres: snowgrid.open_dem(resolution=metres).persist() for metres in (50, 250, 1000)}
     block = min((2000, 8000, 32000), key=lambda size: pykrige_seconds(grids[250], size, 2))
 
-    for metres, target in [(250, 30), (50, 100)]:
-        grid = grids[metres]
-        ours = seconds(lambda g=grid: g.snowgrid.extremal_coefficient(model, "DAV").compute(), 9)
-        cells = int(grid["elevation"].count()) / 1e6
-        work = f"Extremal coefficient with kriging, {cells:.1f} million cells of {metres} m"
-        yield faster(work, ours, pykrige_seconds(grid, block, 2), "PyKrige", target)
-
     fine = grids[50].snowgrid
+    ours = seconds(lambda: fine.extremal_coefficient(model, "DAV").values, 9)
+    whole = seconds(lambda: fine.extremal_coefficient(model, "DAV").compute(), 9)
+    baseline, cells = pykrige_seconds(grids[50], block, 2), int(grids[50]["elevation"].count())
+    work = f"Extremal coefficient with kriging, {cells / 1e6:.0f} million cells of 50 m"
+    yield faster(work, ours, baseline, "PyKrige", 100)
+    work = "... by `.compute()`, with the relief and flags for plotting"
+    yield Result(work, f"{whole:.3g} s", "", f"{baseline / whole:.3g} times as fast", "", None)
+    small = seconds(lambda: grids[250].snowgrid.extremal_coefficient(model, "DAV").values, 9)
+    baseline = pykrige_seconds(grids[250], block, 3)
+    yield faster("... at 250 m, where set-up is most of the time", small, baseline, "PyKrige", 30)
+
     ten = list(model.stations.index[::13])
-    many = seconds(lambda: fine.extremal_coefficient(model, ten).compute())
+    many = seconds(lambda: fine.extremal_coefficient(model, ten).values)
     yield Result(
         "Ten reference maps at 50 m",
         f"{many:.3g} s",
@@ -39,7 +43,6 @@ def run() -> Iterator[Result]:
     )
 
     group = seconds(lambda: grids[1000].snowgrid.joint_risk(model, PLATEAU, 50).compute())
-    baseline = pykrige_seconds(grids[250], block, 2)
     yield at_most(
         "Joint risk with seven sites at 1 km", group, baseline, "s", "PyKrige at 250 m", 1
     )

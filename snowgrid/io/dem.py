@@ -175,7 +175,9 @@ def _chunk_sizes(reader: _Reader, chunks: Any) -> tuple[tuple[int, ...], ...]:
     rows, columns = reader.grid.shape
     if chunks is None:
         # Strong coarsening reads much for each cell, and smaller blocks share that work out.
-        chunks = CHUNK // 4 if reader.coarsening > 8 and rows * columns < 1e8 else CHUNK
+        most = CHUNK // 4 if reader.coarsening > 8 and rows * columns < 1e8 else CHUNK
+        # Even a small grid gets a few blocks, so that slow layers use several cores.
+        chunks = int(np.clip(2 ** np.floor(np.log2(np.sqrt(rows * columns) / 2)), 128, most))
     if isinstance(chunks, dict):
         chunks = (chunks.get("y", -1), chunks.get("x", -1))
     try:

@@ -1,6 +1,7 @@
 """Where a model sits on the map: its CRS, its origin and its divide."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -49,8 +50,13 @@ class Frame:
     def distance_south(self, x: Array, y: Array, reach: float) -> Array:
         if self.divide is None:
             return np.zeros(len(x))
-        line = np.column_stack(self.kilometres(*np.transpose(self.divide)))
-        return divide.distance_south(line, x, y, reach)
+        return divide.distance_south(self._segments, x, y, reach)
+
+    @cached_property
+    def _segments(self) -> Array:
+        return divide.segments_of(
+            np.column_stack(self.kilometres(*np.transpose(self.divide or [])))
+        )
 
 
 def swiss_divide(crs: str) -> Array:

@@ -12,10 +12,10 @@ from snowgrid.model.checks.network import Network
 from snowgrid.model.preparation import LEAST_WINTERS
 from snowgrid.model.record import ModelRecord
 from snowgrid.model.sites import Site, find_station
-from snowgrid.rasters.blocks import Cells
 from snowgrid.rasters.ground import Ground
 from snowgrid.rasters.labels import label
 from snowgrid.rasters.scene import Scene
+from snowgrid.rasters.strips import Cells
 from snowgrid.stats.compiled import Array
 from snowgrid.stats.empirical import pair_estimates
 from snowgrid.stats.kriging import Kriging, fit_covariance

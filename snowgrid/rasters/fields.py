@@ -12,6 +12,7 @@ from snowgrid.model.record import ModelRecord
 from snowgrid.rasters import blocks
 from snowgrid.rasters.labels import label
 from snowgrid.rasters.scene import Scene
+from snowgrid.rasters.strips import Block
 from snowgrid.stats.climate import INDEPENDENT
 from snowgrid.stats.compiled import Array
 from snowgrid.stats.fields import Domain, Field
@@ -55,7 +56,7 @@ def _survey(scene: Scene) -> tuple[da.Array, Array, Array]:
 
 def _domains(record: ModelRecord, elevation: Array, x: Array, y: Array, crs: str) -> list[Domain]:
     """One for each independent region."""
-    cells = blocks.gather(elevation, x, y, crs, record.frame)
+    cells = Block.of(elevation, x, y, crs, record.frame).cells(slice(None))
     points = blocks.climate(record, cells, blocks.kriged_depth(record, cells))
     points = points[:, :: points.shape[1] // _CANDIDATES + 1]
     positions, heights = record.frame.positions(record.table)

@@ -13,8 +13,8 @@ from snowgrid.model.sites import HIGHEST, LOWEST, Site
 from snowgrid.rasters.blocks import clean
 from snowgrid.stats.compiled import Array
 
-CHUNK = 768  # larger blocks outgrow the allocator's pool, and smaller ones pay more to Dask
-_LARGEST_BLOCK = 2048**2  # cells; a block's intermediates take about 100 bytes a cell
+CHUNK = 1024
+_LARGEST_BLOCK = 2048**2  # cells; a block's intermediates take up to 100 bytes a cell
 _SITES_PER_BLOCK = 65_536
 
 

@@ -11,10 +11,10 @@ from snowgrid.errors import InputError
 from snowgrid.model import thresholds
 from snowgrid.model.record import ModelRecord
 from snowgrid.model.sites import Site, is_one_site, resolve_sites
-from snowgrid.rasters.blocks import Cells
 from snowgrid.rasters.labels import label
 from snowgrid.rasters.pairwise import of_distance
 from snowgrid.rasters.scene import Scene
+from snowgrid.rasters.strips import Cells
 from snowgrid.stats import pairs
 from snowgrid.stats.compiled import Array
 from snowgrid.stats.gev import frechet_level
@@ -64,8 +64,7 @@ def conditional_return_level(
     given = thresholds.checked_period(reference_period)
     values = [
         scene.layer(
-            _level_where_valid,
-            scene.cells,
+            level,
             scene.margins,
             of_distance(scene, site, pairs.level_given, float(frechet_level(given)), 1 / period),
         )
@@ -115,10 +114,6 @@ def _kriging_errors(record: ModelRecord, cells: Cells, depth: Array) -> Array:
 
 def _level_error(record: ModelRecord, margins: Array, kriging: Array, frechet: float) -> Array:
     return record.smooth_margins.level_error(margins, kriging, frechet)
-
-
-def _level_where_valid(cells: Cells, margins: Array, frechet: Array) -> Array:
-    return level(margins, frechet[cells.valid].astype(float))
 
 
 def _period(margins: Array, depth: float) -> Array:

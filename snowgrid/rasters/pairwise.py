@@ -13,6 +13,7 @@ from snowgrid.model.sites import Site, is_one_site, resolve_sites, site_arrays
 from snowgrid.rasters import blocks
 from snowgrid.rasters.labels import label
 from snowgrid.rasters.scene import Scene
+from snowgrid.rasters.strips import Cells
 from snowgrid.stats import pairs
 from snowgrid.stats.compiled import Array
 
@@ -102,7 +103,7 @@ def _error(
     record: ModelRecord,
     variations: list[_Variation],
     site: list[Site],
-    cells: blocks.Cells,
+    cells: Cells,
     depth: Array,
     kriged: Array,
     reference: tuple[Array, Array] | None,

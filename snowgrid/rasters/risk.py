@@ -33,7 +33,6 @@ _LAYERS = {
         "1",
     ),
 }
-_CELLS_AT_A_TIME = 32_768
 
 
 def joint_risk(
@@ -104,10 +103,4 @@ def _group(
 
 def _risk(group: tuple[GroupRisk, Array], points: Array, level: Array | float) -> Array:
     risk, sites = group
-    levels = np.broadcast_to(level, points.shape[1])
-    parts = (
-        slice(start, start + _CELLS_AT_A_TIME) for start in range(0, len(levels), _CELLS_AT_A_TIME)
-    )
-    return np.concatenate(
-        [risk(pairs.distances(points[:, part], sites), levels[part]) for part in parts]
-    )
+    return risk(pairs.distances(points, sites), level)

@@ -6,7 +6,7 @@ climate coordinates when they are computed together.
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import dask
@@ -18,12 +18,12 @@ from dask.delayed import Delayed
 from snowgrid.errors import InputError
 from snowgrid.model.record import ModelRecord
 from snowgrid.model.sites import FARTHEST, Site, distance_to_stations, with_elevations
-from snowgrid.rasters import blocks
+from snowgrid.rasters import blocks, strips
 from snowgrid.rasters.ground import Ground
 
 
 class Scene:
-    """Its intermediate arrays hold one Python object per block; see `blocks`."""
+    """Its intermediate arrays hold one Python object per block; see `strips`."""
 
     def __init__(self, ground: Ground, record: ModelRecord):
         self.ground, self.record = ground, record
@@ -41,7 +41,9 @@ class Scene:
     def cells(self) -> da.Array:
         x, y = self.ground.lazy_positions()
         frame = _constant("frame", replace(self.record.frame, divide=None))
-        return self.step(blocks.gather, self.ground.elevation, x, y, self.crs, frame)
+        return self._blockwise(
+            strips.Block.of, object, self.ground.elevation, x, y, self.crs, frame
+        )
 
     @cached_property
     def kriged_depth(self) -> da.Array:
@@ -52,9 +54,7 @@ class Scene:
         """Observed where a list of sites brings its own, as stations do."""
         if self.ground.mean_depth is None or self.record.mean_depth is None:
             return self.kriged_depth
-        return self.step(
-            blocks.prefer_observed, self.cells, self.kriged_depth, self.ground.mean_depth
-        )
+        return self.step(blocks.prefer_observed, self.kriged_depth, self.ground.mean_depth)
 
     @cached_property
     def reference_depth(self) -> da.Array:
@@ -76,13 +76,12 @@ class Scene:
         return self.layer(blocks.extrapolated, stations, self.cells)
 
     def step(self, function: Callable[..., Any], *inputs: Any) -> da.Array:
-        """An intermediate: `function` of a block of each array, and of other inputs whole."""
-        return self._blockwise(function, object, *inputs)
+        """An intermediate: `function` of a strip of each lazy array, and of other inputs whole."""
+        return self._by_strips(strips.step, object, function, inputs)
 
     def layer(self, function: Callable[..., Any], *inputs: Any) -> da.Array:
         """As `step`, for a function that returns one value per cell."""
-        dtype = self.ground.elevation.dtype
-        return self._blockwise(blocks.scatter, dtype, function, dtype, self.cells, *inputs)
+        return self._by_strips(strips.layer, self.ground.elevation.dtype, function, inputs)
 
     def once(self, function: Callable[..., Any], *inputs: Any) -> Delayed:
         """`function(record, *inputs)`, computed once for all blocks."""
@@ -97,7 +96,23 @@ class Scene:
         ]
         return dask.delayed(with_elevations, pure=True)(_constant("sites", sites), heights)
 
-    def _blockwise(self, function: Callable[..., Any], dtype: Any, *inputs: Any) -> da.Array:
+    def _by_strips(
+        self, driver: Callable[..., Any], dtype: Any, function: Callable[..., Any], inputs: tuple
+    ) -> da.Array:
+        def kind(value: Any) -> str:
+            if not isinstance(value, da.Array):
+                return strips.WHOLE
+            if value is self.cells:
+                return strips.CELLS
+            return strips.STEP if value.dtype == object else strips.ARRAY
+
+        work = partial(driver, function, "".join(map(kind, inputs)))
+        name = getattr(function, "__name__", "layer").strip("_")
+        return self._blockwise(work, dtype, self.cells, *inputs, name=name)
+
+    def _blockwise(
+        self, function: Callable[..., Any], dtype: Any, *inputs: Any, name: str = "cells"
+    ) -> da.Array:
         index = "yx" if self.ground.gridded else "s"
         arguments: list[Any] = []
         for value in inputs:
@@ -106,7 +121,9 @@ class Scene:
             else:
                 arguments += value, index if isinstance(value, da.Array) else None
         meta = np.empty((0,) * len(index), dtype)
-        return da.blockwise(function, index, *arguments, dtype=dtype, meta=meta, align_arrays=False)
+        return da.blockwise(
+            function, index, *arguments, dtype=dtype, meta=meta, token=name, align_arrays=False
+        )
 
 
 def _constant(name: str, value: Any) -> Delayed:

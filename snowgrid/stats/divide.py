@@ -7,8 +7,8 @@ from snowgrid.stats.compiled import Array, end_of_run, inline, kernel
 _FAR, _NEARBY = 1e4, 2.0  # km
 
 
-def distance_south(line: Array, x: Array, y: Array, reach: float = _FAR) -> Array:
-    """Distance to the line, positive on its south side and cut off at `reach`.
+def segments_of(line: Array) -> Array:
+    """A line's vertices, ready for `distance_south`.
 
     South is to the right when the line is walked from its western end. Beyond its ends the
     line runs on straight, in its overall direction.
@@ -22,8 +22,7 @@ def distance_south(line: Array, x: Array, y: Array, reach: float = _FAR) -> Arra
     lengths = np.hypot(*steps.T)
     directions = steps / lengths[:, None]
     corners = np.vstack([directions[:1], directions[:-1] + directions[1:], directions[-1:]])
-    segments = np.column_stack([line[:-1], directions, lengths, corners[:-1], corners[1:]])
-    return _distance_south(segments, x, y, reach)
+    return np.column_stack([line[:-1], directions, lengths, corners[:-1], corners[1:]])
 
 
 @inline
@@ -40,8 +39,11 @@ def _to_segment(segments: Array, n: int, x: float, y: float) -> float:
 
 
 @kernel
-def _distance_south(segments: Array, x: Array, y: Array, reach: float) -> Array:
-    """A full search at one cell serves its successors, while they stay near enough to it."""
+def distance_south(segments: Array, x: Array, y: Array, reach: float) -> Array:
+    """Distance to the line, positive on its south side and cut off at `reach`.
+
+    A full search at one cell serves its successors, while they stay near enough to it.
+    """
     result = np.empty(len(x))
     from_base, candidates = np.empty(len(segments)), np.empty(len(segments), np.int64)
     cell = 0

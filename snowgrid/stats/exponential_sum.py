@@ -43,7 +43,7 @@ class TiledSum:
         self.starts = np.r_[0, np.cumsum(near.sum(axis=1))]
 
     def __call__(self, x: Array, y: Array, scale: float) -> Array:
-        lattice = (*self.corner, self.side, self.columns, self.rows)
+        lattice = (*self.corner.tolist(), self.side, self.columns, self.rows)
         tables = self.polynomials, self.starts, self.members
         return _tiled_sum(x, y, scale, lattice, *tables, self.stations, self.weights)
 
@@ -57,7 +57,9 @@ def _polynomial(coefficients: Array, t: float) -> float:
 
 
 @inline
-def _add_station(u: Array, v: Array, total: Array, count: int, stations: Array, weights: Array, n: int) -> None:
+def _add_station(
+    u: Array, v: Array, total: Array, count: int, stations: Array, weights: Array, n: int
+) -> None:
     a, b, weight = stations[n, 0], stations[n, 1], weights[n]
     for cell in range(count):
         total[cell] += weight * exp(-np.sqrt((u[cell] - a) ** 2 + (v[cell] - b) ** 2))
@@ -100,7 +102,11 @@ def _tiled_sum(
     per_side = 1 / side
     result = np.empty(len(x))
     u, v, total, in_u = np.zeros(TILE), np.zeros(TILE), np.zeros(TILE), np.zeros(_ORDER)
-    du, dv, near = np.zeros(TILE, np.float32), np.zeros(TILE, np.float32), np.zeros(TILE, np.float32)
+    du, dv, near = (
+        np.zeros(TILE, np.float32),
+        np.zeros(TILE, np.float32),
+        np.zeros(TILE, np.float32),
+    )
     start = 0
     while start < len(x):
         column = np.floor((x[start] * scale - west) * per_side)
@@ -113,7 +119,10 @@ def _tiled_sum(
         count, level, most = 1, True, min(TILE, len(x) - start)
         u[0], v[0] = x[start] * scale, y[start] * scale
         while count < most:
-            here_u, here_v = x[np.uint64(start + count)] * scale, y[np.uint64(start + count)] * scale
+            here_u, here_v = (
+                x[np.uint64(start + count)] * scale,
+                y[np.uint64(start + count)] * scale,
+            )
             if np.floor((here_u - west) * per_side) != column:
                 break
             if here_v != v[0]:

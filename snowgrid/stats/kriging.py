@@ -72,6 +72,7 @@ class Kriging:
         inverse = self._inverse()
         self.weights = inverse[0] @ values
         self.trend = inverse[1] @ values  # the constant, then one coefficient per drift term
+        self._terms = self.positions / covariance.range, covariance.sill * self.weights
         self._reference: Any = None
         self._tiled: TiledSum | None = None
 
@@ -84,11 +85,10 @@ class Kriging:
     def residual(self, x: Array, y: Array, *, gridded: bool = False) -> Array:
         """The kriged departure from the trend. Say `gridded` for many cells in row order."""
         scale = 1 / self.covariance.range
-        stations, weights = self.positions * scale, self.covariance.sill * self.weights
         if not gridded:
-            return direct_sum(x * scale, y * scale, stations, weights)
+            return direct_sum(x * scale, y * scale, *self._terms)
         with _BUILDING:
-            self._tiled = self._tiled or TiledSum(stations, weights)
+            self._tiled = self._tiled or TiledSum(*self._terms)
         return self._tiled(x, y, scale)
 
     def leave_out(self, radius: float) -> Array:
@@ -104,7 +104,9 @@ class Kriging:
     def reference(self, x: Array, y: Array, drift: Array) -> tuple[Array, Array]:
         """PyKrige's prediction and its kriging variance, which includes the nugget."""
         result = np.empty((2, len(x)))
-        step = max(_REFERENCE_VALUES // len(self.values), len(self.values))  # each call inverts anew
+        step = max(
+            _REFERENCE_VALUES // len(self.values), len(self.values)
+        )  # each call inverts anew
         for start in range(0, len(x), step):
             part = slice(start, start + step)
             result[:, part] = self.pykrige().execute(

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 
@@ -59,20 +60,21 @@ class Surface:
         self.rates = self._rates()
 
     def __call__(self, x: Array, y: Array, elevation: Array, *, gridded: bool = False) -> Array:
+        return _finish(self.kriging.residual(x, y, gridded=gridded), x, y, elevation, *self._trend)
+
+    @cached_property
+    def _trend(self) -> tuple[Any, ...]:
+        """The drift and its coefficients, as the kernel takes them."""
         spline, trend = self.fit.spline, self.kriging.trend
         mixing, padding = spline.mixing(), (0, 4 - len(spline.knots))
-        return _finish(
-            self.kriging.residual(x, y, gridded=gridded),
-            x,
-            y,
-            elevation,
+        groups = (
             (spline.lowest, spline.highest, *self.rates),
-            tuple(np.pad(np.array(spline.knots, dtype=float), padding)),
+            np.pad(spline.knots, padding),
             (trend[0], *np.pad(mixing @ trend[1 : 1 + mixing.shape[1]], padding)),
-            tuple(trend[-2:] if self.fit.tilted else np.zeros(2)),
-            tuple(_box(self.positions).ravel()),
-            _SCALES[self.fit.scale],
+            trend[-2:] if self.fit.tilted else (0, 0),
+            _box(self.positions).ravel(),
         )
+        return *(tuple(map(float, group)) for group in groups), _SCALES[self.fit.scale]
 
     def reference(self, x: Array, y: Array, elevation: Array) -> tuple[Array, Array]:
         """The same from PyKrige and plain NumPy, with a standard error.

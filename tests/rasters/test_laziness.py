@@ -141,7 +141,7 @@ def test_the_model_enters_the_graph_once():
 def test_memory_follows_the_chunk(model):
     grid = simulated.grid(4000, 4000, 15)
     theta = grid.snowgrid.extremal_coefficient(model, "S3")
-    assert max(theta.data.chunksize) == 768
+    assert max(theta.data.chunksize) == 1024
     tracemalloc.start()
     with dask.config.set(scheduler="synchronous"):
         assert 1 <= float(theta.max()) < 2

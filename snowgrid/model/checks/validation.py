@@ -24,7 +24,7 @@ from snowgrid.stats.surface import LEAVE_OUT_RADIUS, Surface
 
 PERIOD = 50
 ONE_BY_ONE = 150  # stations; a larger network is left out in sets
-_MOST_FOR_ERRORS = 1200  # stations; PyKrige's set-up grows with their fourth power
+_MOST_FOR_ERRORS = 1200  # stations; each left-out set costs PyKrige three matrix inversions
 _LEAST_LEFT = 4
 _LEVEL = float(gev.frechet_level(PERIOD))
 _PREDICTED = [

@@ -1,0 +1,111 @@
+"""A Dask block, worked through in strips that fit the processor's cache.
+
+Moving whole blocks through memory would cost more than the arithmetic. Only cells that have an
+elevation are carried, as flat arrays.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from snowgrid import geo
+from snowgrid.model.frame import Frame
+from snowgrid.stats.compiled import Array, kernel
+
+_STRIP = 65_536  # cells
+
+# How a function receives an input: the strip's cells, an earlier step's result for the strip,
+# the strip's values from an array like the block, or the input whole.
+CELLS, STEP, ARRAY, WHOLE = "csaw"
+
+
+class Cells(NamedTuple):
+    """Positions from the model's origin and elevations, in km."""
+
+    gridded: bool
+    x: Array
+    y: Array
+    elevation: Array
+
+
+class Block(NamedTuple):
+    """x and y are in km from the origin: one per column and row, or one per cell."""
+
+    valid: Array
+    x: Array
+    y: Array
+    elevation: Array
+    strips: list[slice]  # the runs of rows that have any cell
+
+    @classmethod
+    def of(cls, elevation: Array, x: Array, y: Array, crs: str, frame: Frame) -> "Block":
+        valid = np.isfinite(elevation)
+        if crs != frame.crs or elevation.ndim == 1:
+            x, y = np.meshgrid(x, y) if elevation.ndim == 2 else (x, y)
+            x, y = geo.transform(x, y, crs, frame.crs)
+            valid &= np.isfinite(x) & np.isfinite(y)
+        rows = max(_STRIP * len(valid) // max(valid.size, 1), 1)
+        every = (slice(start, start + rows) for start in range(0, len(valid), rows))
+        strips = [strip for strip in every if valid[strip].any()]
+        return cls(valid, *frame.kilometres(x, y), np.ascontiguousarray(elevation), strips)
+
+    def cells(self, rows: slice) -> Cells:
+        valid, heights = self.valid[rows], self.elevation[rows]
+        if self.x.ndim < valid.ndim:
+            return Cells(True, *_gather(heights, self.x, self.y[rows], np.count_nonzero(valid)))
+        x, y = self.x[rows][valid], self.y[rows][valid]
+        return Cells(valid.ndim == 2, x, y, heights[valid] * np.float64(1e-3))
+
+
+def step(function: Callable[..., Any], kinds: str, block: Block, *inputs: Any) -> list[Any]:
+    return [result for _, result in _results(function, kinds, block, inputs)]
+
+
+def layer(function: Callable[..., Array], kinds: str, block: Block, *inputs: Any) -> Array:
+    """A block of the function's values, with NaN where there is no elevation."""
+    result, done = np.empty(block.valid.shape, block.elevation.dtype), 0
+    for rows, values in _results(function, kinds, block, inputs):
+        whole = len(values) == result[rows].size
+        result[done : rows.start if whole else rows.stop] = np.nan
+        if whole:
+            result[rows] = values.reshape(result[rows].shape)
+        else:
+            result[rows][block.valid[rows]] = values
+        done = rows.stop
+    result[done:] = np.nan
+    return result
+
+
+def _results(
+    function: Callable[..., Any], kinds: str, block: Block, inputs: tuple[Any, ...]
+) -> Iterator[tuple[slice, Any]]:
+    for number, rows in enumerate(block.strips):
+        arguments = []
+        for kind, value in zip(kinds, inputs, strict=True):
+            if kind == CELLS:
+                value = block.cells(rows)
+            elif kind == STEP:
+                value = value[number]
+            elif kind == ARRAY:
+                value = value[rows][block.valid[rows]]
+            arguments.append(value)
+        yield rows, function(*arguments)
+
+
+@kernel
+def _gather(elevation: Array, x: Array, y: Array, count: int) -> tuple[Array, Array, Array]:
+    east, north, up = np.empty(count), np.empty(count), np.empty(count)
+    cell = np.uint64(0)
+    for row in range(len(y)):
+        if count == elevation.size:  # nothing to skip, so this loop can use the vector units
+            for column in range(np.uint64(len(x))):
+                at = cell + column
+                east[at], north[at], up[at] = x[column], y[row], elevation[row, column] * 1e-3
+            cell += np.uint64(len(x))
+            continue
+        for column in range(np.uint64(len(x))):
+            if np.isfinite(elevation[row, column]):
+                east[cell], north[cell], up[cell] = x[column], y[row], elevation[row, column] * 1e-3
+                cell += np.uint64(1)
+    return east, north, up
