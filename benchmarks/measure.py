@@ -1,13 +1,19 @@
 """What every benchmark shares: timing, peak memory and one row of results."""
 
-import os
 import subprocess
+import sys
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+_LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 @dataclass(frozen=True)
@@ -32,12 +38,10 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
 
 def in_process(command: Sequence[object]) -> tuple[float, float]:
     """Wall time in seconds and peak resident memory in MB of a command."""
-    start = time.perf_counter()
-    process = subprocess.Popen([str(word) for word in command], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{command} failed")
-    return time.perf_counter() - start, usage.ru_maxrss / 1024
+    # A child's peak starts at its parent's size, so a small process stands between.
+    words = [sys.executable, "-c", _LAUNCHER, *map(str, command)]
+    taken, kilobytes = map(float, subprocess.check_output(words).split())
+    return taken, kilobytes / 1024
 
 
 def faster(

@@ -25,13 +25,13 @@ def run() -> Iterator[Result]:
     work = "The paper's model, 1,000 simulated stations x 60 winters"
     yield at_most(work, taken, few, "s", "100 stations", 1000 * 999 / (100 * 99))
     near = seconds(lambda: many.snowgrid.fit(max_distance=50), 1)
-    yield Result("The same, pairs within 50 km only", f"{near:.3g} s", "", "", "", None)
+    yield Result("... pairs within 50 km only", f"{near:.3g} s", "", "", "", None)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "simulated.nc")
         many.to_netcdf(path)
         memory = in_process([sys.executable, "-c", _FIT.format(str(path))])[1]
     yield Result(
-        "The same, all pairs, peak memory",
+        "... all pairs, peak memory",
         f"{memory:.0f} MB",
         "",
         "",

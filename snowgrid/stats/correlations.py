@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 from scipy.special import gammaln, kve
 
 from snowgrid.stats.compiled import Array
@@ -83,7 +83,9 @@ def _matern(u: Array, smooth: float) -> Curve:
     low, high = (log_u.min(), log_u.max()) if u.size else (0, 0)
     knots = step * np.arange(np.floor(low / step) - 12, np.ceil(high / step) + 13)
     below, at, above = (_log_matern(np.exp(knots), smooth + d) for d in (-nudge, 0, nudge))
-    spline = CubicSpline(knots, np.column_stack([at, (above - below) / (2 * nudge)]))
+    spline = scipy.interpolate.CubicSpline(
+        knots, np.column_stack([at, (above - below) / (2 * nudge)])
+    )
     piece = ((log_u - knots[0]) / step).astype(np.intp)
     t = log_u - knots[piece]
     (a, b, c, d), (e, f, g, h) = (spline.c[:, :, column].take(piece, axis=1) for column in (0, 1))

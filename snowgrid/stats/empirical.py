@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from scipy.special import roots_legendre
-from scipy.stats import rankdata
 
 from snowgrid.stats import pairs
 from snowgrid.stats.climate import INDEPENDENT
@@ -67,7 +67,10 @@ def coincidence(maxima: Array, deepest: Array) -> Array:
     """
     present = np.isfinite(maxima)
     falling = np.where(present, -maxima, np.inf)
-    above, through = rankdata(falling, "min", axis=1) - 1, rankdata(falling, "max", axis=1)
+    above, through = (
+        scipy.stats.rankdata(falling, "min", axis=1) - 1,
+        scipy.stats.rankdata(falling, "max", axis=1),
+    )
     among = present * np.clip((deepest[:, None, None] - above) / (through - above), 0, 1)
     total = among.sum(axis=1)
     together = (total**2).sum(axis=1) - (among**2).sum(axis=(1, 2))

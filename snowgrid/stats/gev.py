@@ -1,9 +1,9 @@
 """The generalised extreme-value distribution, with the shape signed as in the paper."""
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 from scipy.special import exprel
-from scipy.stats import rankdata
 
 from snowgrid.stats.compiled import Array
 
@@ -28,7 +28,7 @@ def to_frechet(value: ArrayLike, location: Array, scale: Array, shape: Array) ->
 def ranks_to_frechet(maxima: Array) -> Array:
     """Each row through its own ranks over n + 1, with ties averaged."""
     count = np.isfinite(maxima).sum(axis=1, keepdims=True)
-    return -1 / np.log(rankdata(maxima, axis=1, nan_policy="omit") / (count + 1))
+    return -1 / np.log(scipy.stats.rankdata(maxima, axis=1, nan_policy="omit") / (count + 1))
 
 
 def to_gumbel(standard: Array, shape: Array) -> Array:

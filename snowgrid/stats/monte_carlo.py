@@ -1,7 +1,7 @@
 """Tests whose null distribution is drawn: envelopes, goodness of fit and trend."""
 
 import numpy as np
-from scipy.stats import rankdata
+import scipy
 
 from snowgrid.stats import gev
 from snowgrid.stats.compiled import Array
@@ -18,7 +18,10 @@ def envelopes(simulated: Array) -> dict[str, Array]:
     (Davison and Hinkley 1997, section 4.2.4).
     """
     ordered, count = np.sort(simulated, axis=0), len(simulated)
-    depth = np.minimum(rankdata(simulated, "max", axis=0), rankdata(-simulated, "max", axis=0))
+    depth = np.minimum(
+        scipy.stats.rankdata(simulated, "max", axis=0),
+        scipy.stats.rankdata(-simulated, "max", axis=0),
+    )
     pointwise = int(count * LEVEL / 2)
     overall = min(int(np.sort(depth.min(axis=1))[int(count * LEVEL)]) - 1, pointwise)
     return {
@@ -59,7 +62,7 @@ def gev_p_values(
 def rank_scores(maxima: Array) -> Array:
     """Each station's ranks, from -1/2 to 1/2."""
     count = np.isfinite(maxima).sum(axis=1, keepdims=True)
-    return rankdata(maxima, axis=1, nan_policy="omit") / (count + 1) - 0.5
+    return scipy.stats.rankdata(maxima, axis=1, nan_policy="omit") / (count + 1) - 0.5
 
 
 def trend_p_values(

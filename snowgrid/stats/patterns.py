@@ -6,9 +6,9 @@ then exceeded with a normal probability per draw: a smooth function of the cell,
 """
 
 import numpy as np
+import scipy
 from scipy.linalg import solve_triangular
 from scipy.special import ndtr, ndtri
-from scipy.stats import qmc
 
 from snowgrid import limits
 from snowgrid.errors import warn
@@ -91,7 +91,7 @@ class Patterns:
 
     def _sample(self, sizes: Array) -> dict[int, tuple[Array, Array, Array]]:
         """By anchor: its patterns, and their draws' features and weights, one after another."""
-        sobol = qmc.Sobol(len(self.levels) + 1, rng=0)
+        sobol = scipy.stats.qmc.Sobol(len(self.levels) + 1, rng=0)
         points = np.clip(sobol.random_base2(int(np.ceil(np.log2(sizes.sum())))), 1e-12, 1 - 1e-12)
         # Largest first, each pattern gets an aligned block, which is evenly spread by itself.
         order = np.argsort(-sizes, kind="stable")

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from scipy.stats import binom
+import scipy
 
 from snowgrid.errors import listing
 from snowgrid.model.checks.margins import ALL
@@ -93,7 +93,7 @@ def _margins(checks: Checks) -> Finding:
         text += f" Maxima outside what the fitted GEV allows: {impossible}."
     if (table["margin"] == "ranks").all():
         text += " The dependence was fitted to ranks, so it does not rest on these fits."
-    if binom.sf(len(poor) - 1, count, POOR_MARGIN) >= LEVEL:
+    if scipy.stats.binom.sf(len(poor) - 1, count, POOR_MARGIN) >= LEVEL:
         return CAUTION if impossible else FITS, text
     return FAILS if len(poor) > max(_POOR_SHARE * count, 1) else CAUTION, text
 
@@ -143,7 +143,9 @@ def _groups(checks: Checks, table: pd.DataFrame) -> Finding:
         f"Outside the 95 % overall envelope: {len(outside)} of {len(groups)} groups, "
         f"{_and([named(group) for group in outside])}. {scope}"
     )
-    by_chance = len(outside) == 1 or binom.sf(len(outside) - 1, len(groups), LEVEL) >= LEVEL
+    by_chance = (
+        len(outside) == 1 or scipy.stats.binom.sf(len(outside) - 1, len(groups), LEVEL) >= LEVEL
+    )
     return CAUTION if by_chance else FAILS, text
 
 
