@@ -31,21 +31,30 @@ def run() -> Iterator[Result]:
     baseline = pykrige_seconds(grids[250], block, 3)
     yield faster("... at 250 m, where set-up is most of the time", small, baseline, "PyKrige", 30)
 
+    # Blocks are dropped once made, so that the time is not that of filling ten maps' memory.
     ten = list(model.stations.index[::13])
-    many = seconds(lambda: fine.extremal_coefficient(model, ten).values)
-    yield Result(
-        "Ten reference maps at 50 m",
-        f"{many:.3g} s",
-        f"{ours:.3g} s, one map",
-        f"{many / ours:.2g} times",
-        "",
-        None,
+    one, many = (
+        seconds(
+            lambda s=sites: (
+                fine.extremal_coefficient(model, s)
+                .data.map_blocks(_corner, chunks=(1, 1, 1))
+                .compute()
+            ),
+            5,
+        )
+        for sites in (ten[:1], ten)
     )
+    row = f"{many:.3g} s", f"{one:.3g} s, one map", f"{many / one:.2g} times"
+    yield Result("Ten reference maps at 50 m", *row, "", None)
 
     group = seconds(lambda: grids[1000].snowgrid.joint_risk(model, PLATEAU, 50).compute())
     yield at_most(
         "Joint risk with seven sites at 1 km", group, baseline, "s", "PyKrige at 250 m", 1
     )
+
+
+def _corner(block: np.ndarray) -> np.ndarray:
+    return block[:, :1, :1].copy()
 
 
 def pykrige_seconds(grid: xr.Dataset, block: int, repeats: int) -> float:

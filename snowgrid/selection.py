@@ -10,6 +10,7 @@ import pandas as pd
 
 from snowgrid import files
 from snowgrid.errors import InputError, SnowgridError, check_choice, listing, warn
+from snowgrid.io.blocks import check_workers_can_read
 from snowgrid.model import fitting, search
 from snowgrid.model.preparation import Prepared
 from snowgrid.model.snow_model import SnowModel
@@ -106,6 +107,7 @@ def select(
             check_choice(what, name, known)
     if not families or not correlations or running["score"] < 0:
         raise InputError("A search needs a family, a correlation and a score of 0 or more.")
+    check_workers_can_read([])
     for note in data.notes:
         warn(note)
     laws = dict.fromkeys(

@@ -13,7 +13,7 @@ from snowgrid.stats.likelihood import PairwiseLikelihood
 from snowgrid.stats.parameter import Parameter, Values
 
 OPTIMISERS = ("gradient", "profile")
-_ROUGH, _FINE = 0.3, 2e-3  # the slopes, in rescaled units, at which a climb may stop
+_ROUGH, _CLOSE, _FINE = 0.3, 0.02, 2e-3  # rescaled slopes at which a climb may stop
 _BANDS = (0.5, 1, 2, 3, 5, 8, 12, 20, 30, 50, 80)  # km
 
 
@@ -194,7 +194,15 @@ def _settle_band(
     if widely:
         starts.append(_climb(likelihood, values | {"band": 20}, smooth, _ROUGH))
     best = _best(likelihood, [values, *(_climb(likelihood, s, free, _ROUGH) for s in starts)])
-    return _climb_plainly(likelihood, _climb(likelihood, best, free, 10 * _FINE), smooth)
+    best = _climb(likelihood, best, free, _CLOSE)
+    # A kink also stops a climb, so step over the nearest ones on either side.
+    for factor in (0.85, 1.18) if widely else ():
+        if _BANDS[0] < (band := best["band"] * factor) < _BANDS[-1]:
+            beyond = _climb(likelihood, best | {"band": band}, smooth, 5 * _CLOSE)
+            if _best(likelihood, [best, beyond]) is beyond:
+                best = _climb(likelihood, beyond, free, _CLOSE)
+                break
+    return _climb_plainly(likelihood, best, smooth)
 
 
 def _leave_plateau(

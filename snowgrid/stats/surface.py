@@ -89,7 +89,7 @@ class Surface:
             variance = 4 * depth * variance + 2 * variance**2
         elif self.fit.scale == "logarithm":
             variance = depth**2 * variance
-        return np.maximum(depth + added, 0), np.sqrt(variance + added**2)
+        return np.maximum(depth + added, depth / 2), np.sqrt(variance + added**2)
 
     def to_depth(self, kriged: Array) -> Array:
         if self.fit.scale == "logarithm":
@@ -166,5 +166,5 @@ def _finish(
         value = max(depth[cell], 0.0)
         below, above = min(elevation[cell] - lowest, 0.0), max(elevation[cell] - highest, 0.0)
         value = value * value if scale == 1 else value
-        depth[cell] = max(value + low_rate * below + high_rate * above, 0.0)
+        depth[cell] = max(value + low_rate * below + high_rate * above, value / 2)
     return depth
