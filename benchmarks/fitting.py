@@ -26,6 +26,9 @@ _THEIRS = {
 
 
 def run() -> Iterator[Result]:
+    # Once it has freed a large array, the C allocator keeps NumPy's temporaries in its pool.
+    # That more than doubles the speed of the baselines.
+    np.empty(31 * 2**20, np.uint8)
     snow, rain = SHARED / "data/swiss-snow", SHARED / "data/swiss-rain"
     stations = snowgrid.read_stations(snow / "stations.csv", snow / "winters.csv")
     chosen = np.sort(np.random.default_rng(0).permutation(128)[:86])

@@ -1,6 +1,7 @@
 """The model file: typed JSON, which is checked on the way in and never runs code."""
 
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +37,18 @@ def save(record: ModelRecord, path: PathLike) -> Path:
 
 
 def load(path_or_name: PathLike) -> ModelRecord:
-    path = _find(path_or_name)
+    if isinstance(path_or_name, str) and path_or_name in BUILT_IN:
+        return _built_in(path_or_name)
+    return _read(_find(path_or_name))
+
+
+@cache
+def _built_in(name: str) -> ModelRecord:
+    """Kept, so that maps asked for by name share one solved kriging."""
+    return _read(resources.FOLDER / f"{name}.json")
+
+
+def _read(path: Path) -> ModelRecord:
     try:
         _require(
             path.is_file() and path.stat().st_size < _LARGEST, "it is a folder, or far too large"
@@ -58,8 +70,6 @@ def load(path_or_name: PathLike) -> ModelRecord:
 
 
 def _find(path_or_name: PathLike) -> Path:
-    if isinstance(path_or_name, str) and path_or_name in BUILT_IN:
-        return resources.FOLDER / f"{path_or_name}.json"
     try:
         return existing(path_or_name, "model file")
     except MissingFileError as error:

@@ -17,6 +17,7 @@ from snowgrid.stats.parameter import Parameter, Values
 # and their one pair would decide the whole fit.
 SAME_POSITION = 0.01
 _LANES = 8  # winters are padded to a whole number of vectors
+_REMEMBERED = 1000
 _BLOCK = 16384  # pairs at a time, so that working arrays stay in the cache
 
 
@@ -70,6 +71,7 @@ class PairwiseLikelihood:
         self._present = np.ascontiguousarray(np.isfinite(padded), dtype=float)
         self._filled = np.ascontiguousarray(np.nan_to_num(padded, nan=1.0))
         self._prepared: tuple[float | None, Array] | None = None
+        self._seen: dict[tuple, tuple[float, dict[str, float]]] = {}
         self._split = np.zeros(pairs.shape[1], dtype=bool)
         if specification.structure.regions == "independent":
             self._split = (sites.south[pairs[0]] > 0) != (sites.south[pairs[1]] > 0)
@@ -81,6 +83,15 @@ class PairwiseLikelihood:
 
     def varying_part(self, values: Values) -> tuple[float, dict[str, float]]:
         """The log-likelihood less the terms that no parameter changes, and its gradient."""
+        # Optimisers often come back to a point, to compare it or to start again from it.
+        key = tuple(values.items())
+        if key not in self._seen:
+            if len(self._seen) >= _REMEMBERED:
+                self._seen.clear()
+            self._seen[key] = self._evaluate(values)
+        return self._seen[key]
+
+    def _evaluate(self, values: Values) -> tuple[float, dict[str, float]]:
         law, structure = self.specification.law(values), self.specification.structure
         points = structure.locate(self.sites, values)
         prepared = self._prepare(law)

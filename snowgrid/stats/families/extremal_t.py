@@ -36,11 +36,9 @@ class ExtremalT(Correlated, MaxStable):
         n = self.power + 1
         b = np.sqrt(n / np.maximum(1 - link * link, 1e-200))
         ratio = (second / first) ** (1 / self.power)
-        return stdtr(n, b * (ratio - link)) / first + stdtr(n, b * (1 / ratio - link)) / second
-
-    def extremal_coefficient(self, link: Array) -> Array:
-        n = self.power + 1
-        return 2 * stdtr(n, np.sqrt(n * (1 - link) / (1 + link)))
+        below = stdtr(n, b * (ratio - link))  # slow, so not done twice for equal levels
+        other = below if np.all(ratio == 1) else stdtr(n, b * (1 / ratio - link))
+        return below / first + other / second
 
     def storms(
         self, latent: Array, at_anchor: Array, to_anchor: Array, rng: np.random.Generator

@@ -27,29 +27,32 @@ class Schlather(ExtremalT):
 
 @kernel
 def _pair_terms(levels: Array, inverse: Array, present: Array, pairs: Array, link: Array) -> Array:
-    terms = np.empty((2, len(link)))
+    terms, factors = np.empty((2, len(link))), np.empty(len(link))
     for pair in range(len(link)):
         i, j, rho = pairs[0, pair], pairs[1, pair], link[pair]
         gap = (1 - rho) * (1 + rho)
         # Densities are multiplied, their powers of two apart, so a pair needs one logarithm.
-        exponents, slope, factors, twos = 0.0, 0.0, 1.0, 0
+        total, slope, running = 0.0, 0.0, 1.0
         for k in range(present.shape[1]):
             z1, z2 = levels[i, k], levels[j, k]
             product = z1 * z2
-            per_root = 1 / np.sqrt((z1 - z2) ** 2 + 2 * (1 - rho) * product)
-            sine1, sine2 = (z2 - rho * z1) * per_root, (z1 - rho * z2) * per_root
+            root = np.sqrt((z1 - z2) ** 2 + 2 * (1 - rho) * product)
+            lead1, lead2 = z2 - rho * z1, z1 - rho * z2
             # The floor guards against rounding when the correlation is all but one.
-            t1, t2 = max(1 + sine1, 0.0), max(1 + sine2, 0.0)
-            ratio = product * per_root * per_root
-            mixed = 2 * product * ratio * per_root
-            bracket = t1 * t2 + gap * mixed  # four times its usual form
-            by_rho = mixed * (3 * gap * ratio - 2 * rho)
-            by_rho -= (t2 * z1 * z1 * sine2 + t1 * z2 * z2 * sine1) * per_root * per_root
+            t1, t2 = max(root + lead1, 0.0), max(root + lead2, 0.0)
+            mixed = 2 * product * product
+            top = t1 * t2 * root + gap * mixed  # over 4 root³, the density's bracket
+            per_both = 1 / (top * root)  # one division serves for two
+            per_root = per_both * top
+            by_rho = mixed * (3 * gap * product * per_root * per_root - 2 * rho)
+            by_rho -= (t2 * z1 * z1 * lead2 + t1 * z2 * z2 * lead1) * per_root
+            exponent = (t1 * inverse[i, k] + t2 * inverse[j, k]) * per_root / 2
             weight = present[i, k] * present[j, k]
-            factor, whole = split(bracket / 4 if weight else 1.0)
-            factors *= factor
-            twos += whole
-            exponents += weight * (t1 * inverse[i, k] + t2 * inverse[j, k])
-            slope += weight * (by_rho / bracket + per_root / 2)
-        terms[0, pair], terms[1, pair] = log(factors) + twos * np.log(2) - exponents / 2, slope
+            factor, twos = split(top * per_root**3 / 4 if weight else 1.0)
+            running *= factor
+            total += twos * np.log(2) - weight * exponent
+            slope += weight * (by_rho * per_both * root + per_root / 2)
+        terms[0, pair], terms[1, pair], factors[pair] = total, slope, running
+    for pair in range(len(link)):
+        terms[0, pair] += log(factors[pair])
     return terms
