@@ -25,7 +25,7 @@ def test_a_moved_catalogue_is_valid_and_finds_its_files(tmp_path):
     items = {item.id: item for item in collection.get_items()}
     assert set(items) == {"bare", "level_Zürich"}
     item = items["level_Zürich"]
-    assert set(collection.assets) == {"model", "stations"}
+    assert set(collection.assets) == {"stations"}  # a model.json nearby may be another model
     assert set(item.assets) == {"data", "preview", "style"}
     for asset in (*collection.assets.values(), *item.assets.values()):
         assert Path(asset.get_absolute_href()).exists()
