@@ -13,6 +13,7 @@ NEEDS_STATIONS = {
     "fitting": True,
     "scaling": False,
     "optimisers": False,
+    "families": False,
     "reading": False,
 }
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import rioxarray  # noqa: F401  (registers the rio accessor)
 import xarray as xr
 
 from snowgrid import geo
