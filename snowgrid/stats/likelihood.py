@@ -109,6 +109,12 @@ class PairwiseLikelihood:
         spatial = structure.pull_back(self.sites, values, by_point)
         return float(total), {name: spatial.get(name, own[name]) for name in values}
 
+    def thinned(self, count: int) -> "PairwiseLikelihood":
+        """The same likelihood over a reproducible random sample of the pairs."""
+        chosen = np.random.default_rng(0).choice(self.all_pairs.shape[1], count, replace=False)
+        pairs = self.all_pairs[:, np.sort(chosen)]
+        return PairwiseLikelihood(self.specification, self.levels, self.sites, pairs)
+
     def winter_scores(self, values: Values, names: list[str]) -> Array:
         """The gradient of each winter's share of the log-likelihood, as (winter, parameter)."""
         winters = (

@@ -15,6 +15,7 @@ from snowgrid.stats.parameter import Parameter, Values
 OPTIMISERS = ("gradient", "profile")
 _ROUGH, _CLOSE, _FINE = 0.3, 0.02, 2e-3  # rescaled slopes at which a climb may stop
 _BANDS = (0.5, 1, 2, 3, 5, 8, 12, 20, 30, 50, 80)  # km
+_SCOUTS = 40_000  # pairs on which a large network's restarts run
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,9 @@ def maximise(
         return dict(start)
     if optimiser == "profile":
         return _profile(likelihood, start, free)
+    if restarts and likelihood.all_pairs.shape[1] > 2 * _SCOUTS:
+        # Finding the right hill takes far fewer pairs than finding its top.
+        start, restarts = maximise(likelihood.thinned(_SCOUTS), start, fixed, restarts=restarts), 0
     smooth = [p for p in free if p.differentiable]
     # Rough climbs are enough to tell one hill from another; only the highest is climbed to its top.
     others = [

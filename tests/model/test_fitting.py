@@ -32,6 +32,14 @@ def test_profiling_reaches_the_same_optimum(stations, family):
     assert profile.log_likelihood == pytest.approx(gradient.log_likelihood, abs=0.05)
 
 
+def test_restarts_on_a_sample_of_pairs_end_at_the_optimum_of_all(stations, monkeypatch):
+    options = {"correlation": "exponential", "coordinates": ["elevation"]}
+    profile = fit(stations, **options, optimiser="profile")
+    monkeypatch.setattr(optimise, "_SCOUTS", 60)
+    scouted = fit(stations, **options)
+    assert scouted.log_likelihood == pytest.approx(profile.log_likelihood, abs=0.05)
+
+
 def test_fixed_parameters_stay(stations):
     table = fit(stations, "brown-resnick", None, (), fixed={"smooth": 1.2, "angle": 2}).parameters
     assert table.estimate[["smooth", "angle"]].tolist() == [1.2, 2]
