@@ -9,7 +9,7 @@ import rasterio
 import rasterio.shutil
 
 from benchmarks.measure import Result, at_most, in_process, seconds
-from snowgrid.io.geotiff import COG_OPTIONS
+from snowgrid.export.geotiff import COG_OPTIONS
 
 _UPSAMPLE = "import snowgrid; snowgrid.open_dem(resolution={}).elevation.snowgrid.to_geotiff({!r})"
 _MAP = (

@@ -10,11 +10,11 @@ from scipy.spatial import KDTree
 from threadpoolctl import threadpool_limits
 
 import snowgrid
-from snowgrid.model.snow_model import record_of
-from snowgrid.rasters import blocks
-from snowgrid.stats.empirical import expected_coefficient, from_madogram
-from snowgrid.stats.families import FAMILIES
-from snowgrid.stats.fields import Domain
+from snowgrid.maps.engine import steps
+from snowgrid.results.snow_model import record_of
+from snowgrid.stats.dependence.empirical import expected_coefficient, from_madogram
+from snowgrid.stats.dependence.families import FAMILIES
+from snowgrid.stats.simulation.fields import Domain
 
 # Close to each family's fit to the Swiss stations, and then two hard cases.
 LAWS = [
@@ -33,8 +33,8 @@ def swiss_cells():
     """Climate coordinates of every cell under the paper's model."""
     record, grid = record_of("blanchet-davison-2011"), snowgrid.open_dem()
     place = (grid[name].to_numpy() for name in ("elevation", "x", "y"))
-    cells = blocks.gather(*place, record.frame.crs, record)
-    return blocks.climate(record, cells, blocks.kriged_depth(record, cells))
+    cells = steps.gather(*place, record.frame.crs, record)
+    return steps.climate(record, cells, steps.kriged_depth(record, cells))
 
 
 def random_pairs(points, rng):

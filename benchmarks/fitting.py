@@ -12,11 +12,11 @@ from threadpoolctl import threadpool_limits
 import snowgrid
 from benchmarks import baselines
 from benchmarks.measure import SHARED, Result, at_most, faster, seconds
+from snowgrid import switzerland
 from snowgrid.model import fitting
-from snowgrid.model.frame import swiss_divide
 from snowgrid.model.preparation import Sample, prepare
-from snowgrid.model.snow_model import record_of
-from snowgrid.stats.optimise import maximise, starting_values
+from snowgrid.results.snow_model import record_of
+from snowgrid.stats.dependence.optimise import maximise, starting_values
 
 _THEIRS = {
     "smith": spatial_extremes.SmithModel,
@@ -44,7 +44,7 @@ def _timed(work: Callable[[], float]) -> tuple[float, float]:
 
 def _papers_model(stations: xr.Dataset) -> Iterator[Result]:
     model = stations.snowgrid.fit()
-    sample = prepare(stations, swiss_divide(model.crs)).sample
+    sample = prepare(stations, switzerland.divide(model.crs)).sample
     start = starting_values(fitting.likelihood_of(sample, record_of(model).specification), {}, {})
     baseline, height = _timed(lambda: baselines.papers_fit(sample, start))
     gain = model.log_likelihood - height

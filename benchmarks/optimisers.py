@@ -12,12 +12,13 @@ from benchmarks import simulated
 from benchmarks.measure import Result
 from snowgrid.model import fitting
 from snowgrid.model.preparation import Sample
-from snowgrid.stats import gev, pairs
-from snowgrid.stats.climate import Sites, Structure
-from snowgrid.stats.gev_fit import fit_gev
-from snowgrid.stats.inference import Inference
-from snowgrid.stats.likelihood import Specification, usable_pairs
-from snowgrid.stats.simulate import simulate
+from snowgrid.stats.dependence import pairs
+from snowgrid.stats.dependence.climate import Sites, Structure
+from snowgrid.stats.dependence.inference import Inference
+from snowgrid.stats.dependence.likelihood import Specification, usable_pairs
+from snowgrid.stats.margins import gev
+from snowgrid.stats.margins.gev_fit import fit_gev
+from snowgrid.stats.simulation.simulate import simulate
 
 SETS, STATIONS, WINTERS = 200, 100, 43
 MODEL = Specification(

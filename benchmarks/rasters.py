@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 import snowgrid
 from benchmarks.measure import Result, at_most, faster, seconds
-from snowgrid.model.snow_model import record_of
+from snowgrid.results.snow_model import record_of
 
 PLATEAU = ["SMA", "KLO", "STG", "HLL", "BUS", "Salen_Reutenen", "Ebnat_Kappel"]
 

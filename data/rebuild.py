@@ -14,7 +14,7 @@ import xarray as xr
 import snowgrid
 from data import terrain
 from snowgrid import files, geo, resources
-from snowgrid.model.snow_model import record_of
+from snowgrid.results.snow_model import record_of
 
 HERE = Path(__file__).parent
 CREDITS = "Source: MeteoSwiss; WSL Institute SLF; Matiu et al. (2021)"

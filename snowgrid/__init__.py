@@ -20,11 +20,11 @@ from snowgrid.errors import (
 )
 
 if TYPE_CHECKING:
-    from snowgrid.io.dem import open_dem
-    from snowgrid.io.stations import read_stations
-    from snowgrid.model.snow_model import SnowModel, load_model
-    from snowgrid.report.report import Report
-    from snowgrid.selection import Selection
+    from snowgrid.report.model_report import Report
+    from snowgrid.results.selection import Selection
+    from snowgrid.results.snow_model import SnowModel, load_model
+    from snowgrid.stations.reading import read_stations
+    from snowgrid.terrain.dem import open_dem
 
 __all__ = [
     "DownloadError",
@@ -43,12 +43,12 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Report": "snowgrid.report.report",
-    "Selection": "snowgrid.selection",
-    "SnowModel": "snowgrid.model.snow_model",
-    "load_model": "snowgrid.model.snow_model",
-    "open_dem": "snowgrid.io.dem",
-    "read_stations": "snowgrid.io.stations",
+    "Report": "snowgrid.report.model_report",
+    "Selection": "snowgrid.results.selection",
+    "SnowModel": "snowgrid.results.snow_model",
+    "load_model": "snowgrid.results.snow_model",
+    "open_dem": "snowgrid.terrain.dem",
+    "read_stations": "snowgrid.stations.reading",
 }
 
 

@@ -7,21 +7,25 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
-from snowgrid import selection, workflows
 from snowgrid.errors import InputError
 from snowgrid.files import PathLike
-from snowgrid.io import layout
+from snowgrid.maps.engine import ground
+from snowgrid.maps.engine.scene import Scene
+from snowgrid.maps.layers import depth, empirical_map, levels, pairwise, risk, simulated_field
+from snowgrid.model import choices, fitting
+from snowgrid.model.arguments import as_list
 from snowgrid.model.checks import coefficients, suite
 from snowgrid.model.fitting import RESTARTS
-from snowgrid.model.snow_model import SnowModel, record_of
-from snowgrid.rasters import depth, empirical, fields, ground, levels, pairwise, risk
-from snowgrid.rasters.scene import Scene
-from snowgrid.stats.climate import COORDINATES
-from snowgrid.stats.correlations import CORRELATIONS
-from snowgrid.stats.families import FAMILIES
+from snowgrid.model.preparation import preparing
+from snowgrid.results import selection
+from snowgrid.results.snow_model import SnowModel, record_of
+from snowgrid.stats.dependence.climate import COORDINATES
+from snowgrid.stats.dependence.correlations import CORRELATIONS
+from snowgrid.stats.dependence.families import FAMILIES
+from snowgrid.terrain import layout
 
 if TYPE_CHECKING:
-    from snowgrid.report.report import Report
+    from snowgrid.report.model_report import Report
 
 Model = SnowModel | PathLike
 
@@ -70,8 +74,8 @@ class DatasetAccessor:
             optimiser: gradient, or the paper's coordinate-wise profile.
             restarts: Further starting points for the gradient optimiser.
         """
-        with workflows.preparing(self._dataset, divide, holdout, margins, max_distance) as data:
-            specification = workflows.specify(
+        with preparing(self._dataset, divide, holdout, margins, max_distance) as data:
+            specification = choices.specify(
                 data,
                 family,
                 correlation,
@@ -81,7 +85,7 @@ class DatasetAccessor:
                 transformations,
                 nugget,
             )
-            return workflows.fit(data, specification, fixed or {}, optimiser, restarts)
+            return SnowModel(fitting.fit(data, specification, fixed or {}, optimiser, restarts))
 
     def select(
         self,
@@ -105,8 +109,8 @@ class DatasetAccessor:
             score: How many leaders of each family to score on held-out winters.
             checkpoint: A folder in which finished fits are kept, so that a search can resume.
         """
-        names = map(workflows.as_list, (families, correlations, coordinates))
-        with workflows.preparing(self._dataset, divide, holdout, margins, max_distance) as data:
+        names = map(as_list, (families, correlations, coordinates))
+        with preparing(self._dataset, divide, holdout, margins, max_distance) as data:
             return selection.select(
                 data, *names, nugget=nugget, score=score, checkpoint=checkpoint, show=progress
             )
@@ -138,7 +142,7 @@ class DatasetAccessor:
             groups: Lists of two to ten stations to check together, instead of the default ones.
             simulations: Simulated records behind each group's envelopes.
         """
-        from snowgrid.report.report import Report
+        from snowgrid.report.model_report import Report
 
         return Report(suite.Checks(record_of(model), self._dataset, groups, simulations, seed))
 
@@ -170,7 +174,7 @@ class DatasetAccessor:
 
         A list of stations adds a `reference` dimension.
         """
-        return empirical.empirical_extremal_coefficient(self._ground(), stations, reference)
+        return empirical_map.empirical_extremal_coefficient(self._ground(), stations, reference)
 
     def joint_risk(
         self,
@@ -234,7 +238,7 @@ class DatasetAccessor:
             winters: So many independent winters, along a leading `winter` dimension.
             scale: "frechet", or "depth" for centimetres (or the unit of the fitted variable).
         """
-        return fields.simulated_field(self._scene(model), seed, winters, scale)
+        return simulated_field.simulated_field(self._scene(model), seed, winters, scale)
 
     def at_elevation(self, metres: float) -> xr.Dataset:
         """The same grid with every cell at one elevation, as building codes use."""
@@ -242,13 +246,13 @@ class DatasetAccessor:
 
     def to_netcdf(self, path: PathLike) -> Path:
         """Write a Dataset of rasters as compressed CF NetCDF."""
-        from snowgrid.io.datasets import to_netcdf
+        from snowgrid.export.datasets import to_netcdf
 
         return to_netcdf(self._dataset, path)
 
     def to_zarr(self, path: PathLike) -> Path:
         """Write a Dataset of rasters as a Zarr store."""
-        from snowgrid.io.datasets import to_zarr
+        from snowgrid.export.datasets import to_zarr
 
         return to_zarr(self._dataset, path)
 
@@ -276,7 +280,7 @@ class RasterAccessor:
 
     def to_geotiff(self, path: PathLike) -> Path:
         """Write a cloud-optimised GeoTIFF and its QGIS style. Extra dimensions become bands."""
-        from snowgrid.io.geotiff import to_geotiff
+        from snowgrid.export.geotiff import to_geotiff
 
         return to_geotiff(self._raster, path)
 
@@ -284,6 +288,6 @@ class RasterAccessor:
         self, *, ax: Any = None, path: PathLike | None = None, title: str | None = None
     ) -> Any:
         """Draw a cartopy map and return its axes; `path` also saves it."""
-        from snowgrid.plotting.maps import plot_map
+        from snowgrid.plotting.map_picture import plot_map
 
         return plot_map(self._raster, ax=ax, path=path, title=title)

@@ -4,15 +4,15 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import shapely
 from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS, Transformer
 from pyproj.exceptions import CRSError
+from shapely.geometry.base import BaseGeometry
 
 from snowgrid.errors import InputError
 
-SWISS_CRS = "EPSG:2056"
 LON_LAT = "EPSG:4326"
-SWISS_BOX = (5.5, 45.5, 11.0, 48.2)  # west, south, east, north
 
 
 def parse_crs(value: Any) -> CRS:
@@ -58,16 +58,18 @@ def transform(
     return np.reshape(east, x.shape), np.reshape(north, y.shape)
 
 
-def is_swiss(lon: ArrayLike, lat: ArrayLike) -> bool:
-    """Whether the middle of these positions lies in or beside Switzerland."""
-    west, south, east, north = SWISS_BOX
-    middle = np.nanmedian(np.asarray(lon, float)), np.nanmedian(np.asarray(lat, float))
-    return bool(west <= middle[0] <= east and south <= middle[1] <= north)
-
-
-def default_crs(lon: ArrayLike, lat: ArrayLike) -> str:
-    """The Swiss grid in Switzerland, elsewhere the UTM zone of the middle position."""
-    if is_swiss(lon, lat):
-        return SWISS_CRS
+def utm_crs(lon: ArrayLike, lat: ArrayLike) -> str:
+    """The UTM zone of the middle position."""
     zone = int((np.nanmedian(np.asarray(lon, float)) + 180) // 6) % 60 + 1
     return f"EPSG:{(32600 if np.nanmedian(np.asarray(lat, float)) >= 0 else 32700) + zone}"
+
+
+def project(shape: BaseGeometry, source: str, target: str) -> BaseGeometry:
+    """The shape in another CRS, with vertices added so that long edges bend as they should."""
+    if source == target or shape.is_empty:
+        return shape
+    west, south, east, north = shape.bounds
+    dense = shapely.segmentize(shape, max(east - west, north - south) / 200 or 1)
+    return shapely.transform(
+        dense, lambda xy: np.column_stack(transform(xy[:, 0], xy[:, 1], source, target))
+    )

@@ -16,7 +16,7 @@ matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
-collect_ignore = ["io/qgis_probe.py"]  # runs under QGIS's own Python
+collect_ignore = ["export/qgis_probe.py"]  # runs under QGIS's own Python
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 

@@ -9,7 +9,7 @@ import rasterio
 import xarray as xr
 from affine import Affine
 
-from snowgrid.io.layout import georeference
+from snowgrid.terrain.layout import georeference
 
 LEFT, TOP = 2_700_000, 1_200_000
 LV95 = Affine(100, 0, LEFT, 0, -100, TOP)

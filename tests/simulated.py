@@ -7,7 +7,7 @@ import rioxarray  # noqa: F401
 import xarray as xr
 
 import snowgrid
-from snowgrid.io.layout import georeference
+from snowgrid.terrain.layout import georeference
 from tests import plain
 
 FAMILIES = ["smith", "schlather", "brown-resnick", "extremal-t", "gaussian-copula"]

@@ -50,8 +50,8 @@ def fetch(
     The folder goes straight into `snowgrid fit`, or into `snowgrid maps --dem`.
     Run the command again to resume or to update.
     """
-    from snowgrid.io.fetch import networks, terrain
-    from snowgrid.io.fetch.transfer import Downloader
+    from snowgrid.fetch import dem_downloads, networks
+    from snowgrid.fetch.transfer import Downloader
 
     is_dem = source == "dem"
     is_tiled = is_dem and product in ("glo-90", "glo-30")
@@ -65,12 +65,14 @@ def fetch(
             raise InputError(f"{option} applies only to {where}.")
     product = product or "dhm25-200"
     if base_url is None:
-        base_url = terrain.BASE_URLS[product] if is_dem else networks.SERVICES[source].base_url
+        base_url = (
+            dem_downloads.BASE_URLS[product] if is_dem else networks.SERVICES[source].base_url
+        )
     with Downloader(base_url, out, pause=pause, show=not quiet) as downloader:
         if is_tiled:
-            fetched = f"Tiles: {terrain.fetch_copernicus(product, downloader, bounds)}"
+            fetched = f"Tiles: {dem_downloads.fetch_copernicus(product, downloader, bounds)}"
         elif is_dem:
-            terrain.fetch_dhm(downloader, sha256)
+            dem_downloads.fetch_dhm(downloader, sha256)
             fetched = "DHM25/200"
         else:
             fetched = f"Stations: {networks.fetch_network(source, downloader, stations)}"

@@ -2,27 +2,22 @@
 
 from collections.abc import Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from snowgrid import files
 from snowgrid.cli.options import split
 from snowgrid.errors import warn
-from snowgrid.io import datasets, layout
-from snowgrid.io.blocks import check_workers_can_read
-from snowgrid.io.dem import open_dem
-from snowgrid.io.elevation_check import check_elevations
-from snowgrid.io.geopackage import write_stations
-from snowgrid.io.stac import write_catalogue
+from snowgrid.maps.catalogue import Request, build_maps
+from snowgrid.maps.engine.ground import grid_ground
+from snowgrid.maps.engine.scene import Scene
 from snowgrid.model import storage
 from snowgrid.model.fitting import fit_notes
 from snowgrid.model.record import ModelRecord
-from snowgrid.plotting.maps import write_maps
-from snowgrid.rasters.catalogue import Request, build_maps
-from snowgrid.rasters.ground import grid_ground
-from snowgrid.rasters.scene import Scene
+from snowgrid.stations.elevation_check import check_elevations
+from snowgrid.streaming import check_workers_can_read
+from snowgrid.terrain import layout
+from snowgrid.terrain.dem import open_dem
 
 
 def lazy_maps(
@@ -58,34 +53,3 @@ def lazy_maps(
         terrain = f"the DEM {dem}" if dem else "the built-in terrain"
         check_elevations(record.table, record.frame.crs, open_grid(chunks=side), terrain)
     return record, rasters
-
-
-def write_folder(
-    record: ModelRecord,
-    rasters: dict[str, xr.DataArray],
-    out: str,
-    formats: Sequence[str],
-    *,
-    show: bool,
-) -> list[Path]:
-    files.make_folder(out)
-    folder = Path(out).expanduser()
-    written: list[Path] = []
-    if "geotiff" in formats:
-        targets = {folder / f"{name}.tif": raster for name, raster in rasters.items()}
-        write_maps(targets, progress=show)
-        written += targets
-    for name, ending, write in [
-        ("netcdf", "nc", datasets.to_netcdf),
-        ("zarr", "zarr", datasets.to_zarr),
-    ]:
-        if name in formats:
-            bare = {key: raster.reset_coords(drop=True) for key, raster in rasters.items()}
-            mapping = next(iter(rasters.values()))["spatial_ref"].variable
-            written.append(folder / f"maps.{ending}")
-            write(xr.Dataset(bare, {"spatial_ref": mapping}), written[-1], progress=show)
-    written.append(folder / "stations.gpkg")
-    write_stations(record.table, record.frame.crs, written[-1])
-    if "geotiff" in formats or (folder / "stac").is_dir():
-        written.append(folder / write_catalogue(folder).name)
-    return written

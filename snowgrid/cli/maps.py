@@ -69,7 +69,8 @@ def _bounds(_: click.Context, __: click.Parameter, text: str | None) -> Any:
 @options.on_cluster
 def maps(out: str, formats: tuple[str, ...], quiet: bool, **given: Any) -> None:
     """Write hazard maps as GeoTIFFs, each with a PNG and a QGIS style."""
-    from snowgrid.cli.map_run import lazy_maps, write_folder
+    from snowgrid.cli.map_folder import write_folder
+    from snowgrid.cli.map_run import lazy_maps
 
     record, rasters = lazy_maps(**given)
     for path in write_folder(record, rasters, out, formats, show=not quiet):

@@ -44,7 +44,7 @@ def select(stations: Any, out: str, quiet: bool, **choices: Any) -> None:
 
     Run the same command again to resume after an interruption.
     """
-    from snowgrid.io.elevation_check import check_swiss_elevations
+    from snowgrid.stations.elevation_check import check_swiss_elevations
 
     check_swiss_elevations(stations)
     given = {name: value for name, value in choices.items() if value is not None}

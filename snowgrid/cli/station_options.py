@@ -73,7 +73,7 @@ def station_input(command: Callable[..., Any]) -> Callable[..., Any]:
     def read_then_run(
         *args: Any, stations: str, observations: tuple[str, ...], **values: Any
     ) -> Any:
-        from snowgrid.io.stations import read_stations
+        from snowgrid.stations.reading import read_stations
 
         given = {name: value for name in _OPTIONS if (value := values.pop(name)) is not None}
         dataset = read_stations(stations, *observations, **given)

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from snowgrid.errors import InputError, check_choice, warn
+from snowgrid.model.arguments import as_list
 from snowgrid.model.preparation import Prepared
-from snowgrid.stats.climate import COORDINATES, REGIONS, Structure
-from snowgrid.stats.correlations import CORRELATIONS
-from snowgrid.stats.families import FAMILIES
-from snowgrid.stats.likelihood import Specification
-from snowgrid.stats.parameter import Values
+from snowgrid.stats.dependence.climate import COORDINATES, REGIONS, Structure
+from snowgrid.stats.dependence.correlations import CORRELATIONS
+from snowgrid.stats.dependence.families import FAMILIES
+from snowgrid.stats.dependence.likelihood import Specification
+from snowgrid.stats.dependence.parameter import Values
 
 LEAST_PER_TRANSFORMATION = 5  # stations
 
@@ -97,3 +98,19 @@ def checked_values(specification: Specification, given: Values) -> dict[str, flo
             )
         values[name] = float(value)
     return values
+
+
+def specify(
+    data: Prepared,
+    family: str,
+    correlation: str | None,
+    coordinates: Sequence[str] | None,
+    space: str,
+    regions: str | None,
+    transformations: int | None,
+    nugget: bool,
+) -> Specification:
+    correlation = choose_correlation(family, correlation)
+    coordinates = None if coordinates is None else as_list(coordinates)
+    structure = choose_structure(data, coordinates, space, regions, transformations)
+    return Specification(family, correlation, bool(nugget), structure)

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from snowgrid.errors import listing
+from snowgrid.errors import InputError, check_choice, listing, warn
+from snowgrid.model import choices
 from snowgrid.model.preparation import Prepared, Sample
 from snowgrid.model.record import ModelRecord
-from snowgrid.stats.inference import AT_BOUND, NOT_IDENTIFIED, Inference, infer
-from snowgrid.stats.likelihood import PairwiseLikelihood, Specification
-from snowgrid.stats.optimise import maximise, starting_values
-from snowgrid.stats.parameter import Values
+from snowgrid.stats.dependence.inference import AT_BOUND, NOT_IDENTIFIED, Inference, infer
+from snowgrid.stats.dependence.likelihood import PairwiseLikelihood, Specification
+from snowgrid.stats.dependence.optimise import OPTIMISERS, maximise, starting_values
+from snowgrid.stats.dependence.parameter import Values
 
 RESTARTS = 3
 
@@ -87,3 +88,17 @@ def assemble(
         margins=data.margins,
         stations=data.stations,
     )
+
+
+def fit(
+    data: Prepared, specification: Specification, fixed: Values, optimiser: str, restarts: int
+) -> ModelRecord:
+    check_choice("optimiser", optimiser, OPTIMISERS)
+    if not isinstance(restarts, int | np.integer) or restarts < 0:
+        raise InputError(f"restarts must be a whole number, 0 or more, not {restarts!r}.")
+    fixed = choices.checked_values(specification, fixed)
+    found = estimate(data.sample, specification, fixed, optimiser=optimiser, restarts=restarts)
+    record = assemble(data, specification, *found)
+    for note in record.notes:
+        warn(note)
+    return record

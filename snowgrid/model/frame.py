@@ -8,11 +8,10 @@ import pandas as pd
 import shapely
 from numpy.typing import ArrayLike
 
-from snowgrid import geo, resources
-from snowgrid.stats import divide
+from snowgrid import geo, switzerland
 from snowgrid.stats.compiled import Array
+from snowgrid.stats.dependence import divide
 
-_SWISS_ORIGIN = (2_700_000, 1_150_000)
 _SAME_LINE = 10  # metres
 
 
@@ -30,12 +29,12 @@ class Frame:
             return cls(crs, (float(np.mean(x)), float(np.mean(y))), None)
         shape = shapely.LineString(line)
         origin = shape.interpolate(0.5, normalized=True).coords[0]
-        swiss = swiss_divide(crs)
+        swiss = switzerland.divide(crs)
         if (
             np.isfinite(swiss).all()
             and shape.hausdorff_distance(shapely.LineString(swiss)) < _SAME_LINE
         ):
-            origin = geo.transform(*_SWISS_ORIGIN, geo.SWISS_CRS, crs)
+            origin = geo.transform(*switzerland.ORIGIN, switzerland.LV95, crs)
         return cls(crs, (float(origin[0]), float(origin[1])), list(shape.coords))
 
     def kilometres(self, x: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
@@ -57,8 +56,3 @@ class Frame:
         return divide.segments_of(
             np.column_stack(self.kilometres(*np.transpose(self.divide or [])))
         )
-
-
-def swiss_divide(crs: str) -> Array:
-    passes = pd.read_csv(resources.FOLDER / "divide.csv")
-    return np.column_stack(geo.transform(passes["lon"], passes["lat"], geo.LON_LAT, crs))

@@ -1,28 +1,33 @@
 """From a station Dataset to what every dependence fit starts from."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
-import rioxarray  # noqa: F401  (registers the rio accessor)
 import xarray as xr
 from scipy.spatial import KDTree
+from threadpoolctl import threadpool_limits
 
-from snowgrid import geo, limits
+from snowgrid import limits, switzerland
 from snowgrid.errors import InputError, check_choice, listing, warn
+from snowgrid.model.arguments import as_list
 from snowgrid.model.frame import Frame
 from snowgrid.model.record import Source, Station, depth_stations, filled_depths, station_table
-from snowgrid.model.screening import drop_duplicate_series
 from snowgrid.model.sites import find_station
-from snowgrid.stats import gev
-from snowgrid.stats.climate import Sites
+from snowgrid.stations.dataset import settle, station_crs
+from snowgrid.stations.divide_files import read_divide
+from snowgrid.stations.screening import drop_duplicate_series
 from snowgrid.stats.compiled import Array
-from snowgrid.stats.gev_fit import GevFits, fit_gev
-from snowgrid.stats.likelihood import SAME_POSITION, rescaling, usable_pairs
-from snowgrid.stats.smooth_margins import MarginsFit, fit_margins
-from snowgrid.stats.surface import Surface, SurfaceFit, fit_surface
+from snowgrid.stats.dependence.climate import Sites
+from snowgrid.stats.dependence.likelihood import SAME_POSITION, rescaling, usable_pairs
+from snowgrid.stats.kriging.surface import Surface, SurfaceFit, fit_surface
+from snowgrid.stats.margins import gev
+from snowgrid.stats.margins.gev_fit import GevFits, fit_gev
+from snowgrid.stats.margins.smooth_margins import MarginsFit, fit_margins
 
 MARGINS = ("gev", "ranks")
 LEAST_WINTERS = 10
@@ -51,6 +56,18 @@ class Prepared:
     mean_depth: SurfaceFit | None
     sample: Sample
     notes: list[str]
+
+    def resampled(self, winters: Array) -> Sample:
+        """What the likelihood would get had these winters, by index, been the observed ones."""
+        table = station_table(self.stations)
+        table, maxima = table[~table["held_out"]].copy(), self.maxima[:, winters]
+        usable = (np.diff(np.sort(maxima)) > 0).sum(axis=1) >= 2
+        fits, levels = fit_gev(maxima[usable]), np.full(maxima.shape, np.nan)
+        table = table[usable]
+        table[["location", "scale", "shape"]] = fits.estimates
+        table["margin"] = table["margin"].mask(fits.at_bound, "ranks")
+        levels[usable] = frechet_levels(table, maxima[usable])
+        return Sample(levels, self.sample.sites, self.sample.pairs)
 
     @cached_property
     def margins(self) -> MarginsFit | None:
@@ -112,23 +129,8 @@ def frechet_levels(table: pd.DataFrame, maxima: Array) -> Array:
     return fitted
 
 
-def station_crs(stations: xr.Dataset) -> str:
-    """Also checks that this is a station Dataset."""
-    for name in ("max_depth", "x", "y", "elevation"):
-        if name not in stations.variables:
-            raise InputError(
-                f"The Dataset has no {name!r}. Stations need max_depth(station, winter) and the "
-                "coordinates x, y and elevation; snowgrid.read_stations makes such a Dataset."
-            )
-    if set(stations["max_depth"].dims) != {"station", "winter"}:
-        raise InputError("max_depth must have the dimensions station and winter. Rename them.")
-    if stations.rio.crs is None:
-        raise InputError('The stations have no CRS. Set it with .rio.write_crs("EPSG:2056").')
-    return geo.model_crs(stations.rio.crs)
-
-
 def _usable(stations: xr.Dataset) -> xr.Dataset:
-    station_crs(stations)
+    stations = settle(stations)
     limits.check_limit(stations.sizes["station"], limits.STATIONS, "stations", "Fit by region.")
     limits.check_limit(stations.sizes["winter"], limits.WINTERS, "winters", "Choose a period.")
     stations = stations.transpose("station", "winter", ...).compute()
@@ -237,3 +239,26 @@ def _source(stations: xr.Dataset) -> Source:
         period=(int(winters.min()), int(winters.max())),
         credits=str(stations.attrs.get("credits", "")),
     )
+
+
+@contextmanager
+def preparing(
+    stations: xr.Dataset,
+    divide: Any,
+    holdout: Sequence[str],
+    margins: str,
+    max_distance: float | None,
+) -> Iterator[Prepared]:
+    """Prepared stations. Meanwhile BLAS has one thread: more only slow these small matrices."""
+    with threadpool_limits(1):
+        yield prepare(stations, _divide(stations, divide), as_list(holdout), margins, max_distance)
+
+
+def _divide(stations: xr.Dataset, divide: Any) -> Array | None:
+    crs = station_crs(stations)
+    if divide is None or (isinstance(divide, str) and divide.lower() == "none"):
+        return None
+    if isinstance(divide, str) and divide == "auto":
+        swiss = switzerland.holds_most(stations["x"], stations["y"], crs)
+        return switzerland.divide(crs) if swiss else None
+    return read_divide(divide, crs)

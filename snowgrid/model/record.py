@@ -3,7 +3,7 @@
 import hashlib
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
 import numpy as np
@@ -11,13 +11,15 @@ import pandas as pd
 
 from snowgrid.errors import InputError
 from snowgrid.model.frame import Frame
-from snowgrid.stats.climate import Sites
 from snowgrid.stats.compiled import Array
-from snowgrid.stats.families.base import Family, MaxStable
-from snowgrid.stats.inference import Inference
-from snowgrid.stats.likelihood import Specification
-from snowgrid.stats.smooth_margins import MarginsFit, SmoothMargins
-from snowgrid.stats.surface import Surface, SurfaceFit
+from snowgrid.stats.dependence.climate import Sites
+from snowgrid.stats.dependence.families.base import Family, MaxStable
+from snowgrid.stats.dependence.inference import Inference
+from snowgrid.stats.dependence.likelihood import Specification
+from snowgrid.stats.kriging.surface import Surface, SurfaceFit
+from snowgrid.stats.margins.distribution import Margins
+from snowgrid.stats.margins.smooth_margins import MarginsFit, SmoothMargins
+from snowgrid.variable import Variable, variable_of
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,27 @@ class ModelRecord:
         return self.frame.positions(self.table[~self.table["held_out"]])
 
     @cached_property
+    def parameter_draws(self) -> list[dict[str, float]]:
+        """Equally likely values of the dependence parameters, whose quantiles are the bounds."""
+        names, by_name = (
+            self.inference.estimated,
+            {p.name: p for p in self.specification.parameters()},
+        )
+        free = [by_name[name] for name in names]
+        stretch = np.array([p.stretch(self.values[p.name]) for p in free])
+        covariance = np.reshape(self.inference.covariance, (len(free),) * 2) / np.outer(
+            stretch, stretch
+        )
+        centre = [p.to_working(self.values[p.name]) for p in free]
+        draws: Any = (
+            np.random.default_rng(0).multivariate_normal(centre, covariance, 200) if free else [[]]
+        )
+        return [
+            self.values | {p.name: p.from_working(at) for p, at in zip(free, row, strict=True)}
+            for row in draws
+        ]
+
+    @cached_property
     def law(self) -> Family:
         return self.specification.law(self.values)
 
@@ -111,14 +134,28 @@ class ModelRecord:
         return filled_depths(self.frame, self.table, surface)
 
     @cached_property
-    def smooth_margins(self) -> SmoothMargins:
+    def smooth_margins(self) -> Margins:
         if self.margins is None:
             raise InputError(
                 "This model has no return levels: they need five stations or more, "
                 "and maxima that are never negative."
             )
         fitted = ~self.table["held_out"].to_numpy()
-        return SmoothMargins(self.margins, *self.fitted_positions, self.station_depths[fitted])
+        depths, floored = self.station_depths[fitted], self.variable.above_mean_depth
+        return SmoothMargins(self.margins, *self.fitted_positions, depths, floored)
+
+    @property
+    def variable(self) -> Variable:
+        """With the units that the model was fitted in."""
+        known = variable_of(self.source.variable, self.source.units)
+        same = known.units == self.source.units
+        return known if same else Variable("", self.source.variable, self.source.units)
+
+    def parameter_table(self) -> pd.DataFrame:
+        variances = [row[n] for n, row in enumerate(self.inference.covariance)]
+        errors = pd.Series(np.sqrt(variances), index=self.inference.estimated, dtype=float)
+        table = pd.Series(self.values).rename_axis("parameter").to_frame("estimate")
+        return table.assign(standard_error=errors, status=pd.Series(self.inference.status))
 
     def locate(self, sites: Sites, values: dict[str, float] | None = None) -> Array:
         """Climate coordinates, (5, site)."""

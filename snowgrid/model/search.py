@@ -17,10 +17,10 @@ from snowgrid.files import PathLike, make_folder
 from snowgrid.model import fitting
 from snowgrid.model.choices import LEAST_PER_TRANSFORMATION, smaller_region
 from snowgrid.model.preparation import Prepared, Sample
-from snowgrid.stats.climate import Structure
-from snowgrid.stats.inference import Inference
-from snowgrid.stats.likelihood import Specification
-from snowgrid.stats.optimise import maximise
+from snowgrid.stats.dependence.climate import Structure
+from snowgrid.stats.dependence.inference import Inference
+from snowgrid.stats.dependence.likelihood import Specification
+from snowgrid.stats.dependence.optimise import maximise
 
 _POLISHED = 3  # leaders of each family that get restarts of their own
 

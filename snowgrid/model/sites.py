@@ -15,9 +15,10 @@ import xarray as xr
 from snowgrid import geo
 from snowgrid.errors import InputError, listing, suggestion
 from snowgrid.model.record import ModelRecord
-from snowgrid.stats.climate import Sites
 from snowgrid.stats.compiled import Array
-from snowgrid.stats.pairs import distances
+from snowgrid.stats.dependence.climate import Sites
+from snowgrid.stats.dependence.pairs import distances
+from snowgrid.stats.margins.distribution import Distribution
 
 LOWEST, HIGHEST = -500, 9000  # metres; anything else is a missing-value code
 FARTHEST = 50  # km from the nearest station, past which a model has nothing to say
@@ -115,14 +116,14 @@ def site_distances(record: ModelRecord, sites: list[Site]) -> Array:
     return distances(points, points)
 
 
-def site_margins(record: ModelRecord, sites: list[Site]) -> Array:
-    """GEV parameters, (3, site): a fitted station's own, with the pooled shape, or else kriged."""
-    parameters = record.smooth_margins(*site_arrays(record, sites)[:4])
+def site_margins(record: ModelRecord, sites: list[Site]) -> Distribution:
+    """A fitted station's own, with the pooled shape, or else kriged."""
+    parameters = record.smooth_margins(*site_arrays(record, sites)[:4]).parameters
     fitted = np.flatnonzero(~record.table["held_out"])
-    own = dict(zip(fitted, record.smooth_margins.at_stations().T, strict=True))
+    own = dict(zip(fitted, record.smooth_margins.at_stations().parameters.T, strict=True))
     for n, site in enumerate(sites):
         parameters[:, n] = own.get(site.station, parameters[:, n])
-    return parameters
+    return Distribution(parameters)
 
 
 def distance_to_stations(

@@ -13,8 +13,8 @@ from snowgrid._version import __version__
 from snowgrid.errors import MissingFileError, ModelFileError, suggestion
 from snowgrid.files import PathLike, existing, write_text
 from snowgrid.model.record import ModelRecord
-from snowgrid.stats.correlations import CORRELATIONS
-from snowgrid.stats.families import FAMILIES
+from snowgrid.stats.dependence.correlations import CORRELATIONS
+from snowgrid.stats.dependence.families import FAMILIES
 
 FORMAT_VERSION = 1
 BUILT_IN = ("swiss", "swiss-gaussian-copula", "blanchet-davison-2011")

@@ -7,8 +7,8 @@ import numpy as np
 from snowgrid.errors import InputError
 from snowgrid.model.record import ModelRecord
 from snowgrid.model.sites import Site, site_margins
-from snowgrid.stats import gev
 from snowgrid.stats.compiled import Array
+from snowgrid.stats.margins import gev
 
 LONGEST_PERIOD = 1e6
 
@@ -45,15 +45,10 @@ def check_one_threshold(return_period: Any, depth: Any) -> None:
         raise InputError("Give either a return_period in years or a depth in cm.")
 
 
-def depth_levels(parameters: Array, depth: Any) -> Array:
-    """Unit Fréchet levels, kept finite where a depth is certain or impossible."""
-    return np.clip(gev.to_frechet(depth, *parameters), 0.03, 1e12)
-
-
 def site_levels(record: ModelRecord, sites: list[Site], return_period: Any, depth: Any) -> Array:
     if depth is None:
         return np.full(len(sites), gev.frechet_level(checked_period(return_period)))
-    return depth_levels(site_margins(record, sites), np.array(checked_depths(depth, len(sites))))
+    return site_margins(record, sites).frechet(np.array(checked_depths(depth, len(sites))))
 
 
 def _numbers(values: Any, what: str) -> list[float]:

@@ -17,11 +17,11 @@ from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
-from snowgrid import geo
-from snowgrid.io import layout, outlines
-from snowgrid.io.styles import Scale
-from snowgrid.plotting import margins
-from snowgrid.plotting.margins import INK, PLAIN_TEXT
+from snowgrid import geo, switzerland
+from snowgrid.export.styles import Scale
+from snowgrid.plotting import surround
+from snowgrid.plotting.surround import INK, PLAIN_TEXT
+from snowgrid.terrain import layout
 
 METRES_PER_DEGREE = 111_195
 HATCH, HATCH_INK, HATCH_HALO = "/////", (0.1, 0.1, 0.1, 0.7), (1, 1, 1, 0.45)
@@ -29,7 +29,7 @@ HALO = [withStroke(linewidth=2.2, foreground="white", alpha=0.8)]
 
 
 @dataclass
-class Scene:
+class MapContent:
     """A north-up raster for its labels and extent, and coarse arrays to draw in its stead."""
 
     raster: xr.DataArray
@@ -78,13 +78,13 @@ class _MapProjection(ccrs.Projection):
             self.threshold = pad / 1000
 
 
-def projection_of(scene: Scene) -> ccrs.Projection:
+def projection_of(scene: MapContent) -> ccrs.Projection:
     if geo.parse_crs(scene.crs).is_geographic:
         return ccrs.PlateCarree()
     return _MapProjection(scene.crs, scene.extent)
 
 
-def figure_size(scene: Scene) -> tuple[float, float]:
+def figure_size(scene: MapContent) -> tuple[float, float]:
     left, right, bottom, top = scene.extent
     east, north = scene.metres_per_unit
     tallness = (top - bottom) * north / ((right - left) * east)
@@ -92,7 +92,7 @@ def figure_size(scene: Scene) -> tuple[float, float]:
     return width + 2, float(np.clip(width * tallness, 2.5, 7.5)) + 2.3
 
 
-def draw(ax: GeoAxes, scene: Scene, title: str | None) -> None:
+def draw(ax: GeoAxes, scene: MapContent, title: str | None) -> None:
     own = projection_of(scene)
     native = ax.projection == own
     crs = scene.crs if native else ax.projection.to_wkt()
@@ -108,14 +108,14 @@ def draw(ax: GeoAxes, scene: Scene, title: str | None) -> None:
     keys = [*_categories(scene), *_hatch(ax, scene, crs), *_lines(ax, scene, crs)]
     keys += _sites(ax, scene, crs)
     if not scene.scale.style.names:
-        margins.colour_bar(ax, scene.scale, scene.raster)
+        surround.colour_bar(ax, scene.scale, scene.raster)
     if native:
-        margins.coordinates(ax, crs)
-    margins.scale_bar(ax, crs)
-    margins.captions(ax, scene.raster, title, keys, crs if native else None)
+        surround.coordinates(ax, crs)
+    surround.scale_bar(ax, crs)
+    surround.captions(ax, scene.raster, title, keys, crs if native else None)
 
 
-def _shaded_colours(scene: Scene) -> NDArray[np.uint8]:
+def _shaded_colours(scene: MapContent) -> NDArray[np.uint8]:
     values = scene.values.values
     colours = to_rgba_array(scene.scale.colours).astype(np.float32)[scene.scale.classify(values)]
     if scene.terrain is not None and min(scene.terrain.shape) > 1:
@@ -137,14 +137,14 @@ def _illumination(terrain: xr.DataArray, east: float, north: float) -> xr.DataAr
     return rise.copy(data=np.tanh(rise.values / steep))
 
 
-def _categories(scene: Scene) -> list[Artist]:
+def _categories(scene: MapContent) -> list[Artist]:
     if not scene.scale.style.names:
         return []
     pairs = zip(scene.scale.labels(""), scene.scale.colours, strict=True)
     return [Patch(facecolor=colour, edgecolor=INK, lw=0.4, label=name) for name, colour in pairs]
 
 
-def _hatch(ax: GeoAxes, scene: Scene, crs: str) -> list[Artist]:
+def _hatch(ax: GeoAxes, scene: MapContent, crs: str) -> list[Artist]:
     if scene.extrapolated is None or scene.scale.style.names:
         return []
     flagged = (scene.on_grid(scene.extrapolated) > 0.5) & scene.values.notnull().values
@@ -172,18 +172,18 @@ def _view(ax: GeoAxes) -> BaseGeometry:
     return shapely.box(*ax.viewLim.extents)
 
 
-def _lines(ax: GeoAxes, scene: Scene, crs: str) -> list[Artist]:
+def _lines(ax: GeoAxes, scene: MapContent, crs: str) -> list[Artist]:
     lines: list[tuple[str, BaseGeometry, dict[str, Any]]] = [
-        ("Swiss border (generalised)", outlines.swiss_border().boundary, {"lw": 0.8})
+        ("Swiss border (generalised)", switzerland.border().boundary, {"lw": 0.8})
     ]
     if divide := scene.raster.attrs.get("divide"):
         style = {"lw": 1.2, "dashes": (4, 2), "path_effects": HALO}
         lines.append(("Climate divide", shapely.from_wkt(divide), style))
     # Far from its centre a projection folds over, so lines are first tested in lon/lat.
-    nearby = outlines.project(_view(ax), crs, geo.LON_LAT).envelope
+    nearby = geo.project(_view(ax), crs, geo.LON_LAT).envelope
     keys = []
     for label, line, style in lines:
-        shape = outlines.project(line, geo.LON_LAT, crs)
+        shape = geo.project(line, geo.LON_LAT, crs)
         if (not nearby.is_valid or line.intersects(nearby)) and shape.intersects(_view(ax)):
             for part in shapely.get_parts(shape):
                 (key,) = ax.plot(*part.xy, color=INK, label=label, zorder=3, **style)
@@ -191,7 +191,7 @@ def _lines(ax: GeoAxes, scene: Scene, crs: str) -> list[Artist]:
     return keys
 
 
-def _sites(ax: GeoAxes, scene: Scene, crs: str) -> list[Artist]:
+def _sites(ax: GeoAxes, scene: MapContent, crs: str) -> list[Artist]:
     sites = layout.sites_of(scene.raster)
     if not sites:
         return []

@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from snowgrid.stats.families import FAMILIES
+from snowgrid.stats.dependence.families import FAMILIES
 
 _COLOURS = ("#999999", "#0072b2", "#009e73", "#d55e00", "#cc79a7", "#e69f00", "#56b4e9")
 _MARKERS = "sov^DPX"

@@ -9,7 +9,7 @@ from matplotlib.ticker import NullLocator
 from snowgrid.model.checks.suite import Checks
 from snowgrid.report import style
 from snowgrid.report.style import ACCENT, GREY, INK, MODEL, POINTWISE
-from snowgrid.stats.empirical import expected_coefficient
+from snowgrid.stats.dependence.empirical import expected_coefficient
 
 _MOST_POINTS = 10_000
 

@@ -41,7 +41,7 @@ def read(path):
 @pytest.fixture
 def no_pictures(monkeypatch):
     """Drawing is most of a small run's time."""
-    monkeypatch.setattr("snowgrid.plotting.maps.write_preview", lambda *_, **__: None)
+    monkeypatch.setattr("snowgrid.plotting.map_picture.write_preview", lambda *_, **__: None)
 
 
 def test_real_stations_to_maps(shared, tmp_path):
@@ -83,7 +83,7 @@ def test_no_options_and_no_network(tmp_path, monkeypatch, no_pictures):
 
 
 def test_every_layer_and_format(tmp_path, no_pictures):
-    from snowgrid.rasters.catalogue import LAYERS
+    from snowgrid.maps.catalogue import LAYERS
 
     sites = ["--reference", "Julier=9.728/46.472", "--group", "DAV,KOP", "--depth", 150]
     formats = [word for name in ("geotiff", "netcdf", "zarr") for word in ("--format", name)]

@@ -3,7 +3,7 @@ import pytest
 from click.testing import CliRunner
 
 from snowgrid.cli.station_options import station_input
-from tests.io.station_samples import DEPTHS, SITES, daily, save
+from tests.stations.station_samples import DEPTHS, SITES, daily, save
 
 
 @click.command()

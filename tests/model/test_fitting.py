@@ -5,7 +5,7 @@ import xarray as xr
 from scipy import stats
 
 from snowgrid import InputError, SnowgridWarning, limits
-from snowgrid.stats import optimise
+from snowgrid.stats.dependence import optimise
 from tests import simulated
 from tests.simulated import FAMILIES, fit
 

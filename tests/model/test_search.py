@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 import snowgrid
+from snowgrid import switzerland
 from snowgrid.model import fitting, search
-from snowgrid.model.frame import swiss_divide
 from snowgrid.model.preparation import prepare
 from tests import simulated
 
@@ -29,7 +29,7 @@ def selection(stations):
 
 def test_structures_are_distinct_and_follow_the_data(stations):
     everything = ("elevation", "mean_depth", "region")
-    found = search.structures(prepare(stations, swiss_divide("EPSG:2056")), everything)
+    found = search.structures(prepare(stations, switzerland.divide("EPSG:2056")), everything)
     assert len(set(found)) == len(found) == 52
     assert len(search.structures(prepare(stations.drop_vars("mean_depth"), None), everything)) == 4
 

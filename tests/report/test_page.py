@@ -11,7 +11,7 @@ from click.testing import CliRunner
 
 from snowgrid import InputError, SnowgridWarning
 from snowgrid.cli import main
-from snowgrid.report.report import FIGURES, TABLES
+from snowgrid.report.model_report import FIGURES, TABLES
 from tests import simulated
 
 NAME = r"<script>alert(1)</script> $\x{$"

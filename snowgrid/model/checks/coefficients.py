@@ -9,12 +9,12 @@ from scipy.spatial.distance import pdist
 
 from snowgrid.errors import InputError, check_choice, warn
 from snowgrid.model.checks.evidence import Evidence
-from snowgrid.model.checks.network import Network
+from snowgrid.model.checks.observations import Observations
 from snowgrid.model.preparation import LEAST_WINTERS
 from snowgrid.model.record import ModelRecord
-from snowgrid.stats import empirical
-from snowgrid.stats.climate import INDEPENDENT
 from snowgrid.stats.compiled import Array
+from snowgrid.stats.dependence import empirical
+from snowgrid.stats.dependence.climate import INDEPENDENT
 
 
 def empirical_coefficients(
@@ -22,7 +22,7 @@ def empirical_coefficients(
 ) -> pd.DataFrame:
     check_choice("estimator", estimator, empirical.ESTIMATORS)
     evidence = Evidence(record, stations) if record else None
-    network = evidence.network if evidence else Network.of(stations)
+    network = evidence.network if evidence else Observations.of(stations)
     table = pair_table(network, estimator, evidence)
     for note in network.notes:
         warn(note)
@@ -33,7 +33,9 @@ def empirical_coefficients(
     return binned(table, bin_numbers(table, bins), estimator)
 
 
-def pair_table(network: Network, estimator: str, evidence: Evidence | None = None) -> pd.DataFrame:
+def pair_table(
+    network: Observations, estimator: str, evidence: Evidence | None = None
+) -> pd.DataFrame:
     codes = network.table.index
     first, second = np.triu_indices(len(codes), 1)
     found = empirical.pair_estimates(network.maxima, first, second, estimator)

@@ -7,10 +7,10 @@ import pandas as pd
 
 from snowgrid.model.checks import coefficients
 from snowgrid.model.checks.evidence import Evidence
-from snowgrid.stats import empirical
 from snowgrid.stats.compiled import Array
-from snowgrid.stats.monte_carlo import envelopes
-from snowgrid.stats.simulate import simulate
+from snowgrid.stats.dependence import empirical
+from snowgrid.stats.simulation.monte_carlo import envelopes
+from snowgrid.stats.simulation.simulate import simulate
 
 MOST_STATIONS = 150  # the cost of a simulated winter grows with the cube of their number
 MOST_RECORDS = 1000

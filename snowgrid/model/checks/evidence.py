@@ -8,13 +8,14 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from snowgrid.errors import InputError, listing
-from snowgrid.model.checks.network import Network
+from snowgrid.model.checks.observations import Observations
 from snowgrid.model.preparation import frechet_levels
 from snowgrid.model.record import ModelRecord, filled_depths
 from snowgrid.model.sites import FARTHEST
-from snowgrid.stats import pairs
+from snowgrid.stations.dataset import station_variable
 from snowgrid.stats.compiled import Array
-from snowgrid.stats.gev_fit import GevFits, fit_gev
+from snowgrid.stats.dependence import pairs
+from snowgrid.stats.margins.gev_fit import GevFits, fit_gev
 
 GEV = ["location", "scale", "shape"]
 _MOVED = (500, 100)  # metres across and up, past which a known code is another station
@@ -26,8 +27,9 @@ class Evidence:
     """A station that the model lacks counts as held out, and gets a GEV of its own."""
 
     def __init__(self, record: ModelRecord, stations: xr.Dataset):
-        network = Network.of(stations, record.frame)
-        if len({network.source.units, record.source.units}) > 1:
+        network = Observations.of(stations, record.frame)
+        given = station_variable(stations)
+        if (given.name, given.units) != (record.variable.name, record.variable.units):
             raise InputError(
                 f"The model is for {_quantity(record)}, but these stations hold "
                 f"{_quantity(network)}. Give observations of the same kind."
@@ -132,5 +134,5 @@ class Evidence:
         )
 
 
-def _quantity(data: ModelRecord | Network) -> str:
+def _quantity(data: ModelRecord | Observations) -> str:
     return f"{data.source.variable} in {data.source.units or 'no stated unit'}"

@@ -11,13 +11,13 @@ from snowgrid.errors import InputError, listing
 from snowgrid.model.checks.evidence import Evidence
 from snowgrid.model.preparation import LEAST_WINTERS
 from snowgrid.model.sites import find_station
-from snowgrid.stats import gev
-from snowgrid.stats.climate import INDEPENDENT
 from snowgrid.stats.compiled import Array
-from snowgrid.stats.empirical import in_order_of
-from snowgrid.stats.monte_carlo import envelopes
-from snowgrid.stats.simulate import simulate
-from snowgrid.stats.surface import LEAVE_OUT_RADIUS
+from snowgrid.stats.dependence.climate import INDEPENDENT
+from snowgrid.stats.dependence.empirical import in_order_of
+from snowgrid.stats.kriging.surface import LEAVE_OUT_RADIUS
+from snowgrid.stats.margins import gev
+from snowgrid.stats.simulation.monte_carlo import envelopes
+from snowgrid.stats.simulation.simulate import simulate
 
 PERIODS = np.array([1.1, 1.25, 1.5, 2, 3, 4, 5, 7, 10, 15, 20, 30, 50, 100])
 MOST_GROUPS = 30

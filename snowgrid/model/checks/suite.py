@@ -10,10 +10,9 @@ import xarray as xr
 from snowgrid import limits
 from snowgrid.errors import warn
 from snowgrid.model.arguments import whole_number
-from snowgrid.model.checks import coefficients, dependence, groups, margins, validation
+from snowgrid.model.checks import coefficients, dependence, groups, station_margins, validation
 from snowgrid.model.checks.evidence import Evidence
 from snowgrid.model.record import ModelRecord
-from snowgrid.model.snow_model import SnowModel
 
 SIMULATIONS = 5000
 _FEWEST, _MOST = 100, 100_000
@@ -51,15 +50,15 @@ class Checks:
 
     @cached_property
     def parameters(self) -> pd.DataFrame:
-        return SnowModel(self.record).parameters
+        return self.record.parameter_table()
 
     @cached_property
     def margins(self) -> pd.DataFrame:
-        return margins.margin_check(self.evidence, self._stream(0))
+        return station_margins.margin_check(self.evidence, self._stream(0))
 
     @cached_property
     def quantiles(self) -> pd.DataFrame:
-        return margins.quantiles(self.evidence)
+        return station_margins.quantiles(self.evidence)
 
     @cached_property
     def replicates(self) -> dependence.Replicates:
@@ -95,11 +94,11 @@ class Checks:
 
     @cached_property
     def trend(self) -> pd.DataFrame:
-        return margins.trend_check(self.evidence, self._stream(2))
+        return station_margins.trend_check(self.evidence, self._stream(2))
 
     @cached_property
     def yearly_ranks(self) -> pd.DataFrame:
-        return margins.yearly_ranks(self.evidence)
+        return station_margins.yearly_ranks(self.evidence)
 
     @cached_property
     def _group_checks(self) -> list[tuple[pd.DataFrame, pd.DataFrame]]:

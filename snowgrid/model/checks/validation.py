@@ -13,14 +13,15 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
 from snowgrid.model.checks.evidence import Evidence
-from snowgrid.model.checks.margins import quantile_levels
+from snowgrid.model.checks.station_margins import quantile_levels
 from snowgrid.model.record import depth_stations, filled_depths
-from snowgrid.stats import gev
 from snowgrid.stats.compiled import Array
-from snowgrid.stats.gev_fit import GevFits
-from snowgrid.stats.smooth_margins import SmoothMargins, fit_margins, level
-from snowgrid.stats.spline import Spline
-from snowgrid.stats.surface import LEAVE_OUT_RADIUS, Surface
+from snowgrid.stats.kriging.spline import Spline
+from snowgrid.stats.kriging.surface import LEAVE_OUT_RADIUS, Surface
+from snowgrid.stats.margins import gev
+from snowgrid.stats.margins.distribution import Margins
+from snowgrid.stats.margins.gev_fit import GevFits
+from snowgrid.stats.margins.smooth_margins import SmoothMargins, fit_margins
 
 PERIOD = 50
 ONE_BY_ONE = 150  # stations; a larger network is left out in sets
@@ -89,7 +90,7 @@ def _folds(evidence: Evidence) -> Iterator[tuple[Array, Array]]:
         yield order[start::stride], near[order[start::stride]].any(axis=0)
 
 
-def _refit(evidence: Evidence, hidden: Array) -> tuple[Surface | None, SmoothMargins | None]:
+def _refit(evidence: Evidence, hidden: Array) -> tuple[Surface | None, Margins | None]:
     record, frame = evidence.record, evidence.record.frame
     surface = None
     if not hidden.any():
@@ -106,11 +107,11 @@ def _refit(evidence: Evidence, hidden: Array) -> tuple[Surface | None, SmoothMar
         return surface, None
     place = *frame.positions(table[used]), filled_depths(frame, table[used], surface)
     fit = fit_margins(*place, evidence.maxima[used], record.margins)
-    return surface, SmoothMargins(fit, *place)
+    return surface, SmoothMargins(fit, *place, record.variable.above_mean_depth)
 
 
 def _predict(
-    evidence: Evidence, targets: Array, surface: Surface | None, margins: SmoothMargins | None
+    evidence: Evidence, targets: Array, surface: Surface | None, margins: Margins | None
 ) -> Array:
     positions, elevation = evidence.record.frame.positions(evidence.table.iloc[targets])
     x, y = positions.T.copy()
@@ -118,14 +119,13 @@ def _predict(
     with_errors, depth = len(evidence.record.stations) <= _MOST_FOR_ERRORS, np.zeros(len(x))
     if surface:
         found[0] = depth = surface(x, y, elevation)
-        found[1] = surface.reference(x, y, elevation)[1] if with_errors else np.nan
+        found[1] = surface.error(x, y, elevation) if with_errors else np.nan
     if margins:
-        parameters, maxima = margins(x, y, elevation, depth), evidence.maxima[targets]
-        found[2] = level(parameters, np.array(_LEVEL))
+        guess, maxima = margins(x, y, elevation, depth), evidence.maxima[targets]
+        found[2] = guess.level(_LEVEL)
         if with_errors:
-            kriging = margins.kriging_errors(x, y, elevation, depth)
-            found[3] = margins.level_error(parameters, kriging, _LEVEL)
-        miss = level(parameters[:, :, None], quantile_levels(maxima)) - np.sort(maxima)
+            found[3] = margins.doubt(x, y, elevation, depth).error(_LEVEL)
+        miss = guess.level(quantile_levels(maxima).T).T - np.sort(maxima)
         found[4:] = np.nanmean(np.abs(miss), axis=1), np.sqrt(np.nanmean(miss**2, axis=1))
     return found.T
 

@@ -7,11 +7,11 @@ import pandas as pd
 import scipy
 
 from snowgrid.errors import listing
-from snowgrid.model.checks.margins import ALL
+from snowgrid.model.checks.station_margins import ALL
 from snowgrid.model.checks.suite import Checks
 from snowgrid.model.checks.validation import PERIOD
-from snowgrid.stats.inference import AT_BOUND, NOT_IDENTIFIED
-from snowgrid.stats.monte_carlo import LEVEL
+from snowgrid.stats.dependence.inference import AT_BOUND, NOT_IDENTIFIED
+from snowgrid.stats.simulation.monte_carlo import LEVEL
 
 FITS, CAUTION, FAILS, NOT_CHECKED = "fits", "caution", "does not fit", "not checked"
 POOR_MARGIN = 0.01  # p-value

@@ -120,6 +120,6 @@ def test_data_of_another_kind_or_place_are_refused(model):
     stations = simulated.stations()
     with pytest.raises(InputError, match="within 50 km"):
         stations.assign_coords(x=stations["x"] + 500_000).snowgrid.report(model)
-    stations["max_depth"].attrs["units"] = "mm"
+    stations["max_depth"].attrs.update(long_name="rainfall", units="mm")
     with pytest.raises(InputError, match="same kind"):
         stations.snowgrid.report(model)

@@ -1,0 +1,1 @@
+"""Files out: GeoTIFF, NetCDF and Zarr, GeoPackage, STAC and QGIS styles."""

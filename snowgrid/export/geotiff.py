@@ -1,0 +1,225 @@
+"""Cloud-optimised GeoTIFFs, written block by block and read back before they get their names."""
+
+import errno
+import itertools
+import json
+import math
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+import rasterio.shutil
+import xarray as xr
+from dask.system import CPU_COUNT
+from numpy.typing import NDArray
+from rasterio._err import CPLE_BaseError
+from rasterio.errors import RasterioError
+from rasterio.windows import Window
+
+from snowgrid import files
+from snowgrid.errors import InputError
+from snowgrid.export import qgis, styles
+from snowgrid.export.summaries import Statistics, Thumbnail, checksum
+from snowgrid.export.write_errors import staged_output, write_errors
+from snowgrid.progress import bar
+from snowgrid.streaming import Job, Region, check_workers_can_read, stream
+from snowgrid.terrain import layout
+
+__all__ = ["COG_OPTIONS", "check_workers_can_read", "to_geotiff", "write_geotiffs"]
+
+TILE = 512
+COG_OPTIONS = {
+    "COMPRESS": "DEFLATE",
+    "LEVEL": 1,
+    "PREDICTOR": "FLOATING_POINT",
+    "BLOCKSIZE": TILE,
+    "OVERVIEW_RESAMPLING": "AVERAGE",
+    "BIGTIFF": "IF_SAFER",
+    "NUM_THREADS": "ALL_CPUS",
+}
+GDAL_CACHE_BYTES = 128 * 2**20  # GDAL's default is a twentieth of the machine's memory
+SAMPLE_SIDE = 512  # of the sample from which colour classes are chosen
+
+
+def to_geotiff(raster: xr.DataArray, path: files.PathLike) -> Path:
+    """Write a cloud-optimised GeoTIFF and its QGIS style. Extra dimensions become named bands."""
+    return write_geotiffs({path: raster})[0]
+
+
+def write_geotiffs(
+    rasters: Mapping[Any, xr.DataArray], *, progress: bool = False, also: Sequence[Job] = ()
+) -> list[Path]:
+    """Write many rasters in one computation, so that what they share is computed once.
+
+    No file is replaced until all are complete. `also` is further work for the same computation.
+    """
+    paths = _checked_paths(rasters)
+    with ExitStack() as stack:
+        stack.enter_context(rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE_BYTES))
+        outputs = [
+            _Output(layout.north_up(layout.without_backdrops(raster)), path, stack)
+            for path, raster in zip(paths, rasters.values(), strict=True)
+        ]
+        jobs = [(layout.blocks_of(output.raster), output.write) for output in outputs]
+        stream([*jobs, *also], label="Computing", show=progress)
+        for output in bar("Compressing", show=progress, iterable=outputs):
+            output.finish()
+    for path in paths:
+        # GDAL would prefer the statistics and overviews that a GIS left for the earlier file.
+        for ending in (".aux.xml", ".ovr"):
+            path.with_name(path.name + ending).unlink(missing_ok=True)
+    return paths
+
+
+def _checked_paths(rasters: Mapping[Any, xr.DataArray]) -> list[Path]:
+    paths = [Path(path).expanduser().absolute() for path in rasters]
+    styled = [path.with_suffix(".qml") if path.name else path for path in paths]
+    for path, style in zip(paths, styled, strict=True):
+        if path == style or styled.count(style) > 1:
+            raise InputError(f"Cannot write {path}: give each map its own name, ending in .tif.")
+    return paths
+
+
+class _Output:
+    """Blocks gather in a plain tiled file, since GDAL makes a COG only by copying."""
+
+    def __init__(self, raster: xr.DataArray, path: Path, stack: ExitStack) -> None:
+        self.raster, self._path = raster, path
+        self._bands = np.arange(math.prod(raster.shape[:-2])).reshape(raster.shape[:-2])
+        self._statistics = [Statistics() for _ in self._bands.flat]
+        self._sample = Thumbnail(raster, SAMPLE_SIDE)
+        self._checksum = self._cells = 0
+        self._lock = threading.Lock()
+        self._draft = stack.enter_context(staged_output(path))
+        self._style = stack.enter_context(staged_output(path.with_suffix(".qml")))
+        self._plain = self._draft.with_name("plain.tif")
+        with self._errors():
+            self._create()
+
+    @contextmanager
+    def _errors(self) -> Iterator[None]:
+        with write_errors(self._path, RasterioError, CPLE_BaseError):
+            yield
+
+    def _create(self) -> None:
+        height, width = self.raster.shape[-2:]
+        rasterio.open(
+            self._plain,
+            "w",
+            driver="GTiff",
+            width=width,
+            height=height,
+            count=self._bands.size,
+            dtype="float32",
+            nodata=np.nan,
+            crs=layout.stated_crs(self.raster),
+            transform=layout.transform_of(self.raster),
+            tiled=True,
+            blockxsize=TILE,
+            blockysize=TILE,
+            interleave="band",
+            sparse_ok=True,
+            bigtiff="yes",
+        ).close()
+
+    def write(self, region: Region, block: NDArray[np.float32]) -> None:
+        self._sample.add(region, block)
+        numbers = np.ravel(self._bands[region[:-2]])
+        planes = np.asarray(block, np.float32).reshape(-1, *block.shape[-2:])
+        for number, plane in zip(numbers, planes, strict=True):
+            self._statistics[number].add(plane)
+        bits = checksum(planes)
+        with self._lock, self._errors():
+            self._checksum += bits
+            self._cells += planes.size
+            if not np.isnan(planes).all():
+                # Closing each time leaves no unwritten tile in the cache that all threads share.
+                with rasterio.open(self._plain, "r+", driver="GTiff") as file:
+                    window = Window.from_slices(*region[-2:])
+                    file.write(planes, (numbers + 1).tolist(), window=window)
+
+    def finish(self) -> None:
+        attrs = self.raster.attrs
+        lowest = min(statistics.lowest for statistics in self._statistics)
+        highest = max(statistics.highest for statistics in self._statistics)
+        if np.isposinf(self._sample.values).any():
+            highest = math.inf
+        scale = styles.choose_scale(attrs.get("layer"), self._sample.values, lowest, highest)
+        options = COG_OPTIONS | ({"OVERVIEW_RESAMPLING": "MODE"} if scale.style.names else {})
+        style = qgis.style_xml(scale, attrs.get("units", ""))
+        with self._errors():
+            self._describe(scale)
+            rasterio.shutil.copy(self._plain, self._draft, driver="COG", **options)
+            self._plain.unlink()
+            self._verify()
+            self._style.write_text(style, encoding="utf-8")
+
+    def _describe(self, scale: styles.Scale) -> None:
+        raster = self.raster
+        with rasterio.open(self._plain, "r+") as file:
+            classes = [scale.breaks, scale.open_below, scale.open_above]
+            file.update_tags(**_tags(raster), colour_classes=json.dumps(classes))
+            for number, band in enumerate(layout.bands(raster), 1):
+                name = layout.band_name(band, raster.dims[:-2])
+                file.set_band_description(number, qgis.printable(name))
+                file.set_band_unit(number, str(raster.attrs.get("units", "")))
+                statistics = self._statistics[number - 1].tags(band.size)
+                file.update_tags(number, **statistics, **_labels(band))
+
+    def _verify(self) -> None:
+        """GDAL only logs some failed writes, so the proof of a whole file is to read it."""
+        with rasterio.open(self._draft) as file:
+            described = "STATISTICS_VALID_PERCENT" in file.tags(file.count)
+            levels = len(file.overviews(1))
+        bits, filled = _read_back(self._draft, None)
+        whole = described and (bits, self._cells) == (self._checksum, self.raster.size)
+        if not whole or any(_read_back(self._draft, n)[1] != filled for n in range(levels)):
+            raise OSError(errno.EIO, "it does not read back as it was written")
+
+
+def _read_back(path: Path, overview: int | None) -> tuple[int, bool]:
+    """Decode every tile of one level. Gives its checksum, and whether it holds any value."""
+
+    def read(corner: tuple[int, int]) -> tuple[int, bool]:
+        with rasterio.open(path, overview_level=overview) as file:
+            values = file.read(window=Window(*corner, span, TILE).crop(height, width))
+        return checksum(values), not np.isnan(values).all()
+
+    with rasterio.open(path, overview_level=overview) as file:
+        (height, width), span = file.shape, TILE * max(1, 8 // file.count)
+    corners = itertools.product(range(0, width, span), range(0, height, TILE))
+    with ThreadPoolExecutor(min(CPU_COUNT, 8)) as pool:
+        sums, filled = zip(*pool.map(read, corners), strict=True)
+    return sum(sums), any(filled)
+
+
+def _labels(raster: xr.DataArray) -> dict[str, str]:
+    """The scalar coordinates, such as the reference site and the return period."""
+    return {
+        str(name): f"{float(value):.10g}" if value.dtype.kind == "f" else str(value.values)
+        for name, value in raster.coords.items()
+        if value.ndim == 0 and name not in (raster.rio.grid_mapping, "bidx", "ns")
+    }
+
+
+def _tags(raster: xr.DataArray) -> dict[str, str]:
+    attrs = {**raster.attrs, **_labels(raster), "title": layout.title_of(raster)}
+    if "sites" in attrs:
+        attrs["sites"] = json.dumps(layout.sites_of(raster), ensure_ascii=False)
+    reserved = ("bidx", "ns", "colour_classes", "AREA_OR_POINT")
+    return {
+        str(name): qgis.printable(str(value))
+        for name, value in attrs.items()
+        if name not in reserved
+    }
+
+
+def read_scale(tags: Mapping[str, str]) -> styles.Scale:
+    """The colour classes that a GeoTIFF's QGIS style has."""
+    breaks, open_below, open_above = json.loads(tags["colour_classes"])
+    return styles.Scale(styles.style_of(tags.get("layer")), tuple(breaks), open_below, open_above)

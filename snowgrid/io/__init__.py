@@ -1,1 +1,0 @@
-"""Files in and out: station formats, DEMs, rasters and downloads."""

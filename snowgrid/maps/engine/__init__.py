@@ -1,0 +1,1 @@
+"""From a grid and a model to a Dask graph."""

@@ -1,0 +1,87 @@
+"""Simulated winters over a whole grid, as in the paper's Figures 3 to 5."""
+
+import dask
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from snowgrid import limits
+from snowgrid.errors import check_choice
+from snowgrid.maps.engine import steps
+from snowgrid.maps.engine.scene import Scene
+from snowgrid.maps.engine.strips import Block
+from snowgrid.maps.labels import label
+from snowgrid.model.arguments import whole_number
+from snowgrid.model.record import ModelRecord
+from snowgrid.stats.compiled import Array
+from snowgrid.stats.dependence.climate import INDEPENDENT
+from snowgrid.stats.margins.distribution import Distribution
+from snowgrid.stats.simulation.fields import Domain, Field
+
+_SURVEYED = 100_000  # cells, about, from which knots are chosen
+_CANDIDATES = 20_000
+
+
+def simulated_field(scene: Scene, seed: int, winters: int | None, scale: str) -> xr.DataArray:
+    check_choice("scale", scale, ("frechet", "depth"))
+    seed = whole_number("seed", seed, 0)
+    count = 1 if winters is None else whole_number("winters", winters, 1)
+    limits.check_limit(count, limits.WINTERS, "simulated winters", "Use several seeds.")
+    limits.check_limit(count * scene.ground.elevation.size, limits.CELLS, "cells", "Ask for fewer.")
+    margins = scene.margins if scale == "depth" else None
+    domains = scene.once(_domains, *_survey(scene), scene.crs)
+    draw = dask.delayed(_winter, pure=True)
+    values = [
+        scene.layer(_values, draw(domains, seed, winter), scene.climate, margins)
+        for winter in range(count)
+    ]
+    source = scene.record.source
+    title = f"Simulated {source.variable}" + ", unit Fréchet scale" * (margins is None)
+    units = "1" if margins is None else source.units
+    along = None if winters is None else ("winter", range(1, count + 1), True)
+    raster = label(
+        scene, values if along else values[0], "simulated_field", title, units, along=along
+    )
+    return raster.assign_attrs(seed=seed)
+
+
+def _survey(scene: Scene) -> tuple[da.Array, Array, Array]:
+    """Elevations and positions of evenly spaced cells, whatever the chunks."""
+    ground = scene.ground
+    if not ground.gridded:
+        return ground.elevation, ground.x, ground.y
+    step = int(np.ceil(np.sqrt(ground.elevation.size / _SURVEYED)))
+    return ground.elevation[::step, ::step], ground.x[::step], ground.y[::step]
+
+
+def _domains(record: ModelRecord, elevation: Array, x: Array, y: Array, crs: str) -> list[Domain]:
+    """One for each independent region."""
+    cells = Block.of(elevation, x, y, crs, record.frame).cells(slice(None))
+    points = steps.climate(record, cells, steps.kriged_depth(record, cells))
+    points = points[:, :: points.shape[1] // _CANDIDATES + 1]
+    positions, heights = record.frame.positions(record.table)
+    east, north = positions.T.copy()
+    stations = record.locate(record.sites(east, north, heights, record.station_depths))
+    domains = []
+    for region in range(_region(stations).max() + 1):
+        own = points[:, _region(points) == region]
+        # The stations stand in for a sliver of a region that the survey stepped over.
+        own = own if own.size else stations[:, _region(stations) == region]
+        domains.append(Domain.covering(record.law, own))
+    return domains
+
+
+def _region(points: Array) -> Array:
+    return (points[4] > INDEPENDENT).astype(int)
+
+
+def _winter(domains: list[Domain], seed: int, winter: int) -> list[Field]:
+    rng = np.random.default_rng([seed, winter])
+    return [domain.winter(rng) for domain in domains]
+
+
+def _values(fields: list[Field], points: Array, margins: Distribution | None) -> Array:
+    values, region = np.empty(points.shape[1]), _region(points)
+    for n, field in enumerate(fields):
+        values[region == n] = field(points[:, region == n])
+    return values if margins is None else margins.level(values)

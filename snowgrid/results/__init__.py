@@ -1,0 +1,1 @@
+"""What users hold: a model, a search's ranking, the answer for a place."""

@@ -1,0 +1,166 @@
+"""The fitted model, as users hold it."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from snowgrid import limits
+from snowgrid.errors import InputError, check_choice
+from snowgrid.files import PathLike
+from snowgrid.model import storage
+from snowgrid.model.record import ModelRecord
+from snowgrid.model.sites import Site, resolve_sites, site_distances, site_margins, with_elevations
+from snowgrid.model.thresholds import check_one_threshold, site_levels
+from snowgrid.stats.risk.exceedance_counts import count_distribution
+from snowgrid.stats.simulation.simulate import simulate
+
+
+class SnowModel:
+    """Dependence, mean depth and return levels fitted to a station network.
+
+    Get one from `stations.snowgrid.fit()` or `snowgrid.load_model()`.
+    """
+
+    def __init__(self, record: ModelRecord):
+        self._record = record
+
+    @property
+    def family(self) -> str:
+        return self._record.specification.family
+
+    @property
+    def correlation(self) -> str | None:
+        return self._record.specification.correlation
+
+    @property
+    def crs(self) -> str:
+        return self._record.frame.crs
+
+    @property
+    def log_likelihood(self) -> float:
+        """The pairwise log-likelihood on the unit Fréchet scale, not rescaled."""
+        return self._record.inference.log_likelihood
+
+    @property
+    def clic(self) -> float:
+        """The composite likelihood information criterion, not rescaled. Lower is better."""
+        return self._record.inference.clic
+
+    @property
+    def converged(self) -> bool:
+        return self._record.inference.converged
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the fit warned about."""
+        return tuple(self._record.notes)
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """`estimate`, sandwich `standard_error`, and a `status` that explains a missing error."""
+        return self._record.parameter_table()
+
+    @property
+    def stations(self) -> pd.DataFrame:
+        """Each station's position, mean depth and own GEV fit with standard errors."""
+        return self._record.table.copy()
+
+    def save(self, path: PathLike) -> Path:
+        """Write the model as JSON. It holds no observations."""
+        return storage.save(self._record, path)
+
+    def simulate(
+        self,
+        sites: Any = None,
+        winters: int = 1,
+        *,
+        seed: int | None = None,
+        scale: str = "frechet",
+    ) -> xr.DataArray:
+        """Exact simulated maxima, (winter, site), at sites or else at all stations.
+
+        `scale` is "frechet", or "depth" for centimetres (or the unit of the fitted variable).
+        """
+        check_choice("scale", scale, ("frechet", "depth"))
+        record, found = self._record, self._sites(sites, limits.STATIONS)
+        if not isinstance(winters, int | np.integer) or winters < 1:
+            raise InputError(f"winters must be a whole number of 1 or more, not {winters!r}.")
+        limits.check_limit(
+            winters * len(found), limits.SIMULATED_VALUES, "simulated values", "Work in batches."
+        )
+        margins = site_margins(record, found) if scale == "depth" else None
+        rng = np.random.default_rng(seed)
+        values = simulate(record.law, site_distances(record, found), winters, rng)
+        return xr.DataArray(
+            values if margins is None else margins.level(values),
+            dims=("winter", "site"),
+            coords={"site": [site.name for site in found]},
+            name="simulated_maximum",
+            attrs={
+                "long_name": "simulated maximum" + (", unit Fréchet scale" * (margins is None)),
+                "units": "1" if margins is None else record.source.units,
+            },
+        )
+
+    def exceedance_counts(
+        self, sites: Any, return_period: float | None = None, *, depth: Any = None, seed: int = 0
+    ) -> pd.DataFrame:
+        """How many of the sites exceed their return levels, or depths, in one winter.
+
+        By count: its yearly `probability`, that of `at_least` so many, the simulation's
+        `standard_error` for the latter, and its `return_period`.
+        """
+        check_one_threshold(return_period, depth)
+        record, found = self._record, self._sites(sites, limits.PORTFOLIO_SITES)
+        levels = site_levels(record, found, return_period, depth)
+        rng = np.random.default_rng(seed)
+        batches = count_distribution(record.law, site_distances(record, found), levels, rng)
+        at_least = np.cumsum(batches[:, ::-1], axis=1)[:, ::-1]
+        table = pd.DataFrame(
+            {
+                "probability": batches.mean(axis=0),
+                "at_least": at_least.mean(axis=0),
+                "standard_error": at_least.std(axis=0, ddof=1) / np.sqrt(len(batches)),
+            }
+        )
+        return table.assign(return_period=1 / table["at_least"]).rename_axis("count")
+
+    def _sites(self, sites: Any, most: int) -> list[Site]:
+        found = resolve_sites(self._record, self._record.table.index if sites is None else sites)
+        limits.check_limit(len(found), most, "sites", "Split them into smaller sets.")
+        return with_elevations(found)
+
+    def __repr__(self) -> str:
+        record = self._record
+        fitted = int((~record.table["held_out"]).sum())
+        return "\n".join(
+            [
+                str(record.specification),
+                "{} stations, {}-{}".format(fitted, *record.source.period)
+                + ("" if self.converged else ", NOT CONVERGED"),
+                f"log-likelihood {self.log_likelihood:.2f} "
+                f"(rescaled -2 log-likelihood {-2 * self.log_likelihood / record.rescaling:.2f})",
+                f"CLIC {self.clic:.2f} (rescaled {self.clic / record.rescaling:.2f})",
+                "",
+                self.parameters.to_string(
+                    float_format="{:.4g}".format, na_rep="-", index_names=False
+                ),
+            ]
+        )
+
+
+def load_model(path_or_name: PathLike = "swiss") -> SnowModel:
+    """A model file, or "swiss", "swiss-gaussian-copula" or "blanchet-davison-2011"."""
+    return SnowModel(storage.load(path_or_name))
+
+
+def record_of(model: SnowModel | PathLike) -> ModelRecord:
+    """Wherever a model is wanted, a file or a built-in name will do."""
+    if isinstance(model, str | Path):
+        return storage.load(model)
+    if not isinstance(model, SnowModel):
+        raise InputError(f"Expected a SnowModel, not {type(model).__name__}. See load_model.")
+    return model._record

@@ -1,0 +1,1 @@
+"""Station records in: formats, tables, days to winters, and screening."""

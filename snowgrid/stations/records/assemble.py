@@ -1,0 +1,152 @@
+"""Everything that was read, as one Dataset of stations and winters."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import rioxarray  # noqa: F401
+import xarray as xr
+
+from snowgrid import limits
+from snowgrid.errors import InputError, listing
+from snowgrid.stations.records import daily, station_places
+from snowgrid.stations.records.collection import SNOW, Collection, DailySeries
+from snowgrid.stations.records.season import Season
+from snowgrid.stations.records.units import looks_like_metres
+from snowgrid.stations.tables.context import Context
+
+_COLUMNS = ["station", "winter", "maximum", "mean", "label", "line"]
+
+
+def assemble(collection: Collection, season: Season, crs: str | None) -> xr.Dataset:
+    context = collection.context
+    _check_both_parts(collection)
+    listed = pd.concat([one.rows for one in collection.lists])
+    codes = station_places.match_codes(collection.observed, listed)
+    context.note(
+        "Left out, with observations but in no station list: {}.",
+        *(code for code in collection.observed if code not in codes),
+    )
+    rows = _winter_rows(collection, codes, season)
+    limits.check_limit(rows["winter"].nunique(), limits.WINTERS, "winters", "Use --winters.")
+    usable = set(rows["station"])
+    context.note(
+        "Left out, with no usable observations: {}.",
+        *(code for code in listed["station"] if code not in usable),
+    )
+    places, target = station_places.locate(collection, usable, crs)
+    if places.empty:
+        asked = "" if season.winters == (0, 9999) else " within {}-{}".format(*season.winters)
+        reasons = " ".join(context.messages())
+        raise InputError(f"No station has both a position and a winter{asked}. {reasons}")
+    dataset = _dataset(rows[rows["station"].isin(places.index)], places, collection)
+    return _with_crs(dataset, target)
+
+
+def _with_crs(dataset: xr.Dataset, crs: str) -> xr.Dataset:
+    # rioxarray takes our `name` for the object's own and fails whenever it has to search for
+    # the grid mapping. So the names are added last, and an attribute spares it the search.
+    names = dataset["name"].variable
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*lost in conversion to CF")  # crs_wkt keeps it all
+        located = dataset.drop_vars("name").rio.write_crs(crs)
+    return located.assign_coords(name=names).assign_attrs(grid_mapping="spatial_ref")
+
+
+def _check_both_parts(collection: Collection) -> None:
+    reasons = "".join(f" {message}" for message in collection.context.messages())
+    if not collection.observed:
+        lists = listing(dict.fromkeys(one.label for one in collection.lists), 3)
+        found = f"{lists} lists stations but holds" if lists else "The input holds"
+        raise InputError(
+            f"{found} no observations. Add a table of station, winter, max_depth_cm, "
+            f"or daily records.{reasons}"
+        )
+    if not collection.lists:
+        raise InputError(
+            f"The records of {listing(collection.observed)} come with no positions. Add the "
+            f"network's station list, or a table of station, lon, lat, elevation.{reasons}"
+        )
+
+
+def _winter_rows(collection: Collection, codes: dict[str, str], season: Season) -> pd.DataFrame:
+    context = collection.context
+    frames = []
+    for table in collection.winters:
+        rows = table.assign(station=table["station"].map(codes)).dropna(subset="station")
+        rows = rows[rows["winter"].between(*season.winters)]
+        frames.append(_possible(rows, context) if collection.variable == SNOW else rows)
+    by_station: dict[str, list[DailySeries]] = {}
+    for series in collection.series:
+        if series.station in codes:
+            by_station.setdefault(codes[series.station], []).append(series)
+    frames += [daily.summarise(code, parts, season, context) for code, parts in by_station.items()]
+    frames = [frame for frame in frames if len(frame)] or [pd.DataFrame()]
+    rows = _one_row_each(pd.concat(frames, ignore_index=True).reindex(columns=_COLUMNS))
+    if collection.variable == SNOW:
+        maxima = rows.groupby("station", sort=False)["maximum"]
+        context.note(
+            "Read as cm, but so small that they may be metres; check the unit of {}.",
+            *(code for code, one in maxima if looks_like_metres(one.to_numpy())),
+        )
+    return rows
+
+
+def _possible(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
+    def note(message: str, found: pd.DataFrame, column: str) -> None:
+        cases = found[["station", column, "winter"]].itertuples(index=False)
+        context.note(message, *("{} ({:g} cm in {})".format(*case) for case in cases))
+
+    wrong = daily.impossible(rows["maximum"].to_numpy())
+    note("Left out impossible depths: {}.", rows[wrong], "maximum")
+    rows = rows[~wrong]
+    # Half a centimetre of slack, for maxima that were rounded and means that were not.
+    wrong = (rows["mean"] < 0) | (rows["mean"] > rows["maximum"] + 0.5)
+    note("Left out means below zero or above their winter's maximum: {}.", rows[wrong], "mean")
+    return rows.assign(mean=rows["mean"].mask(wrong))
+
+
+def _one_row_each(rows: pd.DataFrame) -> pd.DataFrame:
+    rows = rows.drop_duplicates(["station", "winter", "maximum"])
+    again = rows[rows.duplicated(["station", "winter"], keep=False)]
+    if again.empty:
+        return rows
+    station, winter = again.iloc[0][["station", "winter"]]
+    pair = again[(again["station"] == station) & (again["winter"] == winter)].head(2)
+    first, second = (
+        f"{row.maximum:g} in "
+        + ("the daily records" if pd.isna(row.line) else f"{row.label}, line {row.line:.0f}")
+        for row in pair.itertuples()
+    )
+    raise InputError(f"{station} has two maxima for {winter}: {first} and {second}. Keep one.")
+
+
+def _dataset(rows: pd.DataFrame, places: pd.DataFrame, collection: Collection) -> xr.Dataset:
+    winters, column = np.unique(rows["winter"].to_numpy(np.int64), return_inverse=True)
+    maxima, means = np.full((2, len(places), len(winters)), np.nan)
+    row = places.index.get_indexer(rows["station"])
+    maxima[row, column], means[row, column] = rows["maximum"], rows["mean"]
+    long_name, unit = collection.variable
+    names = places["name"].where(places["name"] != "", places.index)
+    dataset = xr.Dataset(
+        {"max_depth": (("station", "winter"), maxima, {"long_name": long_name, "units": unit})},
+        coords={
+            "station": np.array(places.index, dtype=str),
+            "winter": winters,
+            "name": ("station", np.array(names, dtype=str)),
+            **{
+                key: ("station", places[key].to_numpy(float), {"units": "m"})
+                for key in ("x", "y", "elevation")
+            },
+        },
+    )
+    if not np.isnan(means).all():
+        attrs = {"long_name": "mean snow depth of the winter", "units": "cm"}
+        dataset["winter_mean_depth"] = (("station", "winter"), means, attrs)
+    mean = pd.DataFrame(means, index=places.index).mean(axis=1).fillna(places["mean_depth"])
+    if mean.notna().any():
+        attrs = {"long_name": "mean snow depth", "units": "cm"}
+        dataset["mean_depth"] = ("station", mean.to_numpy(float), attrs)
+    if collection.credits:
+        dataset.attrs["credits"] = "; ".join(collection.credits)
+    return dataset

@@ -1,0 +1,77 @@
+"""What the formats hand over: station lists, daily series and winter values, depths in cm."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from snowgrid import limits
+from snowgrid.errors import InputError
+from snowgrid.stations.tables.context import Context
+
+SNOW = ("snow depth", "cm")
+
+
+@dataclass
+class DailySeries:
+    """Readings of one station in one file, on days counted from 1970."""
+
+    station: str
+    days: NDArray[np.int64]
+    depths: NDArray[np.float64]
+    suspect: NDArray[np.bool_] | None = None  # as marked by the owner's quality control
+    automatic: bool = False
+
+
+@dataclass
+class StationList:
+    """Columns: station, name, east, north, elevation, mean_depth, and `angular` for lon/lat."""
+
+    label: str
+    rows: pd.DataFrame
+    crs: str | None = None  # where the file states it
+
+
+@dataclass
+class Collection:
+    context: Context
+    lists: list[StationList] = field(default_factory=list)
+    series: list[DailySeries] = field(default_factory=list)
+    winters: list[pd.DataFrame] = field(default_factory=list)
+    credits: dict[str, None] = field(default_factory=dict)
+    observed: dict[str, None] = field(default_factory=dict)
+    _variables: dict[tuple[str, str], str] = field(default_factory=dict)
+
+    @property
+    def variable(self) -> tuple[str, str]:
+        """The long name and unit of what was observed."""
+        return next(iter(self._variables), SNOW)
+
+    def add_series(self, label: str, series: DailySeries) -> None:
+        self._observe(label, [series.station], SNOW)
+        self.series.append(series)
+
+    def add_winters(self, label: str, rows: pd.DataFrame, variable: tuple[str, str]) -> None:
+        """Columns: station, winter, maximum, mean and line."""
+        self._observe(label, list(rows["station"].unique()), variable)
+        self.winters.append(rows.assign(label=label))
+
+    def credit(self, text: str) -> None:
+        if text:
+            self.credits[text] = None
+
+    def _observe(self, label: str, stations: list[str], variable: tuple[str, str]) -> None:
+        self.observed.update(dict.fromkeys(stations))
+        check_station_count(len(self.observed))
+        self._variables.setdefault(variable, label)
+        if len(self._variables) > 1:
+            first, second = (
+                f"{where} holds {name} in {unit or 'no stated unit'}"
+                for (name, unit), where in self._variables.items()
+            )
+            raise InputError(f"{first}, but {second}. Give one variable, under one column name.")
+
+
+def check_station_count(count: int) -> None:
+    limits.check_limit(count, limits.STATIONS, "stations", "Give the records of one region.")

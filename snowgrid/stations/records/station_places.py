@@ -1,0 +1,121 @@
+"""Station lists joined into one, with every position in the model's CRS."""
+
+import unicodedata
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from snowgrid import geo, switzerland
+from snowgrid.errors import InputError, listing
+from snowgrid.stations.records.collection import SNOW, Collection
+from snowgrid.stations.records.positions import Points, Positions, convert, in_area
+from snowgrid.stations.tables.context import Context
+
+_ANOTHER_PLACE = 5_000  # m; lists of one network differ by less when a station has moved
+
+
+def match_codes(observed: Iterable[str], listed: pd.DataFrame) -> dict[str, str]:
+    """The listed code of each observed one: itself, else the one code or name spelt like it."""
+    codes = set(listed["station"])
+    alike: list[dict[str, set[str]]] = [{}, {}]
+    for code, name in zip(listed["station"], listed["name"], strict=True):
+        alike[0].setdefault(_folded(code), set()).add(code)
+        alike[1].setdefault(_folded(name), set()).add(code)
+    matches = {}
+    for code in observed:
+        key = _folded(code)
+        found = {code} if code in codes else alike[0].get(key) or alike[1].get(key, set())
+        if len(found) == 1:
+            (matches[code],) = found
+    return matches
+
+
+def locate(collection: Collection, wanted: set[str], crs: str | None) -> tuple[pd.DataFrame, str]:
+    """The wanted stations that have a position and an elevation, by code, and their CRS."""
+    groups = _identified(collection, wanted, crs)
+    if not groups:
+        _note_unplaced(wanted, pd.DataFrame(columns=["elevation"]), collection)
+        return pd.DataFrame(), crs or switzerland.LV95
+    lon_lat = np.vstack([convert(points, source, geo.LON_LAT) for _, points, source in groups])
+    target = crs or switzerland.default_crs(*lon_lat.T)
+    rows = pd.concat([rows for rows, _, _ in groups])
+    rows[["x", "y"]] = np.vstack([convert(points, source, target) for _, points, source in groups])
+    _check_region(rows, lon_lat, crs, collection)
+    sites = _one_row_each(rows.sort_values("order"), collection.context)
+    _note_unplaced(wanted, sites, collection)
+    return sites.dropna(subset="elevation"), target
+
+
+def _identified(
+    collection: Collection, wanted: set[str], crs: str | None
+) -> list[tuple[pd.DataFrame, Points, str]]:
+    groups, count = [], 0
+    for listed in collection.lists:
+        rows = listed.rows.assign(label=listed.label, order=count + np.arange(len(listed.rows)))
+        count += len(rows)
+        rows = rows[rows["station"].isin(wanted)].dropna(subset=["east", "north"])
+        for angular, part in rows.groupby("angular"):
+            points = part[["east", "north"]].to_numpy(float)
+            if listed.crs and not angular:
+                groups.append((part, points, listed.crs))
+                continue
+            positions = Positions(listed.label, list(part["station"]), points, collection.context)
+            groups.append((part, *positions.identify(angular=bool(angular), crs=crs)))
+    return groups
+
+
+def _check_region(
+    rows: pd.DataFrame, lon_lat: Points, crs: str | None, collection: Collection
+) -> None:
+    points = rows[["x", "y"]].to_numpy()
+    outside = ~np.isfinite(points).all(axis=1)
+    if crs:
+        outside |= ~in_area(lon_lat, crs, margin=15)
+    if outside.any():
+        raise InputError(
+            f"{listing(rows['station'][outside])} lie far outside the area of the model's CRS. "
+            "Check their positions, or give a CRS for their region with --crs."
+        )
+    lon, lat = np.abs(np.median(lon_lat, axis=0))
+    lowland_tropics = lat < 23 and rows["elevation"].median() < 3000
+    if lowland_tropics and 30 < lon < 80 and collection.variable == SNOW and not crs:
+        raise InputError(
+            f"{rows['label'].iloc[0]} puts its snow stations in the tropics, at latitude "
+            f"{lat:.0f}. Swap the names lon and lat, or confirm the place with --crs."
+        )
+    distance = np.hypot(*(points - np.median(points, axis=0)).T)
+    remote = distance > np.clip(6 * np.median(distance), 300e3, 2000e3)
+    collection.context.note(
+        "Kept, but very far from the other stations; check the position of {}.",
+        *rows["station"][remote],
+    )
+
+
+def _one_row_each(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
+    sites = rows.groupby("station", sort=False).first()
+    first = sites.loc[rows["station"]].set_axis(rows.index)
+    apart = np.hypot(*(rows[axis].to_numpy() - first[axis].to_numpy() for axis in "xy"))
+    if (apart > _ANOTHER_PLACE).any():
+        at = apart.argmax()
+        places = dict.fromkeys([first["label"].iloc[at], rows["label"].iloc[at]])
+        raise InputError(
+            f"The code {rows['station'].iloc[at]} stands for two places {apart[at] / 1000:.0f} km "
+            f"apart in {' and '.join(places)}. Give each station a code of its own."
+        )
+    higher = np.abs(rows["elevation"].to_numpy() - first["elevation"].to_numpy())
+    context.note(
+        "Listed more than once with different positions or elevations; the first is used: {}.",
+        *rows["station"][(apart > 100) | (higher > 10)],
+    )
+    return sites
+
+
+def _note_unplaced(wanted: set[str], sites: pd.DataFrame, collection: Collection) -> None:
+    note = collection.context.note
+    note("Left out, with no position: {}.", *sorted(wanted - set(sites.index)))
+    note("Left out, with no usable elevation: {}.", *sites.index[sites["elevation"].isna()])
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold()

@@ -1,0 +1,87 @@
+"""Depths into centimetres, also where the file states no unit."""
+
+import re
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from snowgrid.errors import InputError
+from snowgrid.stations.tables.context import CENTIMETRES
+from snowgrid.stations.tables.table import Table
+
+DEEPEST = 1200.0  # cm; no station on Earth has measured more
+_MISSING_CODES = (-999, -999.9, -9999, -9999.9, -99999, -32768)
+_IN_TITLE = re.compile(r"(?:\b(?:in|en|units?|einheit)\W+|[(\[])([mc]m)\b", re.IGNORECASE)
+
+
+def without_codes(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.where(np.isin(values, _MISSING_CODES), np.nan, values)
+
+
+def to_centimetres(values: NDArray[np.float64], unit: str) -> NDArray[np.float64]:
+    # Rounded, so that 0.29 m is exactly the 29 cm of another file.
+    return values if unit == "cm" else np.round(values * CENTIMETRES[unit], 6)
+
+
+def depth_unit(
+    table: Table,
+    values: NDArray[np.float64],
+    stations: NDArray[np.intp],
+    *,
+    stated: str | None,
+    usual: str | None = None,
+) -> str:
+    """The unit that the table states, else the user's, else its network's, else the evident one."""
+    context = table.context
+    in_title = {unit.lower() for unit in _IN_TITLE.findall(table.title)}
+    if stated and stated not in CENTIMETRES:
+        raise InputError(f"{table.label} gives depths in {stated}. Use mm, cm, m or in.")
+    if unit := stated or context.depth_unit:
+        return unit
+    if usual and not looks_like_metres(values):
+        return usual
+    if not usual and len(in_title) == 1:
+        return in_title.pop()
+    unit = None if usual else _evident_unit(values, stations)
+    if unit is None:
+        raise InputError(
+            f"{table.label} states no unit for its depths, and their size (up to "
+            f"{np.nanmax(values):g}) leaves it open. Give --depth-unit m, cm, mm or in, "
+            "or put the unit in the header, as in depth_cm."
+        )
+    context.note(
+        f"No unit is stated, and the depths were read as {'metres' if unit == 'm' else unit} "
+        "from their size: {}. Give --depth-unit to confirm or correct this.",
+        table.label,
+    )
+    return unit
+
+
+def looks_like_metres(values: NDArray[np.float64]) -> bool:
+    """Nearly all small, and resolved to hundredths, as nobody measures centimetres."""
+    snow = _snow(values)
+    if len(snow) == 0 or np.mean(snow <= DEEPEST / 100) < 0.9:
+        return False
+    return bool(np.mean(np.abs(snow * 10 - np.round(snow * 10)) > 1e-4) > 0.3)
+
+
+def _evident_unit(values: NDArray[np.float64], stations: NDArray[np.intp]) -> str | None:
+    snow = _snow(values)
+    if len(snow) == 0:
+        return "cm"
+    each = [group.to_numpy() for _, group in pd.Series(values).groupby(stations)]
+    if looks_like_metres(values):
+        return (
+            None if any(np.mean(_snow(one) > 12) > 0.1 for one in each if _snow(one).size) else "m"
+        )
+    whole = bool(np.all(snow == np.round(snow)))
+    too_small = (snow.max() if whole else np.quantile(snow, 0.9)) <= DEEPEST / 100
+    too_large = np.quantile(snow, 0.99) > 800 or np.median(snow) > 300
+    return None if too_small or too_large or any(map(looks_like_metres, each)) else "cm"
+
+
+def _snow(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Positive depths, less the runs of nines that often stand for missing ones."""
+    snow = values[values > 0]
+    return snow[~np.isin(snow, (99, 99.9, 99.99, 999, 999.9, 9999))]

@@ -1,0 +1,175 @@
+"""Tables in text, whatever the separator and wherever the header."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pandas as pd
+
+from snowgrid.errors import InputError
+from snowgrid.stations.tables.context import NotStationData
+from snowgrid.stations.tables.dates import DATE_WIDTH
+from snowgrid.stations.tables.headers import anchor, find_header, meanings
+from snowgrid.stations.tables.source import InputFile
+from snowgrid.stations.tables.table import Table
+
+HEADER_WITHIN = 200  # lines
+_COMMENT = re.compile(r"^(#[ #].*|#|```.*)$", re.MULTILINE)
+_UNNAMED_DATES = re.compile(r"(?=[,;\t].*\n\d{4}-\d\d-\d\d)")
+
+
+def read_tables(source: InputFile) -> Iterator[Table]:
+    """The file's table. A header that comes again, as in joined exports, begins another."""
+    text = source.text
+    if _UNNAMED_DATES.match(text):  # as pandas writes an index of dates
+        text = "date" + text
+    lines = text.split("\n", HEADER_WITHIN)[:HEADER_WITHIN]
+    number, separator = _locate_header(source, lines)
+    title = "\n".join(lines[:number])
+    start = len(title) + bool(number)
+    opening = re.match(rf"\W*\w+[^{separator}]*[{separator}]?", lines[number])
+    again = "\n" + (opening[0] if opening else lines[number])
+    while start >= 0:
+        end = _next_header(text, again, start, separator)
+        block = text[start : end if end >= 0 else None]
+        header, _, body = block.partition("\n")
+        yield _Block(source, separator, number + 1, header, body).table(title)
+        if end >= 0:
+            number += block.count("\n")
+        start = end
+
+
+def split(line: str, separator: str) -> list[str]:
+    line = line.strip() if separator == " " else line
+    line = line.replace("\t", " ") if separator == " " else line
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return [line]
+
+
+def _locate_header(source: InputFile, lines: list[str]) -> tuple[int, str]:
+    found: list[tuple[tuple[bool, int, int], str]] = []
+    for separator in ";\t,| ":
+        if separator == " " and any(score[0] for score, *_ in found):
+            break
+        rows = [split(line, separator) if separator in line else [line] for line in lines]
+        if (number := find_header(rows)) is not None:
+            known = sum(bool(meanings(cell)) for cell in rows[number])
+            dated = anchor(rows[number]) is not None
+            found.append(((dated or known > 1, known, number), separator))
+    if found:
+        (*_, number), separator = max(found)
+        return number, separator
+    if not source.text.strip():
+        raise NotStationData(f"{source.path} is empty. Save or download it again.")
+    first = next((line for line in lines if line.strip()), "")
+    raise NotStationData(
+        f"{source.path} has no header that snowgrid knows; it begins {first[:60]!r}. Name the "
+        "columns station, lon, lat, elevation; station, winter, max_depth_cm; "
+        "or station, date, depth_cm."
+    )
+
+
+def _next_header(text: str, opening: str, start: int, separator: str) -> int:
+    while start := text.find(opening, start) + 1:
+        line = text[start : start + 10_000].partition("\n")[0]
+        if anchor(split(line, separator)) is not None:
+            return start
+    return -1
+
+
+@dataclass
+class _Block:
+    source: InputFile
+    separator: str
+    line: int  # of the header
+    header: str
+    body: str
+
+    def table(self, title: str) -> Table:
+        headers = split(self.header, self.separator)
+        if "#" in self.body or "`" in self.body:
+            self.body = _COMMENT.sub("", self.body)
+        cells = self._parse(headers)
+        cells.index += self.line + 1
+        path = self.source.path
+        return Table(str(path), headers, cells, self.source.context, path.stem, title)
+
+    def _parse(self, headers: list[str]) -> pd.DataFrame:
+        width = len(headers)
+        regular = self._is_regular(width)
+        names = range(width if regular else self._check_rows(width))
+        # Cells stay text, so that 007 stays 007. Dates, all distinct, are cheapest as bytes.
+        dates = {at for at, header in enumerate(headers) if "date" in meanings(header)}
+        try:
+            return pd.read_csv(
+                io.BytesIO(self.body.encode()),
+                sep=r"\s+" if self.separator == " " else self.separator,
+                names=names,
+                dtype={at: f"S{DATE_WIDTH}" if at in dates else object for at in names},
+                na_filter=False,
+                skipinitialspace=True,
+                skip_blank_lines=False,
+                low_memory=False,
+            ).iloc[:, :width]
+        except pd.errors.ParserError as error:
+            self._check_rows(width)
+            raise InputError(
+                f"{self.source.path} cannot be read as a table. Look for a quotation mark "
+                "that is never closed."
+            ) from error
+
+    def _is_regular(self, width: int) -> bool:
+        """A quick proof that no row is short, given that the parser refuses long ones."""
+        if self.separator == " " or '"' in self.body:
+            return False
+        first = self.body[: self.body.find("\n") + 1 or None]
+        rows = self.body.count("\n") + (not self.body.endswith("\n"))
+        counts = first.count(self.separator), self.body.count(self.separator)
+        return counts == (width - 1, rows * (width - 1))
+
+    def _check_rows(self, width: int) -> int:
+        """Refuse rows whose cells would fall under the wrong names. Gives the longest row."""
+        longest = width
+        for line, cells in self._rows():
+            longest = max(longest, len(cells))
+            if len(cells) == width:
+                continue
+            place = f"{self.source.path}, line {line}"
+            filled = sum(bool(cell.strip()) for cell in cells)
+            if "".join(cells[width:]).strip() or (self.separator == " " and filled > 1):
+                raise InputError(
+                    f"{place} has {len(cells)} cells, but the header has {width}. Put quotation "
+                    f"marks round any name or number that holds {self.separator!r}, and give "
+                    "every column a name and a value."
+                )
+            if len(cells) < width and filled > 1:
+                self.source.context.note(
+                    "Rows shorter than their header were taken to lack their last cells: {}.", place
+                )
+        return longest
+
+    def _rows(self) -> Iterator[tuple[int, list[str]]]:
+        if self.separator == " ":
+            rows = (split(line, " ") for line in self.body.split("\n"))
+            yield from enumerate(rows, self.line + 1)
+            return
+        reader = csv.reader(io.StringIO(self.body), delimiter=self.separator, skipinitialspace=True)
+        done = 0
+        try:
+            for cells in reader:
+                if reader.line_num > done + 1 and any(map(self._holds_rows, cells)):
+                    raise csv.Error
+                yield self.line + done + 1, cells
+                done = reader.line_num
+        except csv.Error as error:
+            raise InputError(
+                f"{self.source.path}, line {self.line + done + 1} opens a quotation mark that "
+                "runs on over later rows. Close or remove it."
+            ) from error
+
+    def _holds_rows(self, cell: str) -> bool:
+        return "\n" in cell and cell.count(self.separator) >= self.header.count(self.separator)

@@ -1,0 +1,81 @@
+"""A file's bytes, and its text in whichever encoding it was saved."""
+
+import codecs
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from snowgrid.errors import InputError
+from snowgrid.stations.tables.context import Context, NotStationData
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_PACKED = (b"PK\x03\x04", b"\x1f\x8b", b"BZh9", b"7z\xbc\xaf")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+# Other code pages read as Windows-1252 give rare signs, runs of accents or capitals inside words.
+_NOT_WESTERN = re.compile("[^\0-\x7fÀ-ÏÑ-ÖÙ-Üß-ïñ-öù-ü°©’–\xa0]|[À-ü]{3}|[a-z][À-Ü]")
+
+
+@dataclass
+class InputFile:
+    path: Path
+    context: Context
+
+    @cached_property
+    def start(self) -> bytes:
+        with self.path.open("rb") as file:
+            return file.read(512)
+
+    @cached_property
+    def text(self) -> str:
+        """The whole text, with every line ending in a line feed."""
+        if self.start.startswith(_PACKED):
+            raise NotStationData(f"{self.path} is an archive. Unpack it and give its folder.")
+        text = self._decode(self.path.read_bytes())
+        if "\0" in text[:2000] and len(re.findall("[\0-\x08]", text[:2000])) > 20:
+            raise NotStationData(f"{self.path} is not text. Give CSV, .xlsx or NetCDF.")
+        if "\r" in text:
+            text = text.replace("\r\n", "\n").replace("\r", "\n")
+        return text.replace("\ufeff", "").replace("\0", "")
+
+    def _decode(self, data: bytes) -> str:
+        marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+        encoding = marked or _unmarked_utf16(self.start)
+        try:
+            return data.decode(encoding or "utf-8")
+        except UnicodeError:
+            encoding = encoding or self.context.encoding
+        if encoding is None:
+            return self._decode_western(data)
+        try:
+            return data.decode(encoding)
+        except UnicodeError as error:
+            raise InputError(
+                f"{self.path} is not valid {encoding} text. Save it as UTF-8, or check --encoding."
+            ) from error
+
+    def _decode_western(self, data: bytes) -> str:
+        # Byte by byte, since files edited on two systems mix UTF-8 with Windows-1252.
+        text = _STRAY_BYTE.sub(
+            lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"),
+            data.decode("utf-8-sig", "surrogateescape"),
+        )
+        if "\0" not in text and _NOT_WESTERN.search(text):
+            self.context.note(
+                "Not UTF-8, so read as Windows-1252, which may garble names: {}. "
+                "Give --encoding if it is another code page.",
+                str(self.path),
+            )
+        return text
+
+
+def _unmarked_utf16(start: bytes) -> str | None:
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > 0.4 * len(start) and not min(even, odd):
+        return "utf-16-le" if odd else "utf-16-be"
+    return None

@@ -1,0 +1,222 @@
+"""A table whose columns are known by role and whose faults are reported by line."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from snowgrid.errors import InputError
+from snowgrid.stations.tables.context import Context
+from snowgrid.stations.tables.headers import UNITS, is_unit_row, meanings, plain, split_unit
+from snowgrid.stations.tables.numbers import Readings, evident_marks, readings
+
+_TOTALS = re.compile("(grand)?totale?s?|sum(me)?|somm[ae]|gesamt|mean|average|mittel(wert)?")
+_MEASURED = ("lon", "lat", "x", "y", "elevation", "depth", "max_depth", "mean_depth", "maximum")
+
+
+@dataclass
+class Table:
+    """`cells` has one column per header, numbered from 0, and line numbers as its index."""
+
+    label: str
+    headers: list[str]
+    cells: pd.DataFrame
+    context: Context
+    stem: str = ""  # the station's code, should the table have no column for it
+    title: str = ""
+
+    def __post_init__(self) -> None:
+        self.headers = [text_of(header) for header in self.headers]
+        self._drop_empty_rows()
+        if len(self.cells) and is_unit_row(units := self._row(0)):
+            self.headers = [
+                _with_unit(header, UNITS.get(plain(unit)))
+                for header, unit in zip(self.headers, units, strict=True)
+            ]
+            self.cells = self.cells.iloc[1:]
+        self._drop_footer()
+
+    @cached_property
+    def keys(self) -> list[str]:
+        return [plain(header) for header in self.headers]
+
+    def find(self, role: str) -> int | None:
+        """The column with this role, if there is one."""
+        ranks = {
+            column: meanings(header)[role].rank
+            for column, header in enumerate(self.headers)
+            if role in meanings(header)
+        }
+        best = [column for column, rank in ranks.items() if rank == min(ranks.values())]
+        if len(best) > 1 and role not in ("station", "name", "x", "y"):
+            raise InputError(
+                f"{self.label} has two columns for the {role.replace('_', ' ')}: "
+                f"{self.headers[best[0]]!r} and {self.headers[best[1]]!r}. Remove or rename one."
+            )
+        return best[0] if best else None
+
+    def has(self, *roles: str) -> bool:
+        """Whether each of the roles has a column."""
+        return all(any(role in meanings(header) for header in self.headers) for role in roles)
+
+    def column(self, role: str) -> int:
+        found = self.find(role)
+        if found is None:
+            raise InputError(f"{self.label} has no column for the {role}. Add one.")
+        return found
+
+    def fault(self, row: int, column: int, problem: str) -> InputError:
+        cell = text_of(self.cells[column].iloc[row])
+        return InputError(
+            f"{self.label}, line {self.cells.index[row]}, column {self.headers[column]!r}: "
+            f"{repr(cell[:60]) if cell else 'the empty cell'} {problem}"
+        )
+
+    def distinct(self, column: int) -> tuple[NDArray[np.intp], list[Any]]:
+        """Each row's place in a list of the column's distinct cells, in order of appearance."""
+        return _distinct(self.cells[column])
+
+    def texts(self, column: int) -> tuple[NDArray[np.intp], list[str]]:
+        """As `distinct`, with cells as trimmed text."""
+        places, values = self.distinct(column)
+        merged, texts = pd.factorize(np.array([text_of(value) for value in values], dtype=object))
+        return merged[places], texts.tolist()
+
+    def convert(self, column: int, parse: Callable[[Any], float | None], problem: str) -> NDArray:
+        """The column through `parse`, which gives None for a cell that it cannot read."""
+        places, values = self.distinct(column)
+        return self._spread(column, places, [parse(value) for value in values], problem)
+
+    def numbers(self, column: int) -> tuple[NDArray[np.float64], str | None]:
+        """The column's values, NaN where missing, and any unit typed beside them."""
+        series = self.cells[column]
+        if series.dtype.kind in "iuf":
+            values = series.to_numpy(float, na_value=np.nan, copy=True)
+            if np.isinf(values).any():
+                raise self.fault(int(np.isinf(values).argmax()), column, "is not a number.")
+            return values, None
+        places, cells = self.distinct(column)
+        read = [readings(cell) for cell in cells]
+        units = list(dict.fromkeys(cell.unit for cell in read if cell.unit))
+        if len(units) > 1:
+            row = _first(places, [cell.unit for cell in read].index(units[1]))
+            raise self.fault(row, column, f"is not in {units[0]} as the others are. Use one unit.")
+        mark = self.context.decimal or self._decimal_mark(column, places, read)
+        chosen = [_choose(cell, mark) for cell in read]
+        problem = "is not a number. Correct it, or empty the cell if the value is missing."
+        return self._spread(column, places, chosen, problem), units[0] if units else None
+
+    def measure(self, role: str) -> tuple[NDArray[np.float64], str | None]:
+        """The numbers of a role, and their unit as stated in the header or the cells."""
+        column = self.column(role)
+        values, typed = self.numbers(column)
+        stated = meanings(self.headers[column])[role].unit
+        if stated and typed and stated != typed:
+            raise InputError(
+                f"{self.label}: the column {self.headers[column]!r} holds values marked "
+                f"{typed!r}. Make the header and the cells agree."
+            )
+        return values, stated or typed
+
+    def _spread(self, column: int, places: NDArray, values: list[Any], problem: str) -> NDArray:
+        if None in values:
+            raise self.fault(_first(places, values.index(None)), column, problem)
+        return np.array(values, dtype=float)[places]
+
+    def _decimal_mark(self, column: int, places: NDArray, read: list[Readings]) -> str:
+        """The mark that settles cells such as 1.234, which can be read both ways."""
+        both = [(cell.point, cell.comma) for cell in read]
+        doubtful = [at for at, (a, b) in enumerate(both) if a and b and abs(a - b) > 0]
+        if not doubtful:
+            return "point"
+        marks = evident_marks(read) or self._marks_in_table
+        if len(marks) == 1:
+            return next(iter(marks))
+        # Among small values, 1.234 is a decimal. Beside 850, it may well be a thousand.
+        small = all(point is None or not abs(point) > 20 for point, _ in both)
+        header = self.headers[column]
+        thousands_likely = "elevation" in meanings(header) or plain(header).endswith("mm")
+        if not marks and small and not thousands_likely:
+            return "point"
+        raise self.fault(
+            _first(places, doubtful[0]),
+            column,
+            "may have a decimal mark or a thousands mark. Give --decimal point or --decimal comma.",
+        )
+
+    @cached_property
+    def _marks_in_table(self) -> set[str]:
+        columns = [at for at, name in enumerate(self.headers) if set(meanings(name)) & {*_MEASURED}]
+        cells = (cell for at in columns or self.cells for cell in self.distinct(at)[1])
+        return evident_marks([readings(cell) for cell in cells])
+
+    def _row(self, row: int) -> list[str]:
+        return [text_of(cell) for cell in self.cells.iloc[row]]
+
+    def _drop_empty_rows(self) -> None:
+        empty = self.cells
+        # Dates last: they are all distinct, and the other columns leave few rows to look at.
+        for column in sorted(self.cells, key=lambda at: "date" in meanings(self.headers[at])):
+            places, values = _distinct(empty[column])
+            empty = empty[np.array([not text_of(value) for value in values], dtype=bool)[places]]
+            if empty.empty:
+                return
+        self.cells = self.cells.drop(index=empty.index)
+
+    def _drop_footer(self) -> None:
+        while len(self.cells) > 1:
+            first, *rest = self._row(-1)
+            if _TOTALS.fullmatch(plain(first)) and first != self._row(-2)[0]:
+                place = f"{self.label} line {self.cells.index[-1]}"
+                self.context.note("Passed over a row of totals: {}.", place)
+            elif any(rest) or " " not in first or first[0].isdigit():
+                return
+            self.cells = self.cells.iloc[:-1]
+
+
+def from_frame(frame: pd.DataFrame, label: str, context: Context, stem: str = "") -> Table:
+    """A table from pandas. An index of dates, or one with a name, counts as a column."""
+    if isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):
+        frame = frame.rename_axis("date")
+    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    frame = frame.reset_index(named) if named else frame
+    cells = frame.set_axis(range(frame.shape[1]), axis=1).set_axis(range(1, len(frame) + 1))
+    return Table(label, list(frame.columns), cells, context, stem)
+
+
+def text_of(cell: Any) -> str:
+    if isinstance(cell, bytes):
+        cell = cell.decode("utf-8", "replace")
+    if isinstance(cell, str):
+        return unicodedata.normalize("NFC", cell).strip()
+    if pd.isna(cell) is True:
+        return ""
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+def _distinct(cells: pd.Series) -> tuple[NDArray[np.intp], list[Any]]:
+    # Several times faster than asking pandas to look for missing values first.
+    places, values = pd.factorize(cells.to_numpy(object))
+    if (places >= 0).all():
+        return places, values.tolist()
+    return np.where(places < 0, len(values), places), [*values.tolist(), np.nan]
+
+
+def _with_unit(header: str, unit: str | None) -> str:
+    stated = {split_unit(header)[1], *(meaning.unit for meaning in meanings(header).values())}
+    return header if unit is None or unit in stated else f"{header} ({unit})"
+
+
+def _choose(cell: Readings, mark: str) -> float | None:
+    wanted, other = (cell.point, cell.comma) if mark == "point" else (cell.comma, cell.point)
+    return other if wanted is None else wanted
+
+
+def _first(places: NDArray, place: int) -> int:
+    return int(np.argmax(places == place))

@@ -1,0 +1,1 @@
+"""How the maxima of two sites go together, and how that is fitted."""

@@ -1,0 +1,77 @@
+"""What a model says about two sites at a given climate distance."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize.elementwise import find_root
+
+from snowgrid.stats.compiled import TILE, Array, kernel, same_bits
+from snowgrid.stats.dependence.climate import INDEPENDENT
+from snowgrid.stats.dependence.families.base import Family, MaxStable
+
+# Knots in squared distance, 128 to the octave, so that a float's leading bits are the index.
+_SHIFT = 52 - 7
+_FIRST, _LAST = (int(np.float64(2.0**power).view(np.int64)) >> _SHIFT for power in (-40, 50))
+_KNOTS = np.sqrt((np.arange(_FIRST, _LAST + 1) << _SHIFT).view(np.float64))
+_KNOTS[0], _KNOTS[-1] = 0, 10 * INDEPENDENT
+
+
+def chance(level: ArrayLike) -> Array:
+    """Of exceeding a unit Fréchet level in one year."""
+    return -np.expm1(-1 / np.asarray(level))
+
+
+def extremal_coefficient(law: MaxStable, distance: Array) -> Array:
+    return np.where(distance > INDEPENDENT, 2.0, law.extremal_coefficient(law.link(distance)))
+
+
+def both_exceed(law: Family, first: ArrayLike, second: ArrayLike, distance: Array) -> Array:
+    first, second = np.asarray(first), np.asarray(second)
+    apart, most = chance(first) * chance(second), np.minimum(chance(first), chance(second))
+    together = np.clip(law.both_exceed(first, second, law.link(distance)), apart, most)
+    return np.where(distance > INDEPENDENT, apart, together)
+
+
+def level_given(law: Family, given: float, probability: float, distance: Array) -> Array:
+    """The level exceeded with this probability in years when the other site exceeds `given`."""
+
+    def surplus(log_level: Array, distance: Array) -> Array:
+        return both_exceed(law, np.exp(log_level), given, distance) / chance(given) - probability
+
+    # The answer lies between those for independence and for full dependence.
+    lower, upper = -np.log(-np.log1p(-probability * np.array([1, chance(given)])))
+    found = find_root(
+        surplus, (lower - 0.1, upper + 0.1), args=(distance,), tolerances={"xatol": 1e-9}
+    )
+    return np.exp(found.x)
+
+
+def distances(points: Array, others: Array) -> Array:
+    """Climate distances, (other, point), between two sets of (5, site) coordinates."""
+    return np.sqrt(sum((a[None, :] - b[:, None]) ** 2 for a, b in zip(points, others, strict=True)))
+
+
+def tabulate(function: Callable[[Array], Array]) -> Array:
+    """A function of distance, ready for `look_up`, which then errs by about 2e-6 of its value."""
+    values = function(_KNOTS)
+    return np.r_[values, values[-1]]
+
+
+@kernel
+def look_up(table: Array, points: Array, reference: Array) -> Array:
+    """The tabulated function of each point's distance to the reference, in their precision."""
+    result, squares = np.empty(points.shape[1], points.dtype), np.empty(TILE)
+    for start in range(0, len(result), TILE):
+        count, first = np.uint64(min(TILE, len(result) - start)), np.uint64(start)
+        for n in range(count):
+            square = 0.0
+            for axis in range(5):
+                square += np.float64(points[axis, first + n] - reference[axis]) ** 2
+            squares[n] = square
+        for n in range(count):
+            bits = min(max(same_bits(squares[n]), _FIRST << _SHIFT), _LAST << _SHIFT)
+            knot = np.uint64((bits >> _SHIFT) - _FIRST)
+            beyond = (bits & ((1 << _SHIFT) - 1)) / (1 << _SHIFT)
+            result[first + n] = table[knot] + beyond * (table[knot + np.uint64(1)] - table[knot])
+    return result

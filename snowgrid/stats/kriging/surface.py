@@ -1,0 +1,174 @@
+"""A depth over the terrain: kriging with a natural spline in elevation as drift."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from snowgrid.stats.compiled import Array, exp, kernel
+from snowgrid.stats.kriging.spline import Spline
+from snowgrid.stats.kriging.universal import Covariance, Kriging, fit_covariance
+
+LEAVE_OUT_RADIUS = 2.0  # km; a twin station next door would flatter any validation
+_STATIONS_TO_TILT = 40
+
+Scale = Literal["linear", "square root", "logarithm"]
+_SCALES = {"linear": 0, "square root": 1, "logarithm": 2}
+
+
+@dataclass(frozen=True)
+class SurfaceFit:
+    """What is estimated from the stations, and stored with a model."""
+
+    scale: Scale
+    spline: Spline
+    tilted: bool  # whether the gain with height may change from west to east and south to north
+    covariance: Covariance
+
+
+def fit_surface(
+    positions: Array, elevation: Array, depth: Array, scales: Sequence[Scale]
+) -> SurfaceFit:
+    """Krige on whichever of the scales predicts left-out stations best."""
+    spline = Spline.through(elevation)
+    drift = _drift(spline, True, positions, positions[:, 0], positions[:, 1], elevation)
+    standard = (drift - drift.mean(axis=0)) / (drift.std(axis=0) + 1e-12)
+    tilted = len(depth) >= _STATIONS_TO_TILT and bool(np.linalg.cond(standard) < 100)
+    drift = drift if tilted else drift[:, :-2]
+    fits = [
+        SurfaceFit(scale, spline, tilted, fit_covariance(positions, drift, _scaled(depth, scale)))
+        for scale in scales
+    ]
+
+    def error(fit: SurfaceFit) -> float:
+        surface = Surface(fit, positions, elevation, depth)
+        left_out = surface.to_depth(surface.kriging.leave_out(LEAVE_OUT_RADIUS))
+        return float(np.mean((left_out - depth) ** 2))
+
+    return min(fits, key=error)
+
+
+class Surface:
+    """Never negative. Past the stations' elevations it goes on along a line, not the spline."""
+
+    def __init__(self, fit: SurfaceFit, positions: Array, elevation: Array, depth: Array):
+        self.fit, self.positions = fit, positions
+        drift = self.drift(positions[:, 0], positions[:, 1], elevation)
+        self.kriging = Kriging(positions, drift, _scaled(depth, fit.scale), fit.covariance)
+        self.rates = self._rates()
+
+    def __call__(self, x: Array, y: Array, elevation: Array, *, gridded: bool = False) -> Array:
+        return _finish(self.kriging.residual(x, y, gridded=gridded), x, y, elevation, *self._trend)
+
+    @cached_property
+    def _trend(self) -> tuple[Any, ...]:
+        """The drift and its coefficients, as the kernel takes them."""
+        spline, trend = self.fit.spline, self.kriging.trend
+        mixing, padding = spline.mixing(), (0, 4 - len(spline.knots))
+        groups = (
+            (spline.lowest, spline.highest, *self.rates),
+            np.pad(spline.knots, padding),
+            (trend[0], *np.pad(mixing @ trend[1 : 1 + mixing.shape[1]], padding)),
+            trend[-2:] if self.fit.tilted else (0, 0),
+            _box(self.positions).ravel(),
+        )
+        return *(tuple(map(float, group)) for group in groups), _SCALES[self.fit.scale]
+
+    def error(self, x: Array, y: Array, elevation: Array, *, gridded: bool = False) -> Array:
+        """The standard error."""
+        return self.reference(x, y, elevation)[1]
+
+    def reference(self, x: Array, y: Array, elevation: Array) -> tuple[Array, Array]:
+        """The same from PyKrige and plain NumPy, with a standard error.
+
+        The error also counts all that the line past the stations adds, which is a guess.
+        """
+        spline = self.fit.spline
+        kriged, variance = self.kriging.reference(x, y, self.drift(x, y, elevation))
+        beyond = np.minimum(elevation - spline.lowest, 0), np.maximum(elevation - spline.highest, 0)
+        depth, added = self.to_depth(kriged), self.rates @ beyond
+        if self.fit.scale == "square root":
+            variance = 4 * depth * variance + 2 * variance**2
+        elif self.fit.scale == "logarithm":
+            variance = depth**2 * variance
+        return np.maximum(depth + added, depth / 2), np.sqrt(variance + added**2)
+
+    def to_depth(self, kriged: Array) -> Array:
+        if self.fit.scale == "logarithm":
+            return np.exp(kriged)
+        return np.maximum(kriged, 0) ** (2 if self.fit.scale == "square root" else 1)
+
+    def drift(self, x: Array, y: Array, elevation: Array) -> Array:
+        return _drift(self.fit.spline, self.fit.tilted, self.positions, x, y, elevation)
+
+    def _rates(self) -> Array:
+        """cm per km at the bottom and the top: the trend's slope there, at most its mean slope."""
+        low, high = self.fit.spline.lowest, self.fit.spline.highest
+        if low == high:
+            return np.zeros(2)
+        step, trend = 1e-3 * (high - low), self.kriging.trend
+        x, y = np.repeat(_box(self.positions)[1][:, None], 4, axis=1)
+        drift = self.drift(x, y, np.array([low, low + step, high - step, high]))
+        depth = self.to_depth(trend[0] + drift @ trend[1:])
+        overall = max((depth[3] - depth[0]) / (high - low), 0)
+        return np.clip(np.diff(depth)[::2] / step, 0, overall)
+
+
+def _scaled(depth: Array, scale: Scale) -> Array:
+    if scale == "logarithm":
+        return np.log(depth)
+    return np.sqrt(depth) if scale == "square root" else depth
+
+
+def _box(positions: Array) -> Array:
+    return np.array([positions.min(axis=0), positions.mean(axis=0), positions.max(axis=0)])
+
+
+def _drift(
+    spline: Spline, tilted: bool, stations: Array, x: Array, y: Array, elevation: Array
+) -> Array:
+    """The tilt stops growing at the edge of the stations' box."""
+    basis = spline.basis(elevation)
+    if not tilted:
+        return basis
+    first, middle, last = _box(stations)
+    height = np.clip(elevation, spline.lowest, spline.highest) - spline.lowest
+    place = np.clip(np.column_stack([x, y]), first, last) - middle
+    return np.hstack([basis, place * height[:, None]])
+
+
+@kernel
+def _finish(
+    residual: Array,
+    x: Array,
+    y: Array,
+    elevation: Array,
+    span: tuple[float, ...],
+    knots: tuple[float, ...],
+    terms: tuple[float, ...],
+    tilt: tuple[float, ...],
+    box: tuple[float, ...],
+    scale: int,
+) -> Array:
+    lowest, highest, low_rate, high_rate = span
+    west, south, middle_x, middle_y, east, north = box
+    depth = residual  # in place, since fresh memory costs more than this arithmetic
+    for cell in range(len(depth)):
+        t = min(max(elevation[cell], lowest), highest)
+        gain = terms[1] + tilt[0] * (min(max(x[cell], west), east) - middle_x)
+        gain += tilt[1] * (min(max(y[cell], south), north) - middle_y)
+        value = depth[cell] + terms[0] + gain * (t - lowest)
+        for n in range(4):
+            value += terms[n + 2] * max(t - knots[n], 0.0) ** 3
+        depth[cell] = value
+    if scale == 2:
+        for cell in range(len(depth)):
+            depth[cell] = exp(depth[cell])
+    for cell in range(len(depth)):
+        value = max(depth[cell], 0.0)
+        below, above = min(elevation[cell] - lowest, 0.0), max(elevation[cell] - highest, 0.0)
+        value = value * value if scale == 1 else value
+        depth[cell] = max(value + low_rate * below + high_rate * above, value / 2)
+    return depth

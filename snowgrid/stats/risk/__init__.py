@@ -1,0 +1,1 @@
+"""The chance that several sites exceed their levels in one winter."""

@@ -1,0 +1,1 @@
+"""Simulated winters, and tests that rest on them."""

@@ -1,0 +1,58 @@
+"""All that snowgrid knows about Switzerland: its grids, its border and its climate divide."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import ArrayLike, NDArray
+from shapely.geometry.base import BaseGeometry
+
+from snowgrid import geo, resources
+
+LV95, LV03 = "EPSG:2056", "EPSG:21781"
+LV95_SHIFT = (2_000_000, 1_000_000)  # from LV03; the grids also differ by under 2 m of distortion
+BOX = (5.5, 45.5, 11.0, 48.2)  # west, south, east, north
+LV03_BOX = (420e3, 20e3, 900e3, 350e3)
+HEARTLAND = shapely.box(7.0, 46.3, 9.5, 47.3)
+BORDER_ERROR = 5000  # metres; the built-in border is up to 4.4 km from the official one
+TERRAIN = resources.FOLDER / "terrain.tif"
+ORIGIN = (2_700_000, 1_150_000)  # of the climate space, with the built-in divide
+PAPER_SITES = ("KOP", "ABO", "DAV", "Maloja")
+
+
+def is_near(lon: ArrayLike, lat: ArrayLike) -> bool:
+    """Whether the middle of these positions lies in or beside Switzerland."""
+    west, south, east, north = BOX
+    middle = np.nanmedian(np.asarray(lon, float)), np.nanmedian(np.asarray(lat, float))
+    return bool(west <= middle[0] <= east and south <= middle[1] <= north)
+
+
+def holds_most(x: ArrayLike, y: ArrayLike, crs: str) -> bool:
+    """Whether half or more of these positions lie in the country itself."""
+    east, north = geo.transform(x, y, crs, LV95)
+    known = np.isfinite(east) & np.isfinite(north)
+    inside = shapely.contains_xy(buffered_border(), east[known], north[known])
+    return bool(known.any() and inside.mean() >= 0.5)
+
+
+def default_crs(lon: ArrayLike, lat: ArrayLike) -> str:
+    """The Swiss grid in and beside Switzerland, elsewhere the UTM zone."""
+    return LV95 if is_near(lon, lat) else geo.utm_crs(lon, lat)
+
+
+@cache
+def border() -> BaseGeometry:
+    """The generalised border, in longitude and latitude."""
+    return shapely.from_geojson((resources.FOLDER / "border.geojson").read_text(encoding="utf-8"))
+
+
+@cache
+def buffered_border() -> BaseGeometry:
+    """An area in LV95 that holds all of the country."""
+    return geo.project(border(), geo.LON_LAT, LV95).buffer(BORDER_ERROR)
+
+
+def divide(crs: str) -> NDArray[np.float64]:
+    passes = pd.read_csv(resources.FOLDER / "divide.csv")
+    return np.column_stack(geo.transform(passes["lon"], passes["lat"], geo.LON_LAT, crs))

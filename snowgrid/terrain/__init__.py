@@ -1,0 +1,1 @@
+"""DEMs in, and the one layout that every grid is brought to."""

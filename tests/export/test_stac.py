@@ -1,0 +1,44 @@
+from pathlib import Path
+
+import pystac
+import pytest
+import rasterio.warp
+from numpy.testing import assert_allclose
+
+from snowgrid import InputError, SnowgridWarning
+from snowgrid.export.geotiff import write_geotiffs
+from snowgrid.export.stac import write_catalogue
+from tests.fake_rasters import ATTRS, noise, raster, write_dem
+
+
+def test_a_moved_catalogue_is_valid_and_finds_its_files(tmp_path):
+    folder, level = tmp_path / "maps", raster(noise(20, 30)).assign_coords(return_period=50.0)
+    bare = (level * float("nan")).drop_attrs(deep=False)
+    write_geotiffs({folder / "level_Zürich.tif": level, folder / "bare.tif": bare})
+    write_dem(folder / "dem.tif", noise(4, 4))
+    for name in ("level_Zürich.png", "model.json", "stations.gpkg", "broken.tif"):
+        (folder / name).touch()
+    with pytest.warns(SnowgridWarning, match=r"broken\.tif"):
+        write_catalogue(folder)
+    catalogue = pystac.Catalog.from_file(folder.rename(tmp_path / "moved") / "catalog.json")
+    (collection,) = catalogue.get_children()
+    items = {item.id: item for item in collection.get_items()}
+    assert set(items) == {"bare", "level_Zürich"}
+    item = items["level_Zürich"]
+    assert set(collection.assets) == {"stations"}  # a model.json nearby may be another model
+    assert set(item.assets) == {"data", "preview", "style"}
+    for asset in (*collection.assets.values(), *item.assets.values()):
+        assert Path(asset.get_absolute_href()).exists()
+    for name in ("model", "period", "credits"):
+        assert item.properties[f"snowgrid:{name}"] == ATTRS[name]
+    assert item.common_metadata.start_datetime.year == 1966
+    assert (item.ext.proj.epsg, item.properties["snowgrid:return_period"]) == (2056, 50)
+    assert_allclose(item.bbox, rasterio.warp.transform_bounds(2056, 4326, *level.rio.bounds()))
+    for part in (catalogue, collection, *items.values()):
+        part.stac_extensions = []  # pystac ships the core schemas, and would download these
+        assert part.validate()
+
+
+def test_a_folder_without_maps_is_refused(tmp_path):
+    with pytest.raises(InputError, match="no GeoTIFF made by snowgrid"):
+        write_catalogue(tmp_path)
