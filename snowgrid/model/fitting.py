@@ -6,6 +6,7 @@ import numpy as np
 
 from snowgrid.errors import InputError, check_choice, listing, warn
 from snowgrid.model import choices
+from snowgrid.model.bootstrap import check_resamples, resample
 from snowgrid.model.preparation import Prepared, Sample
 from snowgrid.model.record import ModelRecord
 from snowgrid.stats.dependence.inference import AT_BOUND, NOT_IDENTIFIED, Inference, infer
@@ -91,14 +92,25 @@ def assemble(
 
 
 def fit(
-    data: Prepared, specification: Specification, fixed: Values, optimiser: str, restarts: int
+    data: Prepared,
+    specification: Specification,
+    fixed: Values,
+    optimiser: str,
+    restarts: int,
+    bootstrap: int = 0,
+    progress: bool = False,
 ) -> ModelRecord:
+    """`bootstrap` is a count of resamples of the winters, and `progress` shows their bar."""
+    check_resamples(bootstrap)
     check_choice("optimiser", optimiser, OPTIMISERS)
     if not isinstance(restarts, int | np.integer) or restarts < 0:
         raise InputError(f"restarts must be a whole number, 0 or more, not {restarts!r}.")
     fixed = choices.checked_values(specification, fixed)
     found = estimate(data.sample, specification, fixed, optimiser=optimiser, restarts=restarts)
     record = assemble(data, specification, *found)
+    if bootstrap:
+        refits = resample(data, specification, record.values, fixed, bootstrap, progress)
+        record = replace(record, bootstrap=refits)
     for note in record.notes:
         warn(note)
     return record

@@ -16,6 +16,7 @@ from snowgrid.stats.dependence.climate import Sites
 from snowgrid.stats.dependence.families.base import Family, MaxStable
 from snowgrid.stats.dependence.inference import Inference
 from snowgrid.stats.dependence.likelihood import Specification
+from snowgrid.stats.dependence.uncertainty import Bootstrap
 from snowgrid.stats.kriging.surface import Surface, SurfaceFit
 from snowgrid.stats.margins.distribution import Margins
 from snowgrid.stats.margins.smooth_margins import MarginsFit, SmoothMargins
@@ -64,6 +65,7 @@ class ModelRecord:
     mean_depth: SurfaceFit | None
     margins: MarginsFit | None
     stations: list[Station]
+    bootstrap: Bootstrap | None = None
 
     @cached_property
     def token(self) -> str:
