@@ -1,5 +1,6 @@
 """Open a DEM lazily, on the grid that the user asks for."""
 
+import os
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -15,21 +16,24 @@ from numpy.typing import NDArray
 from shapely.affinity import affine_transform
 from shapely.geometry.base import BaseGeometry
 
-from snowgrid import files, switzerland
+from snowgrid import files, geo, switzerland
 from snowgrid.errors import InputError
 from snowgrid.streaming import FILE_READER
 from snowgrid.terrain import outlines
-from snowgrid.terrain.dem_files import Tile, find_tiles, read_header
+from snowgrid.terrain.dem_arrays import array_tile
+from snowgrid.terrain.dem_files import find_tiles
 from snowgrid.terrain.dem_grid import Area, Grid, cell_metres, choose_grid, requested_areas
 from snowgrid.terrain.layout import CHUNK, georeference
 from snowgrid.terrain.mosaic import Mosaic, group_tiles, lattice_offset, shifted
+from snowgrid.terrain.tile import Tile
 
 MOST_CHUNKS = 1_000_000
+BUILT_IN_CREDIT = "Terrain: NOAA GLOBE"
 LONGEST_CREDIT = 500  # bytes; a longer file is a licence, not a line for a map
 
 
 def open_dem(
-    path: files.PathLike | None = None,
+    path: files.PathLike | xr.DataArray | xr.Dataset | None = None,
     resolution: float | None = None,
     crs: Any = None,
     *,
@@ -38,26 +42,42 @@ def open_dem(
     source_crs: Any = None,
     chunks: int | tuple[int, int] | dict[str, int] | None = None,
 ) -> xr.Dataset:
-    """A DEM as a Dask-backed, north-up Dataset with `elevation(y, x)` in metres.
+    """Open a digital elevation model lazily, as the grid on which maps are made.
 
-    Args:
-        path: A GeoTIFF, ASCII grid, VRT or NetCDF file, or a folder or pattern of tiles.
-            By default the built-in 1 km terrain of Switzerland.
-        resolution: Cell size in metres, by default the DEM's own. Coarsening averages and
-            refining interpolates.
-        crs: The CRS of the result. By default EPSG:2056 in Switzerland, elsewhere the DEM's own
-            if that is in metres, or else its UTM zone.
-        bounds: West, south, east and north to crop to, in the result's CRS or in lon/lat.
-        clip: A vector file or shapely polygon. Cells whose centre is outside it become NaN.
-        source_crs: The CRS of a file that states none, or a wrong one.
-        chunks: Cells along each side of a block. No value depends on it.
+    Parameters
+    ----------
+    path : path, DataArray or Dataset, optional
+        A GeoTIFF, ASCII grid, VRT or NetCDF file, which may be zipped or gzipped; a folder or
+        pattern of such tiles; or a grid that is already open. By default the built-in 1 km
+        terrain of Switzerland.
+    resolution : float, optional
+        Cell size in metres, by default the DEM's own. Coarsening averages and refining
+        interpolates.
+    crs : optional
+        The CRS of the result. By default EPSG:2056 in Switzerland, elsewhere the DEM's own if
+        that is in metres, or else its UTM zone.
+    bounds : tuple of float, optional
+        West, south, east and north to crop to, in the result's CRS or in lon/lat.
+    clip : path or shapely polygon, optional
+        Cells whose centre is outside it become NaN.
+    source_crs : optional
+        The CRS of a DEM that states none, or a wrong one.
+    chunks : int, tuple or dict, optional
+        Cells along each side of a Dask block. No value depends on it.
 
+    Returns
+    -------
+    xarray.Dataset
+        ``elevation(y, x)`` in metres, north-up and Dask-backed, with NaN where there is no height.
+
+    Examples
+    --------
     >>> open_dem(resolution=500, bounds=(2_770_000, 1_180_000, 2_790_000, 1_190_000)).sizes
     Frozen({'y': 20, 'x': 40})
     """
     if path is None and source_crs is not None:
         raise InputError("The built-in terrain has a CRS. Give the DEM's CRS only with a DEM file.")
-    tiles = [_built_in_tile()] if path is None else find_tiles(path, source_crs)
+    tiles = _tiles_of(path, "" if source_crs is None else geo.crs_text(source_crs))
     mosaics = sorted(group_tiles(tiles), key=cell_metres)
     areas = requested_areas(bounds, clip, mosaics)
     if path is None:
@@ -65,27 +85,41 @@ def open_dem(
             Area("Swiss border", switzerland.buffered_border(), switzerland.LV95, masks=True)
         )
     grid = choose_grid(mosaics, resolution, crs, areas)
-    # The built-in terrain travels inside the graph, so workers need no file for it.
-    sources = [] if path is None else [file for tile in tiles for file in (tile.path, *tile.parts)]
+    sources = list(dict.fromkeys(file for tile in tiles for file in tile.files))
     reader = _Reader(mosaics, grid, _mask(areas, grid), sources)
     dataset = _dataset(_lazy(reader, chunks), grid)
-    if credits := _credits(tiles, built_in=path is None):
+    if credits := _credits(tiles):
         dataset.attrs["credits"] = dataset.elevation.attrs["credits"] = credits
     dataset.encoding["sources"] = [str(source) for source in sources]
     return dataset
 
 
+def _tiles_of(dem: Any, crs: str) -> list[Tile]:
+    if dem is None:
+        return [_built_in_tile()]
+    if isinstance(dem, xr.DataArray | xr.Dataset):
+        return [array_tile(dem, crs).placed()]
+    if isinstance(dem, str | os.PathLike):
+        return find_tiles(dem, crs)
+    remedy = f" For a cell size, write open_dem(resolution={dem})." if np.isscalar(dem) else ""
+    raise InputError(
+        "The first argument of open_dem is the DEM: one file, folder or pattern, or an xarray "
+        f"grid, not a value of the type {type(dem).__name__}.{remedy}"
+    )
+
+
 @cache
 def _built_in_tile() -> Tile:
-    tile = read_header(switzerland.TERRAIN)
-    return replace(tile, array=tile.read(*map(range, tile.shape)).astype(np.int16))
+    """It travels inside the graph, so workers need no file for it."""
+    (tile,) = find_tiles(switzerland.TERRAIN, "")
+    stored = tile.stored[tuple(slice(0, size) for size in tile.shape)]
+    return replace(tile, stored=stored, files=(), credits=BUILT_IN_CREDIT)
 
 
-def _credits(tiles: list[Tile], *, built_in: bool) -> str:
-    if built_in:
-        return "Terrain: NOAA GLOBE"
+def _credits(tiles: list[Tile]) -> str:
     # `snowgrid fetch dem` leaves the owner's credit in a short file beside the tiles.
-    beside = sorted({tile.path.with_name("CREDITS.txt") for tile in tiles if not tile.credits})
+    uncredited = (tile.files[0] for tile in tiles if tile.files and not tile.credits)
+    beside = sorted({file.with_name("CREDITS.txt") for file in uncredited})
     texts = [tile.credits for tile in tiles] + [
         file.read_text("utf-8-sig", "replace")
         for file in beside
@@ -159,10 +193,10 @@ def _lazy(reader: _Reader, chunks: Any) -> da.Array:
         (str(file), file.stat().st_size, file.stat().st_mtime_ns) for file in reader.sources
     ]
     lattices = [(mosaic.crs, tuple(mosaic.transform)) for mosaic in reader.mosaics]
-    grid = reader.grid
-    token = tokenize(
-        versions, lattices, repr(grid), tuple(grid.lattice), reader.mask and reader.mask.wkb
-    )
+    tiles = [tile for mosaic in reader.mosaics for tile in mosaic.tiles]
+    arrays = [(tile.stored, tile.rule, tile.flips) for tile in tiles if not tile.files]
+    grid, mask = reader.grid, reader.mask and reader.mask.wkb
+    token = tokenize(versions, arrays, lattices, repr(grid), tuple(grid.lattice), mask)
     return da.map_blocks(
         _read_block,
         dask.delayed(reader, name=f"{FILE_READER}{token}", traverse=False),

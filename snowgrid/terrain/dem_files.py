@@ -1,15 +1,18 @@
-"""Find the files of a DEM and read heights from them, in metres and with NaN for gaps."""
+"""Find the files of a DEM, loose or in archives, and read their headers."""
 
 import glob
+import gzip
 import warnings
-from dataclasses import dataclass, replace
-from functools import lru_cache
-from pathlib import Path
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
 import rasterio
-from affine import Affine
 from numpy.typing import NDArray
 from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
@@ -17,232 +20,200 @@ from rasterio.windows import Window
 
 from snowgrid import files, geo
 from snowgrid.errors import InputError, MissingFileError, listing
+from snowgrid.terrain.dem_arrays import netcdf_tile
+from snowgrid.terrain.packing import HeightRule, Packing
+from snowgrid.terrain.tile import Tile
 
 NETCDF_SUFFIXES = {".nc", ".nc4", ".cdf"}
 SUFFIXES = {".tif", ".tiff", ".asc", ".vrt", ".hgt", ".img", ".bil", ".xyz", *NETCDF_SUFFIXES}
-LOWEST, HIGHEST = -500, 9000  # land lies between these heights
-HIGH_GAP_CODES = (9999, 32767, 65535, 99999, 999999)
-METRES_PER_UNIT = {
-    **dict.fromkeys(("ft", "foot", "feet", "international foot"), 0.3048),
-    **dict.fromkeys(("us survey foot", "us-ft", "ftus"), 1200 / 3937),
-    **dict.fromkeys(("km", "kilometre", "kilometres", "kilometer", "kilometers"), 1000.0),
-    **dict.fromkeys(("dm", "decimetre", "decimetres", "decimeter", "decimeters"), 0.1),
-    **dict.fromkeys(("cm", "centimetre", "centimetres", "centimeter", "centimeters"), 0.01),
-    **dict.fromkeys(("mm", "millimetre", "millimetres", "millimeter", "millimeters"), 0.001),
-    **dict.fromkeys(("m2 s-2", "m**2 s**-2"), 1 / 9.80665),  # geopotential
-}
+LARGEST_UNPACKED = 200_000_000  # bytes of a NetCDF file, which has to be unpacked into memory
+_DAMAGED = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError)
 
 
 @dataclass(frozen=True)
-class Tile:
-    """One file's header. It holds no open file, so it can be sent to any thread or worker."""
-
+class _RasterFile:
     path: Path
-    crs: str
-    transform: Affine
-    shape: tuple[int, int]
-    nodata: float | None = None
-    scale: float = 1.0
-    offset: float = 0.0
-    has_mask: bool = False
-    flips: tuple[bool, bool] = (False, False)  # the file's rows, columns run against `transform`
-    credits: str = ""
-    parts: tuple[Path, ...] = ()  # the other files that reading it opens
-    array: Any = None  # where the values come from, if not through GDAL
+    member: str = ""  # its name inside the archive at `path`
 
-    def read(self, rows: range, columns: range) -> NDArray[np.float32]:
-        spans = [
-            slice(size - span.stop, size - span.start) if flip else slice(span.start, span.stop)
-            for span, size, flip in zip((rows, columns), self.shape, self.flips, strict=True)
-        ]
-        try:
-            stored = self._stored(*spans)
-        except (OSError, RasterioError, RuntimeError) as error:
-            raise InputError(
-                f"Cannot read the DEM {self.path}: {error.__cause__ or error}. "
-                "Check that the file is whole and that every worker can reach it."
-            ) from error
-        return np.flip(self._heights(stored), tuple(np.flatnonzero(self.flips)))
+    def __str__(self) -> str:
+        return f"{self.path}/{self.member}" if self._zipped else str(self.path)
 
-    def _stored(self, rows: slice, columns: slice) -> NDArray[Any]:
-        if self.array is not None:
-            return np.array(self.array[rows, columns])
+    @property
+    def _zipped(self) -> bool:
+        return self.path.suffix.lower() == ".zip"
+
+    @property
+    def name(self) -> PurePosixPath:
+        return PurePosixPath(PurePosixPath(self.member).name or self.path.name)
+
+    @contextmanager
+    def opened(self) -> Iterator[Any]:
+        address: str | Path = self.path
+        if self.member:
+            address = f"/vsizip/{self}" if self._zipped else f"/vsigzip/{self}"
         # A handle for each read needs no lock, and closing it empties GDAL's cache.
-        with rasterio.open(self.path, sharing=False) as file:
-            window = Window.from_slices(rows, columns)
+        with (
+            rasterio.Env(CPL_VSIL_GZIP_WRITE_PROPERTIES="NO"),  # a file beside the user's
+            rasterio.open(address, sharing=False) as file,
+        ):
+            yield file
+
+    def __getitem__(self, spans: tuple[slice, slice]) -> NDArray[Any]:
+        with self.opened() as file:
+            window = Window.from_slices(*spans)
             values = file.read(1, window=window)
-            if self.has_mask:
+            if MaskFlags.per_dataset in file.mask_flag_enums[0]:
                 return np.where(file.read_masks(1, window=window), values, np.nan)
             return values
 
-    def _heights(self, stored: NDArray[Any]) -> NDArray[np.float32]:
-        scaled = (self.scale, self.offset) != (1, 0)
-        with np.errstate(over="ignore", invalid="ignore"):
-            heights = stored * np.float64(self.scale) + self.offset if scaled else stored
-            heights = heights.astype(np.float32, copy=False)
-            gaps = (heights < LOWEST) | (heights > HIGHEST)
-            for code in self._gap_codes(scaled):
-                heights[stored == code] = np.nan
-        if gaps.any():
-            self._check_heights(heights[gaps])
-            heights[gaps] = np.nan
-        return heights
+    def unpacked(self) -> bytes:
+        with _archive_errors(self.path):
+            if self._zipped:
+                with zipfile.ZipFile(self.path) as archive, archive.open(self.member) as member:
+                    content = member.read(LARGEST_UNPACKED + 1)
+            else:
+                with gzip.open(self.path) as stream:
+                    content = stream.read(LARGEST_UNPACKED + 1)
+        if len(content) > LARGEST_UNPACKED:
+            raise InputError(f"The DEM {self} is too large to read from its archive. Unpack it.")
+        return content
 
-    def _gap_codes(self, scaled: bool) -> list[float]:
-        if self.nodata is not None:
-            return [] if np.isnan(self.nodata) else [self.nodata]
-        if not scaled:
-            return []
-        # With an offset, a stored -9999 may well be a real height.
-        return [-32768, 65535] if self.offset else [-32768, 65535, -9999]
 
-    def _check_heights(self, odd: NDArray[np.float32]) -> None:
-        high = odd[(odd > HIGHEST) & (odd < 1e9)]
-        high = high[~np.isin(high, HIGH_GAP_CODES)]
-        if high.size:
+@contextmanager
+def _archive_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGED as error:
+        raise InputError(f"Cannot unpack {path} ({error}). Is it whole?") from error
+
+
+def find_tiles(path: files.PathLike, crs: str) -> list[Tile]:
+    """The tiles of a file, folder or pattern. `crs` overrides theirs, unless it is empty."""
+    found = _find_rasters(path)
+    loose = {raster: _header(raster, crs) for raster in found if not raster.member}
+    packed = [raster for raster in found if raster.member]
+    if loose:
+        tiles = loose | _further_tiles(packed, loose, crs)
+    else:
+        tiles = {raster: _header(raster, crs) for raster in packed}
+    in_a_vrt = {part for tile in tiles.values() for part in tile.files[1:]}
+    seen: dict[object, _RasterFile] = {}
+    for raster, tile in tiles.items():
+        if raster.path in in_a_vrt:
+            continue
+        first = seen.setdefault((tile.crs, tile.transform, tile.shape), raster)
+        if first is not raster and not (loose and raster.member):
             raise InputError(
-                f"The DEM {self.path} holds the height {high.max():,.0f}, which cannot be metres. "
-                "Declare its unit, scale or nodata value, for example with gdal_edit."
-            )
-
-
-def find_tiles(path: files.PathLike, source_crs: Any) -> list[Tile]:
-    """The headers of a file, or of the rasters in a folder or matched by a pattern."""
-    tiles = [read_header(file, source_crs) for file in _find_files(path)]
-    in_a_vrt = {part for tile in tiles for part in tile.parts}
-    tiles = [tile for tile in tiles if tile.path not in in_a_vrt]
-    seen: dict[object, Tile] = {}
-    for tile in tiles:
-        first = seen.setdefault((tile.crs, tile.transform, tile.shape), tile)
-        if first is not tile:
-            raise InputError(
-                f"{first.path} and {tile.path} cover the same cells, so they are not tiles of "
+                f"{first} and {raster} cover the same cells, so they are not tiles of "
                 "one DEM. Name one file, or a pattern such as 'tiles/*_DEM.tif'."
             )
-    return tiles
+    return [tiles[raster] for raster in seen.values()]
 
 
-def _find_files(path: files.PathLike) -> list[Path]:
+def _further_tiles(
+    packed: list[_RasterFile], loose: dict[_RasterFile, Tile], crs: str
+) -> dict[_RasterFile, Tile]:
+    """Beside loose files, archives count only for the tiles of that set not yet unpacked."""
+    kinds = {(tile.crs, round(tile.transform.a, 9)) for tile in loose.values()}
+    names = {raster.name for raster in loose}
+    further = {}
+    for raster in packed:
+        with suppress(InputError):
+            tile = None if raster.name in names else _header(raster, crs)
+            if tile and (tile.crs, round(tile.transform.a, 9)) in kinds:
+                further[raster] = tile
+    return further
+
+
+def _find_rasters(path: files.PathLike) -> list[_RasterFile]:
     given = Path(path).expanduser().absolute()
     if not given.exists() and glob.has_magic(str(path)):
         found = [Path(name) for name in glob.glob(str(given), recursive=True)]  # noqa: PTH207
     elif files.existing(path, "DEM").is_dir():
-        found = [
-            file
-            for file in given.rglob("*")
-            if not any(part.startswith(".") for part in file.relative_to(given).parts)
-        ]
+        found = [file for file in given.rglob("*") if not _hidden(file.relative_to(given))]
+    elif given.suffix.lower() == ".zip":
+        found = [given]
     else:
-        return [given]
-    rasters = sorted(file for file in found if file.suffix.lower() in SUFFIXES and file.is_file())
+        return [_RasterFile(given, given.stem if given.suffix.lower() == ".gz" else "")]
+    rasters = [raster for file in sorted(found) if file.is_file() for raster in _rasters_in(file)]
     if not rasters:
         raise MissingFileError(
-            f"There is no DEM in {path}. Expected files ending in {listing(sorted(SUFFIXES))}."
+            f"There is no DEM in {path}. Expected files ending in {listing(sorted(SUFFIXES))}, "
+            "loose or in .zip or .gz archives."
         )
     return rasters
 
 
-def read_header(path: Path, source_crs: Any = None) -> Tile:
-    if path.suffix.lower() in NETCDF_SUFFIXES:
-        from snowgrid.terrain.dem_netcdf import netcdf_header
-
-        tile = netcdf_header(path)
-    else:
-        tile = _gdal_header(path)
-    if source_crs is None and not tile.crs:
-        raise InputError(
-            f"The DEM {path} does not state its CRS.{_crs_hint(tile)} "
-            "Give it with --dem-crs, or source_crs= in Python."
-        )
-    stated = tile.crs if source_crs is None else geo.crs_text(source_crs)
-    return _north_up(replace(tile, crs=horizontal_crs(stated)))
+def _hidden(path: Path | PurePosixPath) -> bool:
+    return any(part.startswith(".") for part in path.parts)
 
 
-def _gdal_header(path: Path) -> Tile:
+def _rasters_in(path: Path) -> list[_RasterFile]:
+    members = [path.stem if path.suffix.lower() == ".gz" else ""]
+    if path.suffix.lower() == ".zip":
+        with path.open("rb") as file:
+            if file.read(2) != b"PK" and Path(path.stem).suffix.lower() not in SUFFIXES:
+                return []
+        with _archive_errors(path), zipfile.ZipFile(path) as archive:
+            members = sorted(n for n in archive.namelist() if not _hidden(PurePosixPath(n)))
+    rasters = (_RasterFile(path, member) for member in members)
+    return [raster for raster in rasters if raster.name.suffix.lower() in SUFFIXES]
+
+
+def _header(raster: _RasterFile, crs: str) -> Tile:
+    if raster.name.suffix.lower() in NETCDF_SUFFIXES:
+        return netcdf_tile(raster.path, crs, raster.unpacked() if raster.member else None).placed()
     try:
         with (
             warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning),
-            rasterio.open(path) as file,
+            raster.opened() as file,
         ):
-            _check_is_dem(path, file)
-            tags = file.tags()
-            unit = METRES_PER_UNIT.get((file.units[0] or "").strip().lower(), 1.0)
+            _check_is_dem(raster, file)
+            tags, crs = file.tags(), crs or _crs_of(raster, file)
+            missing = () if file.nodata is None else (file.nodata,)
+            packing = Packing(missing, file.scales[0], file.offsets[0])
+            unit = file.units[0] or file.tags(1).get("units") or tags.get("units")
             return Tile(
-                path,
-                file.crs.to_wkt(version="WKT2_2019") if file.crs else "",
+                raster,
+                HeightRule.of(packing, unit, crs, f"The DEM {raster}"),
+                crs,
                 file.transform,
                 file.shape,
-                nodata=file.nodata,
-                scale=file.scales[0] * unit,
-                offset=file.offsets[0] * unit,
-                has_mask=MaskFlags.per_dataset in file.mask_flag_enums[0],
-                credits=tags.get("credits") or tags.get("TIFFTAG_COPYRIGHT", ""),
-                parts=_vrt_parts(path, file) if file.driver == "VRT" else (),
-            )
+                (raster.path, *(_vrt_parts(raster.path, file) if file.driver == "VRT" else ())),
+                tags.get("credits") or tags.get("TIFFTAG_COPYRIGHT", ""),
+            ).placed()
     except RasterioError as error:
         raise InputError(
-            f"Cannot read {path} as a DEM ({str(error).rstrip('.')}). "
+            f"Cannot read {raster} as a DEM ({str(error).rstrip('.')}). "
             "Give a GeoTIFF, ASCII grid, VRT or NetCDF file, or a folder of them."
         ) from error
 
 
-def _check_is_dem(path: Path, file: Any) -> None:
+def _crs_of(raster: _RasterFile, file: Any) -> str:
+    if file.crs:
+        return file.crs.to_wkt(version="WKT2_2019")
+    beside = raster.path.with_name(f"{raster.name.stem}.prj")  # GDAL looks only in the archive
+    if raster.member and beside.is_file():
+        return geo.crs_text(beside.read_text("utf-8", "replace"))
+    return ""
+
+
+def _check_is_dem(raster: _RasterFile, file: Any) -> None:
     bands = sum(meaning != ColorInterp.alpha for meaning in file.colorinterp)
     if bands != 1:
         raise InputError(
-            f"{path} has {bands} bands, and a DEM has one. "
+            f"{raster} has {bands} bands, and a DEM has one. "
             "Extract the heights, for example with gdal_translate -b 1."
         )
     if file.transform.is_identity or file.transform.is_degenerate:
-        raise InputError(f"{path} does not say where its cells lie. Give a georeferenced DEM.")
+        raise InputError(f"{raster} does not say where its cells lie. Give a georeferenced DEM.")
     if (layer := file.tags().get("layer")) and file.tags().get("source", "").startswith("snowgrid"):
         raise InputError(
-            f"{path} is a snowgrid map of {layer}, not a DEM. Keep maps apart from the DEM's files."
+            f"{raster} is a snowgrid map of {layer}, not a DEM. "
+            "Keep maps apart from the DEM's files."
         )
 
 
 def _vrt_parts(path: Path, file: Any) -> tuple[Path, ...]:
     parts = [Path(name).absolute() for name in file.files[1:] if not name.startswith("/vsi")]
     return tuple(files.existing(part, f"tile of {path.name},") for part in parts)
-
-
-@lru_cache(maxsize=32)
-def horizontal_crs(text: str) -> str:
-    """A CRS without its vertical part, under its EPSG code if it is one by another name."""
-    crs = geo.parse_crs(text).to_2d()
-    code = (crs.source_crs if crs.is_bound and crs.source_crs else crs).to_epsg()
-    if not (crs.is_projected or crs.is_geographic):
-        raise InputError(
-            f"The CRS {crs.name!r} is not tied to the Earth. Give one such as EPSG:2056 "
-            "(for the DEM itself with --dem-crs, or source_crs= in Python)."
-        )
-    return f"EPSG:{code}" if code else geo.crs_text(crs)
-
-
-def _crs_hint(tile: Tile) -> str:
-    x, y = tile.transform @ (tile.shape[1] / 2, tile.shape[0] / 2)
-    if 2.4e6 < x < 2.9e6 and 1.0e6 < y < 1.35e6:
-        return " Its coordinates look like Swiss LV95, EPSG:2056."
-    if 4e5 < x < 9e5 and 0 < y < 3.5e5:
-        return " Its coordinates look like Swiss LV03, EPSG:21781."
-    if abs(x) <= 180 and abs(y) <= 90 and abs(tile.transform.a) < 1:
-        return " Its coordinates look like longitude and latitude, EPSG:4326."
-    return ""
-
-
-def _north_up(tile: Tile) -> Tile:
-    transform, (rows, columns) = tile.transform, tile.shape
-    flips = (transform.e > 0, transform.a < 0)
-    if flips[0]:
-        transform = transform @ Affine(1, 0, 0, 0, -1, rows)
-    if flips[1]:
-        transform = transform @ Affine(-1, 0, columns, 0, 1, 0)
-    if geo.parse_crs(tile.crs).is_geographic:
-        if abs(transform.c) > 361 or abs(transform.f) > 91:
-            raise InputError(
-                f"The DEM {tile.path} has a CRS in degrees, but its coordinates are not degrees."
-                f"{_crs_hint(tile)} Give the right one with --dem-crs, or source_crs= in Python."
-            )
-        if transform.c >= 180:
-            transform = Affine.translation(-360, 0) @ transform
-    return replace(tile, transform=transform, flips=flips)

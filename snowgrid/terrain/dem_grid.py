@@ -12,9 +12,9 @@ from shapely.geometry.base import BaseGeometry
 
 from snowgrid import geo, limits, switzerland
 from snowgrid.errors import InputError
-from snowgrid.terrain.dem_files import horizontal_crs
 from snowgrid.terrain.mosaic import ALIGNED, Mosaic
 from snowgrid.terrain.outlines import in_degrees, read_clip
+from snowgrid.terrain.placement import horizontal_crs
 
 Bounds = tuple[float, float, float, float]
 WIDEST = 60  # degrees that a map projection chosen for one place can be stretched over
@@ -111,6 +111,7 @@ def _metres_per_degree(latitude: float) -> tuple[float, float]:
 def choose_grid(mosaics: list[Mosaic], resolution: Any, crs: Any, areas: list[Area]) -> Grid:
     """The output grid. `mosaics` come finest first."""
     metres = cell_metres(mosaics[0]) if resolution is None else _checked_resolution(resolution)
+    _check_not_too_coarse(mosaics, metres)
     target = _default_crs(mosaics, areas) if crs is None else horizontal_crs(geo.crs_text(crs))
     west, south, east, north = _extent(mosaics, target, areas)
     lattice = _lattice(mosaics[0], target, metres, own=resolution is None)
@@ -123,6 +124,19 @@ def choose_grid(mosaics: list[Mosaic], resolution: Any, crs: Any, areas: list[Ar
     columns = _span((west - lattice.c) / lattice.a, (east - lattice.c) / lattice.a)
     rows = _span((north - lattice.f) / lattice.e, (south - lattice.f) / lattice.e)
     return Grid(target, lattice, rows, columns, metres)
+
+
+def _check_not_too_coarse(mosaics: list[Mosaic], metres: float) -> None:
+    area = sum(
+        math.prod(tile.shape) * cell_metres(mosaic) ** 2
+        for mosaic in mosaics
+        for tile in mosaic.tiles
+    )
+    if metres > math.sqrt(2 * area):  # the DEM could not cover half of any cell
+        raise InputError(
+            f"A resolution of {metres:,.0f} m makes one cell larger than the whole DEM, which "
+            f"covers {area / 1e6:,.6g} km². The resolution is in metres: choose a finer one."
+        )
 
 
 def _span(start: float, stop: float) -> range:

@@ -4,86 +4,54 @@ import itertools
 import json
 import warnings
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
-import rioxarray  # noqa: F401  (registers the `rio` accessor)
 import xarray as xr
 from affine import Affine
-from numpy.typing import NDArray
 
-from snowgrid import geo
-from snowgrid.errors import InputError, listing
+from snowgrid.errors import InputError
+from snowgrid.terrain import placement
+from snowgrid.terrain.packing import PACKING_ATTRS, Packing
+from snowgrid.terrain.placement import spatial_dims as spatial_dims
+from snowgrid.terrain.placement import stated_crs as stated_crs
 
 CHUNK = 1024
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
-_AXES = {
-    "Y": ("y", "lat", "latitude", "northing", "north", "n", "chy", "projection_y_coordinate"),
-    "X": ("x", "lon", "longitude", "easting", "east", "e", "chx", "projection_x_coordinate"),
-}
-
-
-def spatial_dims(raster: xr.DataArray, what: str) -> tuple[str, str]:
-    """The names of the northward and the eastward dimension."""
-    found = {}
-    for dim in raster.dims:
-        if dim in raster.coords:
-            attrs = raster[dim].attrs
-            for clue in (str(dim).lower(), attrs.get("standard_name")):
-                found.update({axis: str(dim) for axis, names in _AXES.items() if clue in names})
-            if attrs.get("axis") in _AXES:
-                found[attrs["axis"]] = str(dim)
-    if len(set(found.values())) != 2:
-        raise InputError(
-            f"{what} is not a grid: it needs dimensions with coordinates named x and y, "
-            f"or lon and lat, and has {listing(raster.dims) or 'none'}."
-        )
-    return found["Y"], found["X"]
-
-
-def stated_crs(data: xr.DataArray | xr.Dataset) -> str:
-    crs = data.rio.crs
-    return geo.crs_text(crs.to_wkt(version="WKT2_2019")) if crs else ""
-
-
-def even_spacing(centres: NDArray[Any], what: str) -> float:
-    step = (float(centres[-1]) - float(centres[0])) / (len(centres) - 1)
-    even = float(centres[0]) + step * np.arange(len(centres))
-    rounding = 2 * float(np.spacing(np.abs(centres).max()))
-    if not step or not np.abs(centres - even).max() <= max(abs(step) / 50, rounding):
-        raise InputError(f"{what} is not evenly spaced. Resample it to a regular grid.")
-    return step
 
 
 def north_up(raster: xr.DataArray) -> xr.DataArray:
-    """The raster as float32 with dims (..., y, x), y falling, x rising, and a true transform."""
+    """The raster unpacked to float32, with dims (..., y, x), y falling and x rising."""
     what = f"The raster {raster.name}" if raster.name else "The raster"
     y, x = spatial_dims(raster, what)
-    crs = stated_crs(raster)
+    crs = placement.grid_crs(raster, x)
     if not crs:
         raise InputError(f"{what} has no CRS. Set it with .rio.write_crs('EPSG:2056'), say.")
     if not raster.size:
         raise InputError(f"{what} has no cells. If it was cut with .sel, check the slices' order.")
-    width, height = _steps(raster, y, x, what)
+    if raster.dtype.kind not in "biuf":
+        raise InputError(f"{what} holds values of the type {raster.dtype}, not numbers.")
+    lattice = placement.lattice_of(raster, y, x, crs, what)
+    packing = Packing.stated(raster.attrs, raster.encoding)
     raster = raster.drop_vars(raster.rio.grid_mapping, errors="ignore").drop_encoding()
-    raster = raster.isel(
-        {
-            y: slice(None, None, -1 if height > 0 else 1),
-            x: slice(None, None, -1 if width < 0 else 1),
-        }
-    )
+    for dim, backwards in ((y, lattice.e > 0), (x, lattice.a < 0)):
+        if placement.axis_factor(raster[dim], crs) != 1:
+            raster = raster.assign_coords({dim: placement.positions(raster[dim], crs)})
+        if backwards:
+            raster = raster.isel({dim: slice(None, None, -1)})
     raster = raster.rename({old: new for old, new in ((y, "y"), (x, "x")) if old != new})
     raster = raster.transpose(..., "y", "x").copy(deep=False)
-    fill = raster.attrs.get("_FillValue")
-    if fill is not None and not np.isnan(fill):
-        raster = raster.where(raster != fill)
-    stale = ("grid_mapping", "_FillValue", "scale_factor", "add_offset", "coordinates")
+    if packing.changes_values:
+        meta = np.empty((0,) * raster.ndim, np.float32)
+        raster.data = blocks_of(raster).map_blocks(packing.values, dtype=meta.dtype, meta=meta)
+    stale = ("grid_mapping", "coordinates", *PACKING_ATTRS)
     raster.attrs = {
         key: value
         for key, value in raster.attrs.items()
         if key not in stale and not str(key).startswith("STATISTICS_")
     }
-    width, height = abs(width), abs(height)
+    width, height = abs(lattice.a), abs(lattice.e)
     left, top = float(raster.x[0]) - width / 2, float(raster.y[0]) + height / 2
     transform = Affine(width, 0, left, 0, -height, top)
     return georeference(raster.astype(np.float32, copy=False), crs, transform)
@@ -91,36 +59,35 @@ def north_up(raster: xr.DataArray) -> xr.DataArray:
 
 def georeference(data: Data, crs: str, transform: Affine) -> Data:
     """Write the CRS, the transform and the CF attributes of x and y, in place."""
+    mapping, axes = _crs_attrs(crs)
+    numbers = " ".join(str(float(number)) for number in transform.to_gdal())
+    data.coords["spatial_ref"] = xr.Variable((), 0, mapping | {"GeoTransform": numbers})
+    for name, attrs in axes.items():
+        data.coords[name] = xr.Variable(name, data[name].to_numpy(), data[name].attrs | attrs)
+    return data.rio.write_grid_mapping("spatial_ref", inplace=True)
+
+
+def with_crs(raster: xr.DataArray, crs: str) -> xr.DataArray:
+    """The raster with a grid mapping that any library reads rightly. Its axes stay as they are."""
+    raster = raster.drop_vars(raster.rio.grid_mapping, errors="ignore")
+    raster = raster.assign_coords(spatial_ref=xr.Variable((), 0, _crs_attrs(crs)[0]))
+    return raster.rio.write_grid_mapping("spatial_ref", inplace=True)
+
+
+@lru_cache(maxsize=32)
+def _crs_attrs(crs: str) -> tuple[dict[Any, Any], dict[str, dict[Any, Any]]]:
+    """The attributes of a grid mapping, and of x and y. Working them out is slow."""
+    sample = xr.DataArray([[0]], {"y": [0], "x": [0]}, ("y", "x"))
     with warnings.catch_warnings():
         # CF's parameters cannot describe the Swiss projection; `crs_wkt` beside them does.
         warnings.filterwarnings("ignore", ".*lost in conversion to CF")
-        data.rio.write_crs(crs, inplace=True).rio.write_coordinate_system(inplace=True)
-    return data.rio.write_transform(transform, inplace=True)
-
-
-def _steps(raster: xr.DataArray, y: str, x: str, what: str) -> tuple[float, float]:
-    """Cell sizes from the coordinates, since a stored transform goes stale under slicing."""
-    stored = _stored_transform(raster)
-    steps = []
-    for dim, fallback in ((x, stored and stored.a), (y, stored and stored.e)):
-        if raster.sizes[dim] > 1:
-            steps.append(even_spacing(raster[dim].values, f"{what}'s {dim} axis"))
-        elif fallback:
-            steps.append(fallback)
-        else:
-            raise InputError(f"{what} is one cell across. Give its size with .rio.write_transform.")
-    return steps[0], steps[1]
-
-
-def _stored_transform(raster: xr.DataArray) -> Affine | None:
-    mapping = raster.coords.get(raster.rio.grid_mapping)
-    text = None if mapping is None else mapping.attrs.get("GeoTransform")
-    return Affine.from_gdal(*map(float, text.split())) if text else None
+        sample = sample.rio.write_crs(crs).rio.write_coordinate_system()
+    return sample["spatial_ref"].attrs, {name: sample[name].attrs for name in ("y", "x")}
 
 
 def transform_of(raster: xr.DataArray) -> Affine:
     """The transform of a raster that `north_up` returned."""
-    return _stored_transform(raster) or Affine.identity()
+    return placement.stored_transform(raster) or Affine.identity()
 
 
 def without_backdrops(raster: xr.DataArray) -> xr.DataArray:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from shapely.affinity import affine_transform
 from shapely.geometry.base import BaseGeometry
 
-from snowgrid.terrain.dem_files import Tile
+from snowgrid.terrain.tile import Tile
 
 ALIGNED = 1e-3  # of a cell: headers round their corners
 

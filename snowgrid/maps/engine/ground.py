@@ -1,7 +1,9 @@
 """The cells or sites that a map is wanted for, however the user's Dataset holds them."""
 
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from numbers import Real
+from typing import TYPE_CHECKING, Any
 
 import dask.array as da
 import numpy as np
@@ -9,9 +11,14 @@ import xarray as xr
 
 from snowgrid import geo, limits
 from snowgrid.errors import InputError
-from snowgrid.maps.engine.steps import clean
-from snowgrid.model.sites import HIGHEST, LOWEST, Site
+from snowgrid.stations.dataset import settle
 from snowgrid.stats.compiled import Array
+from snowgrid.terrain import dem_arrays, layout, placement
+from snowgrid.terrain.packing import HIGHEST, LOWEST
+from snowgrid.variable import DEPTH
+
+if TYPE_CHECKING:
+    from snowgrid.model.sites import Site
 
 CHUNK = 1024
 _LARGEST_BLOCK = 2048**2  # cells; a block's intermediates take up to 100 bytes a cell
@@ -53,7 +60,7 @@ class Ground:
             return (np.nan,) * 4
         return x[known].min(), y[known].min(), x[known].max(), y[known].max()
 
-    def elevation_at(self, site: Site, crs: str) -> da.Array:
+    def elevation_at(self, site: "Site", crs: str) -> da.Array:
         """The lazy elevation of the cell under a site."""
         if self.gridded:
             x, y = geo.transform(site.x, site.y, crs, self.crs)
@@ -66,88 +73,120 @@ class Ground:
         )
 
 
-def grid_ground(dataset: xr.Dataset, dims: tuple[str, str], crs: str) -> Ground:
-    elevation = dataset["elevation"]
+def ground_of(data: xr.Dataset | xr.DataArray) -> Ground:
+    """The grid or the sites in a Dataset with `elevation`, or in a bare array of heights."""
+    dataset = _as_dataset(data)
+    if "max_depth" in dataset:
+        # Stations pass the same door as for a fit. A list that no fit could use is still sites.
+        with suppress(InputError):
+            dataset = settle(dataset)
+    return site_ground(dataset) if dataset["elevation"].ndim < 2 else grid_ground(dataset)
+
+
+def _as_dataset(data: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    if isinstance(data, xr.Dataset):
+        if "elevation" not in data.variables:
+            raise InputError(
+                "The Dataset has no variable 'elevation'. Rename the one that holds the terrain, "
+                "or pass the Dataset or its file to snowgrid.open_dem."
+            )
+        return data
+    if "elevation" in data.coords:  # a variable of a list of sites
+        return data.coords.to_dataset()
+    dem_arrays.check_not_a_map(data, "The array")
+    dataset = data.to_dataset(name="elevation")
+    dataset.attrs = {"credits": dem_arrays.credits_of(data)}
+    dataset.encoding = {"source": data.encoding.get("source")}
+    return dataset
+
+
+def grid_ground(dataset: xr.Dataset, dims: Any = None, crs: str = "") -> Ground:
+    elevation = placement.with_mapping(dataset, "elevation")
     sources = dataset.encoding.get("sources") or [dataset.encoding.get("source")]
     description = f"The DEM {sources[0]}" if sources[0] else "The DEM"
+    dims, crs = dem_arrays.grid_axes(elevation, dataset, description, crs)
     if not crs:
-        raise InputError(f'{description} has no CRS. Set it with .rio.write_crs("EPSG:2056"), say.')
-    others = [dim for dim in elevation.dims if dim not in dims]
-    if not elevation.size or any(elevation.sizes[dim] > 1 for dim in others):
         raise InputError(
-            f"elevation must be one map with cells; its sizes are {dict(elevation.sizes)}."
+            f'{description} has no CRS. Set it with .rio.write_crs("EPSG:2056"), say, or open '
+            "its file with snowgrid.open_dem."
         )
     limits.check_limit(elevation.size, limits.CELLS, "cells", "Coarsen or crop the DEM.")
 
     def lazy(array: xr.DataArray) -> xr.DataArray:
-        array = array.reset_coords(
-            [name for name in array.coords if array[name].ndim > 1], drop=True
-        )
+        array = layout.without_backdrops(array)
         if array.chunks is None or np.prod(array.data.chunksize) > _LARGEST_BLOCK:
             array = array.chunk(dict.fromkeys(dims, CHUNK))
-        return array.squeeze(others, drop=True).transpose(*dims)
+        others = [dim for dim in array.dims if dim not in dims]
+        return (array.squeeze(others, drop=True) if others else array).transpose(*dims)
 
     template, level = lazy(elevation), elevation.attrs.get("fixed_elevation")
-    heights = _metres(template, np.float32)
-    terrain = (
-        heights
-        if level is None or "terrain" not in dataset
-        else _metres(lazy(dataset["terrain"]), np.float32)
-    )
-    y, x = (template[dim].to_numpy().astype(float) for dim in dims)
-    return Ground(
-        template, heights, terrain, x, y, crs, dataset.attrs.get("credits", ""), description, level
-    )
+    heights = terrain = _metres(template, crs, description, np.float32)
+    if level is not None and "terrain" in dataset:
+        terrain = _metres(lazy(dataset["terrain"]), crs, description, np.float32)
+    crs = placement.horizontal_crs(crs)
+    if not placement.states_wkt(template):
+        template = layout.with_crs(template, crs)
+    y, x = (placement.positions(template[dim], crs) for dim in dims)
+    credits = dem_arrays.credits_of(dataset) or dem_arrays.credits_of(elevation)
+    return Ground(template, heights, terrain, x, y, crs, credits, description, level)
 
 
-def site_ground(dataset: xr.Dataset, crs: str) -> Ground:
-    dims = dataset["elevation"].dims
-    if any(name not in dataset.variables or dataset[name].dims != dims for name in ("x", "y")):
+def site_ground(dataset: xr.Dataset, crs: str = "") -> Ground:
+    elevation = placement.with_mapping(dataset, "elevation")
+    crs = crs or placement.stated_crs(elevation) or placement.stated_crs(dataset)
+    if not elevation.ndim:  # one site or cell, picked with .sel
+        elevation = elevation.expand_dims("station" if "station" in elevation.coords else "site")
+    dims, description = elevation.dims, "The list of sites"
+
+    def along_sites(name: str) -> bool:
+        return name in dataset.variables and dataset[name].dims in (dims, ())
+
+    if not along_sites("x") or not along_sites("y"):
         raise InputError(f"Sites need x, y and elevation along one dimension, here {dims[0]!r}.")
-    if not dataset["elevation"].size:
+    if not elevation.size:
         raise InputError("The Dataset holds no sites.")
 
-    def lazy(name: str) -> xr.DataArray:
-        return dataset[name].copy(
-            data=da.asarray(dataset[name].variable.to_base_variable().data).rechunk(
-                _SITES_PER_BLOCK
-            )
-        )
+    def lazy(array: xr.DataArray) -> da.Array:
+        values = da.asarray(array.variable.to_base_variable().data)
+        return da.broadcast_to(values, elevation.shape).rechunk(_SITES_PER_BLOCK)
 
-    template = lazy("elevation")
-    heights = _metres(template, np.float64)
-    observed = "mean_depth" in dataset and dataset["mean_depth"].dims == dims
-    x, y = (dataset[name].to_numpy().astype(float) for name in ("x", "y"))
-    depth = lazy("mean_depth").data if observed else None
-    level = template.attrs.get("fixed_elevation")
-    return Ground(template, heights, heights, x, y, crs, "", "The list of sites", level, depth)
+    template = elevation.copy(data=lazy(elevation))
+    heights = _metres(template, crs, description, np.float64)
+    x, y = (np.resize(placement.positions(dataset[name], crs), elevation.size) for name in "xy")
+    depth, level = None, elevation.attrs.get("fixed_elevation")
+    if along_sites("mean_depth"):
+        observed = dataset["mean_depth"]
+        depth = lazy(observed) * DEPTH.factor(str(observed.attrs.get("units", DEPTH.units)))
+    return Ground(template, heights, heights, x, y, crs, "", description, level, depth)
 
 
-def at_elevation(dataset: xr.Dataset, ground: Ground, metres: float) -> xr.Dataset:
-    if not LOWEST <= metres <= HIGHEST:
-        raise InputError(f"The elevation must be {LOWEST} to {HIGHEST} metres, not {metres}.")
+def at_elevation(data: xr.Dataset | xr.DataArray, ground: Ground, metres: float) -> xr.Dataset:
+    """The same positions at one elevation, without what was observed at the true one."""
+    if not isinstance(metres, Real) or not LOWEST <= metres <= HIGHEST:
+        raise InputError(f"The elevation must be {LOWEST} to {HIGHEST} metres, not {metres!r}.")
+    dataset = _as_dataset(data)
     terrain = ground.template.copy(data=ground.terrain).drop_attrs(deep=False)
-    level = (terrain * 0 + metres).assign_attrs(units="m", fixed_elevation=float(metres))
-    result = xr.Dataset(
-        {"terrain": terrain.drop_vars("elevation", errors="ignore")}, attrs=dataset.attrs
+    terrain = terrain.drop_vars(["elevation", "mean_depth"], errors="ignore")
+    mapping = ground.template.rio.grid_mapping
+    terrain.encoding = {"grid_mapping": mapping} if mapping in terrain.coords else {}
+    terrain.attrs = {"units": "m"}
+    result = xr.Dataset({"terrain": terrain}, attrs=dataset.attrs)
+    attrs = {"units": "m", "fixed_elevation": float(metres)}
+    level = ground.terrain * 0 + float(metres)
+    result["elevation"] = xr.Variable(terrain.dims, level, attrs, terrain.encoding)
+    result = result.assign(
+        {name: dataset[name].variable for name in "xy" if name in dataset.data_vars}
     )
-    result["elevation"] = level.variable
+    if ground.crs and mapping not in terrain.coords:
+        result.attrs = {**dataset.attrs, "crs": ground.crs}
     result.encoding = dataset.encoding
     return result
 
 
-def _metres(elevation: xr.DataArray, dtype: Any) -> da.Array:
-    """Undo any packing that the reader left in place."""
-    attrs = elevation.attrs
-    unit = {"km": 1000, "ft": 0.3048, "feet": 0.3048, "foot": 0.3048}.get(
-        str(attrs.get("units")), 1
-    )
-    missing = attrs.get("_FillValue", attrs.get("missing_value", attrs.get("nodata")))
-    packing = unit * attrs.get("scale_factor", 1), unit * attrs.get("add_offset", 0)
+def _metres(elevation: xr.DataArray, crs: str, what: str, dtype: Any) -> da.Array:
+    rule = dem_arrays.height_rule(elevation, crs, what)
     meta = np.empty((0,) * elevation.ndim, dtype)
-    return elevation.data.map_blocks(
-        clean, np.nan if missing is None else missing, *packing, dtype, dtype=dtype, meta=meta
-    )
+    return elevation.data.map_blocks(rule.metres, dtype, dtype=dtype, meta=meta)
 
 
 def _cell_of(centres: Array, position: Array) -> int | None:
