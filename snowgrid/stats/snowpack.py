@@ -14,20 +14,24 @@ from snowgrid.stats.compiled import Array, exp, inline, kernel
 class Snow(NamedTuple):
     """The constants that `python -m data.calibrate_snowpack` fits."""
 
-    fresh_density: float = 0.1  # of snow less than a day old
-    viscosity: float = 70.0  # kg/m² times days, extrapolated to a density of zero
-    stiffening: float = 21.0  # rise of the log of viscosity with density
-    ripe_density: float = 0.38  # at which a layer at the surface melts instead of settling
-    ripe_gain: float = 0.15  # its rise under 1,000 kg/m² of snow
-    tolerance: float = 20.0  # mm by which a reading may differ from the pack and be noise
+    fresh_density: float = 0.1644  # of a day's gain in depth, with any rain that fell into it
+    viscosity: float = 248.1  # kg/m² times days, extrapolated to a density of zero
+    stiffening: float = 12.36  # rise of the log of viscosity with density
+    ripe_density: float = 0.2859  # at which a layer at the surface melts instead of settling
+    ripe_gain: float = 0.3994  # its rise under 1,000 kg/m² of snow
+    slack: float = 90.72  # mm by which the reading may fall below the pack before that gives way
 
 
 SNOW = Snow()
-CONVERSION_ERROR = 0.1
+# The standard deviation, over stations left out of the calibration, of the log of modelled over
+# measured high peaks (the mean of the highest quarter). It does not shrink with a longer record.
+CONVERSION_ERROR = 0.11
 
 LONGEST_BRIDGE = 7  # days
-LAYERS = 64
+LAYERS = 24
 DENSEST = 0.65
+_SLACK_SHARE = 0.3  # of the depth, at most
+_JITTER, _JITTER_SHARE = 40.0, 0.1  # a rise within both, in mm and of the depth, is not yet snow
 _SUMMER = 90  # days without readings that no seasonal pack is taken to outlast
 _SHALLOW, _BARE = 500.0, 30.0  # mm
 _SETTLED = 0.25  # the density given to shallow snow whose fall was not seen
@@ -45,7 +49,7 @@ def water_from_depth(depth_cm: ArrayLike, snow: Snow = SNOW) -> Array:
     >>> bool(20 < water[0, 1] == water[0, 3] < 50), float(water[0, 4])
     (True, 0.0)
     """
-    depth = np.multiply(depth_cm, 10, dtype=np.float64, order="C")
+    depth = np.multiply(np.asarray(depth_cm), 10, dtype=np.float64, order="C")
     water = np.full(depth.shape, np.nan)
     if depth.size:
         days = depth.shape[-1]
@@ -71,10 +75,12 @@ def _convert(depth: Array, snow: Snow, water: Array) -> None:
 def _without_spikes(read: Array) -> Array:
     """A reading far above or below both of its neighbours gives way to the one before it."""
     mended = read.copy()
-    for day in range(1, len(read) - 1):
-        before, today, after = mended[day - 1], read[day], read[day + 1]
-        if np.isnan(before + today + after):
+    days = np.flatnonzero(~np.isnan(read))
+    for place in range(1, len(days) - 1):
+        previous, day, following = days[place - 1], days[place], days[place + 1]
+        if max(day - previous, following - day) > LONGEST_BRIDGE + 1:
             continue
+        before, today, after = mended[previous], read[day], read[following]
         low, high = min(before, after), max(before, after)
         excess = max(today - high, low - today)
         # On nearly bare ground a real fall can be gone in a day.
@@ -99,66 +105,89 @@ def _bridge(depth: Array) -> None:
 
 @kernel
 def _follow(depth: Array, snow: Snow, water: Array) -> None:
-    mass, thickness, work = np.zeros(LAYERS), np.zeros(LAYERS), np.zeros((3, LAYERS))
-    count, known, last, before = 0, False, -1, 0.0
+    """One station. Its layers are listed from the ground up."""
+    mass, thickness = np.zeros(LAYERS + 1), np.zeros(LAYERS + 1)
+    load, ripe = np.zeros(LAYERS), np.zeros(LAYERS)
+    count, known, last = 0, False, -1
+    before = smooth = trough = 0.0
     for day in range(len(depth)):
         today = depth[day]
         if np.isnan(today):
             continue
         after_gap = last < 0 or day - last > 1
-        if after_gap or not known:
+        if after_gap or not known or today == 0:
             new_pack = after_gap and (before <= _BARE or day - last > _SUMMER)
             known = today <= (_SHALLOW if new_pack else _BARE)
             count, mass[0], thickness[0] = int(today > 0), _SETTLED * today, today
-        elif today == 0:
-            count = 0
+            smooth = trough = today
         else:
-            count = _step(mass, thickness, work, count, before, today, snow)
+            height = _settle(mass, thickness, load, ripe, count, snow)
+            # Measured from the lowest smoothed depth since the last fall, so that slow gains count.
+            risen = today > before and today - trough > min(_JITTER, _JITTER_SHARE * today)
+            if risen and today > height + 1e-6:
+                mass[count], thickness[count] = (
+                    snow.fresh_density * (today - height),
+                    today - height,
+                )
+                count = count + 1 if count < LAYERS else _merge(mass, thickness)
+                smooth = trough = today
+            else:
+                highest = today + min(snow.slack, _SLACK_SHARE * today)
+                if height > highest:
+                    _shrink(mass, thickness, ripe, count, height, highest)
+                smooth = (smooth + today) / 2
+                trough = min(trough, smooth)
         if known:
             water[day] = mass[:count].sum()
         last, before = day, today
 
 
 @inline
-def _step(
-    mass: Array, thickness: Array, work: Array, count: int, before: float, today: float, snow: Snow
-) -> int:
-    """Move the layers, listed from the ground up, on by one day. Returns their new number."""
-    load, ripe, settled = work[0], work[1], work[2]
+def _settle(
+    mass: Array, thickness: Array, load: Array, ripe: Array, count: int, snow: Snow
+) -> float:
+    """A day's viscous settling. Returns the pack's height, and fills in each ripe thickness."""
     above = 0.0
     for layer in range(count - 1, -1, -1):
         load[layer] = above + mass[layer] / 2
         above += mass[layer]
-    height, settled_height, ripe_height = 0.0, 0.0, 0.0
+    height = 0.0
     for layer in range(count):
         thick = thickness[layer]
         limit = min(snow.ripe_density + snow.ripe_gain * load[layer] / 1000, DENSEST)
         strain = load[layer] / snow.viscosity * exp(-snow.stiffening * mass[layer] / thick)
         ripe[layer] = min(mass[layer] / limit, thick)
-        settled[layer] = max(thick / (1 + strain), ripe[layer])
-        height += thick
-        settled_height += settled[layer]
-        ripe_height += ripe[layer]
+        thickness[layer] = max(thick / (1 + strain), ripe[layer])
+        height += thickness[layer]
+    return height
 
-    if today > before and (count == 0 or today > settled_height + snow.tolerance):
-        thickness[:count] = settled[:count]
-        if count == LAYERS:
-            mass[1] += mass[0]
-            thickness[1] += thickness[0]
-            count -= 1
-            for layer in range(count):
-                mass[layer], thickness[layer] = mass[layer + 1], thickness[layer + 1]
-        thickness[count] = today - settled_height
-        mass[count] = snow.fresh_density * thickness[count]
-        return count + 1
-    if today >= settled_height:
-        thickness[:count] = settled[:count]
-    elif today > ripe_height:
-        share = (today - ripe_height) / (settled_height - ripe_height)
+
+@inline
+def _shrink(
+    mass: Array, thickness: Array, ripe: Array, count: int, height: float, target: float
+) -> None:
+    """Wet snow first packs until it is ripe. Only then does water run off."""
+    ripe_height = ripe[:count].sum()
+    if target > ripe_height:
+        share = (target - ripe_height) / (height - ripe_height)
         for layer in range(count):
-            thickness[layer] = ripe[layer] + share * (settled[layer] - ripe[layer])
+            thickness[layer] = ripe[layer] + share * (thickness[layer] - ripe[layer])
     else:
+        share = target / ripe_height
         for layer in range(count):
-            thickness[layer] = ripe[layer] * today / ripe_height
-            mass[layer] *= today / ripe_height
-    return count
+            thickness[layer] = share * ripe[layer]
+            mass[layer] *= share
+
+
+@inline
+def _merge(mass: Array, thickness: Array) -> int:
+    """Join the thinnest two neighbours under today's fall, which bounds the work of a day."""
+    lower = 0
+    for layer in range(1, LAYERS - 1):
+        if thickness[layer] + thickness[layer + 1] < thickness[lower] + thickness[lower + 1]:
+            lower = layer
+    mass[lower] += mass[lower + 1]
+    thickness[lower] += thickness[lower + 1]
+    for layer in range(lower + 1, LAYERS):
+        mass[layer], thickness[layer] = mass[layer + 1], thickness[layer + 1]
+    return LAYERS
