@@ -1,18 +1,41 @@
 """Coordinate reference systems."""
 
+import re
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike, NDArray
-from pyproj import CRS, Transformer
+from pyproj import CRS, Geod, Transformer
 from pyproj.exceptions import CRSError
 from shapely.geometry.base import BaseGeometry
 
 from snowgrid.errors import InputError
 
 LON_LAT = "EPSG:4326"
+METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "us-ft": 1200 / 3937, "dm": 0.1, "cm": 0.01}
+_LENGTHS = {
+    "m": r"|(m|met(er|re)s?|metri)(a(bove)?m?(ean)?s(ea)?l(evel)?|[uü]e?m|sm|slm)?|gpm",
+    "km": r"km|kilomet(er|re)s?",
+    "ft": r"(ft|f(oo|ee)t)(a(bove)?m?(ean)?s(ea)?l(evel)?)?",
+    "us-ft": r"us(survey)?(ft|f(oo|ee)t)|ftus",
+    "dm": r"dm|decimet(er|re)s?",
+    "cm": r"cm|centimet(er|re)s?",
+}
+
+
+def in_metres(values: ArrayLike) -> NDArray[np.float64]:
+    """Positions or heights in metres, going by the `units` of an xarray object."""
+    unit = str(getattr(values, "attrs", {}).get("units", ""))
+    bare = re.sub(r"[\W_]", "", unit).casefold()
+    for symbol, form in _LENGTHS.items():
+        if re.fullmatch(form, bare):
+            return np.asarray(values, dtype=float) * METRES[symbol]
+    raise InputError(
+        f"{getattr(values, 'name', 'A length')} is in {unit!r}. Give it in m, km or ft; "
+        "snowgrid.read_stations projects longitudes and latitudes."
+    )
 
 
 def parse_crs(value: Any) -> CRS:
@@ -58,9 +81,28 @@ def transform(
     return np.reshape(east, x.shape), np.reshape(north, y.shape)
 
 
+def middle_longitude(lon: ArrayLike) -> float:
+    """The median, also of positions on both sides of 180°."""
+    degrees = np.asarray(lon, float)
+    centre = np.angle(np.nanmean(np.exp(1j * np.radians(degrees))), deg=True)
+    middle = np.nanmedian(degrees - 360 * np.round((degrees - centre) / 360))
+    return float(middle - 360 * np.round(middle / 360))
+
+
+def distance_error(x: NDArray[np.float64], y: NDArray[np.float64], crs: str) -> float:
+    """The largest relative error of a short distance at these positions; positive if too long."""
+    step, errors = 100.0, [0.0]
+    start = transform(x, y, crs, LON_LAT)
+    for east, north in ((step, 0), (0, step)):
+        end = transform(x + east, y + north, crs, LON_LAT)
+        true = Geod(ellps="WGS84").inv(*(degrees.tolist() for degrees in (*start, *end)))[2]
+        errors += [step / length - 1 for length in true if length > 0]
+    return max(errors, key=abs)
+
+
 def utm_crs(lon: ArrayLike, lat: ArrayLike) -> str:
     """The UTM zone of the middle position."""
-    zone = int((np.nanmedian(np.asarray(lon, float)) + 180) // 6) % 60 + 1
+    zone = int((middle_longitude(lon) + 180) // 6) % 60 + 1
     return f"EPSG:{(32600 if np.nanmedian(np.asarray(lat, float)) >= 0 else 32700) + zone}"
 
 

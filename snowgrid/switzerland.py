@@ -24,13 +24,13 @@ PAPER_SITES = ("KOP", "ABO", "DAV", "Maloja")
 def is_near(lon: ArrayLike, lat: ArrayLike) -> bool:
     """Whether the middle of these positions lies in or beside Switzerland."""
     west, south, east, north = BOX
-    middle = np.nanmedian(np.asarray(lon, float)), np.nanmedian(np.asarray(lat, float))
+    middle = geo.middle_longitude(lon), np.nanmedian(np.asarray(lat, float))
     return bool(west <= middle[0] <= east and south <= middle[1] <= north)
 
 
 def holds_most(x: ArrayLike, y: ArrayLike, crs: str) -> bool:
     """Whether half or more of these positions lie in the country itself."""
-    east, north = geo.transform(x, y, crs, LV95)
+    east, north = geo.transform(geo.in_metres(x), geo.in_metres(y), crs, LV95)
     known = np.isfinite(east) & np.isfinite(north)
     inside = shapely.contains_xy(buffered_border(), east[known], north[known])
     return bool(known.any() and inside.mean() >= 0.5)

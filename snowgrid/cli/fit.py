@@ -61,9 +61,6 @@ def fit(stations: Any, out: str, **choices: Any) -> None:
     STATIONS is a station table, followed by tables of winter maxima or daily depths; or a folder
     or pattern of files that hold both.
     """
-    from snowgrid.stations.elevation_check import check_swiss_elevations
-
-    check_swiss_elevations(stations)
     model = stations.snowgrid.fit(**{k: v for k, v in choices.items() if v is not None})
     model.save(out)
     click.echo(f"{model}\n\nSaved {out}")

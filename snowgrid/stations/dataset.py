@@ -1,49 +1,159 @@
 """The one door through which a Dataset of stations reaches a fit or a check."""
 
+import numpy as np
 import rioxarray  # noqa: F401  (registers the rio accessor)
 import xarray as xr
 
-from snowgrid import geo
-from snowgrid.errors import InputError
+from snowgrid import geo, limits
+from snowgrid.errors import InputError, listing
+from snowgrid.stations import mean_depths
+from snowgrid.stations.elevation_check import check_swiss_elevations
+from snowgrid.stations.records import units
+from snowgrid.stations.records.station_places import check_positions, on_land
+from snowgrid.stations.tables.context import Context
 from snowgrid.variable import DEPTH, Variable, variable_of
 
+_PLACE = ("x", "y", "elevation")
 
-def settle(stations: xr.Dataset) -> xr.Dataset:
-    """The stations with maxima in their variable's own units, and mean depths in cm."""
-    station_crs(stations)
-    variable = station_variable(stations)
-    units = str(stations["max_depth"].attrs.get("units", "cm"))
-    changed = {"max_depth": _converted(stations["max_depth"], variable, units)}
-    for name in ("mean_depth", "winter_mean_depth"):
-        if name in stations:
-            own = stations[name].attrs.get("units", units if variable.above_mean_depth else "cm")
-            changed[name] = _converted(stations[name], DEPTH, str(own))
-    changed["max_depth"].attrs["long_name"] = variable.long_name
-    return stations.assign(changed)
+
+def settle(stations: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    """The stations as `read_stations` would give them, whatever was done to them since.
+
+    Maxima are by (station, winter), winters ascending, in their variable's own units. Positions
+    are in metres. Mean depths are in cm, and those that came from `winter_mean_depth` are its mean
+    over the winters that are left. The checks of reading are made again, and that of elevations.
+    """
+    stations = _as_dataset(stations)
+    crs, variable, context = station_crs(stations), station_variable(stations), Context()
+    stations = _in_order(stations)
+    factor = variable.factor(_units(stations))
+    stations = stations.assign(max_depth=_maxima(stations["max_depth"], variable, context))
+    stations = mean_depths.settled(stations, variable, factor, context)
+    stations = _placed(stations, crs, context)
+    context.warn()
+    check_swiss_elevations(stations, crs)
+    return stations
 
 
 def station_variable(stations: xr.Dataset) -> Variable:
-    attrs = stations["max_depth"].attrs
-    return variable_of(str(attrs.get("long_name", DEPTH.long_name)), str(attrs.get("units", "cm")))
+    long_name = stations["max_depth"].attrs.get("long_name", DEPTH.long_name)
+    return variable_of(str(long_name), _units(stations))
 
 
-def station_crs(stations: xr.Dataset) -> str:
+def station_crs(stations: xr.Dataset | xr.DataArray) -> str:
     """Also checks that this is a station Dataset."""
-    for name in ("max_depth", "x", "y", "elevation"):
+    stations = _as_dataset(stations)
+    for name in ("max_depth", *_PLACE):
         if name not in stations.variables:
             raise InputError(
                 f"The Dataset has no {name!r}. Stations need max_depth(station, winter) and the "
                 "coordinates x, y and elevation; snowgrid.read_stations makes such a Dataset."
             )
     if set(stations["max_depth"].dims) != {"station", "winter"}:
-        raise InputError("max_depth must have the dimensions station and winter. Rename them.")
-    if stations.rio.crs is None:
+        single = [
+            dim for dim in ("station", "winter") if dim in stations and not stations[dim].ndim
+        ]
+        raise InputError(
+            f"Only one {single[0]} is selected. Select several, with a list or a slice."
+            if single
+            else "max_depth must have the dimensions station and winter. Rename them."
+        )
+    # rioxarray takes a coordinate called `name` for the object's own, and fails on it.
+    if (crs := stations.drop_vars("name", errors="ignore").rio.crs) is None:
         raise InputError('The stations have no CRS. Set it with .rio.write_crs("EPSG:2056").')
-    return geo.model_crs(stations.rio.crs)
+    return geo.model_crs(crs)
 
 
-def _converted(values: xr.DataArray, variable: Variable, units: str) -> xr.DataArray:
-    factor = variable.factor(units)
-    # Rounded, so that 0.29 m is exactly the 29 cm of another Dataset.
-    result = values.copy(data=values.data if factor == 1 else (values.data * factor).round(6))
-    return result.assign_attrs(units=variable.units)
+def _as_dataset(stations: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    return stations.to_dataset(name="max_depth") if isinstance(stations, xr.DataArray) else stations
+
+
+def _units(stations: xr.Dataset) -> str:
+    return str(stations["max_depth"].attrs.get("units", "cm"))
+
+
+def _in_order(stations: xr.Dataset) -> xr.Dataset:
+    limits.check_limit(stations.sizes["station"], limits.STATIONS, "stations", "Take one region.")
+    limits.check_limit(stations.sizes["winter"], limits.WINTERS, "winters", "Choose a period.")
+    for dim in ("station", "winter"):
+        if not stations.sizes[dim]:
+            raise InputError(f"The Dataset has no {dim}s left. Check the selection.")
+    winters = stations["winter"].to_index()
+    if winters.dtype.kind not in "iuf":
+        raise InputError("The winter coordinate must hold years, such as 1966 for 1965/66.")
+    if winters.has_duplicates:
+        twice = listing(winters[winters.duplicated()].unique())
+        raise InputError(f"The Dataset holds these winters twice: {twice}. Keep one of each.")
+    stations = stations.transpose("station", "winter", ...).compute()
+    if not winters.is_monotonic_increasing:
+        stations = stations.sortby("winter")
+    spread = [name for name in (*_PLACE, "name", "mean_depth") if name in stations.variables]
+    return stations.assign({name: _by_station(stations[name]) for name in spread})
+
+
+def _by_station(values: xr.DataArray) -> xr.Variable:
+    """`where` spreads a station's own values over the winters, with gaps."""
+    if values.dims != ("station", "winter"):
+        return values.variable
+    winters = values.to_pandas()
+    if (winters.nunique(axis=1) > 1).any():  # type: ignore[call-arg, union-attr]
+        raise InputError(
+            f"{values.name} changes from winter to winter. Give one value for each station; "
+            "the means of single winters belong in winter_mean_depth."
+        )
+    first = values.notnull().to_numpy().argmax(axis=1)
+    return xr.Variable("station", values.to_numpy()[np.arange(first.size), first], values.attrs)
+
+
+def _maxima(maxima: xr.DataArray, variable: Variable, context: Context) -> xr.DataArray:
+    if maxima.dtype.kind not in "iuf":
+        raise InputError("max_depth must hold numbers. Read text with snowgrid.read_stations.")
+    stated = maxima.attrs.get("units")
+    values = units.without_codes(units.as_written(maxima.to_numpy()))
+    values = units.converted(values, str(stated or variable.units), variable)
+    wrong = units.impossible(values, variable) & np.isfinite(values)
+    cases = [
+        f"{maxima['station'].values[row]} "
+        f"({variable.amount(values[row, column])} in {maxima['winter'].values[column]})"
+        for row, column in np.argwhere(wrong)
+    ]
+    if stated is None:  # it may be another quantity, of which nothing is known
+        context.note(
+            "max_depth has no units and is taken as snow depth in cm, which these cannot be: {}. "
+            "Set its attributes units and long_name.",
+            *cases,
+        )
+    elif wrong.sum() > max(0.1 * np.isfinite(values).sum(), 5):
+        raise InputError(
+            f"max_depth is labelled as {variable.long_name} in {stated}, but {wrong.sum()} of its "
+            f"values cannot be that: {listing(cases, 3)}. Correct its units or its long_name."
+        )
+    else:
+        context.note(units.left_out_message(variable), *cases)
+        values = np.where(wrong, np.nan, values)
+    if variable.above_mean_depth:
+        codes = maxima["station"].to_numpy()
+        small = [
+            str(code)
+            for code, own in zip(codes, values, strict=True)
+            if units.looks_like_metres(own)
+        ]
+        context.note(units.MAY_BE_METRES, *small)
+    return maxima.copy(data=values).assign_attrs(long_name=variable.long_name, units=variable.units)
+
+
+def _placed(stations: xr.Dataset, crs: str, context: Context) -> xr.Dataset:
+    x, y, elevation = (geo.in_metres(stations[name]) for name in _PLACE)
+    codes = stations["station"].to_numpy().astype(str)
+    context.note(
+        "No land lies at the elevation of {}. Check that heights are in metres.",
+        *codes[np.isfinite(elevation) & np.isnan(on_land(elevation))],
+    )
+    known = np.isfinite(x) & np.isfinite(y)
+    if known.any():
+        check_positions(codes[known], np.column_stack([x, y])[known], crs, context)
+    place = {
+        name: ("station", values, stations[name].attrs | {"units": "m"})
+        for name, values in zip(_PLACE, (x, y, on_land(elevation)), strict=True)
+    }
+    return stations.drop_vars(_PLACE).assign_coords(place)

@@ -1,31 +1,47 @@
 """A station far above or below the terrain at its position has a wrong height or position."""
 
+from functools import cache
 from typing import Any
 
 import dask
 import numpy as np
 import pandas as pd
+import rasterio
 import xarray as xr
+from affine import Affine
 
 from snowgrid import geo, switzerland
 from snowgrid.errors import listing, warn
 from snowgrid.terrain import layout
-from snowgrid.terrain.dem import open_dem
 
 
-def check_swiss_elevations(stations: xr.Dataset) -> None:
-    crs = layout.stated_crs(stations)
-    table = stations[["x", "y", "elevation"]].to_dataframe()
-    if switzerland.is_near(*geo.transform(table["x"], table["y"], crs, geo.LON_LAT)):
-        check_elevations(table, crs, open_dem(), "the built-in terrain")
+def check_swiss_elevations(stations: xr.Dataset, crs: str | None = None) -> None:
+    crs = crs or layout.stated_crs(stations)
+    columns = {name: stations[name].to_numpy() for name in ("x", "y", "elevation")}
+    table = pd.DataFrame(columns, index=stations["station"].to_numpy()).dropna()
+    if len(table) and switzerland.is_near(*geo.transform(table["x"], table["y"], crs, geo.LON_LAT)):
+        _compare(table, crs, *_swiss_terrain(), "the built-in terrain")
 
 
 def check_elevations(table: pd.DataFrame, crs: str, grid: xr.Dataset, terrain: str) -> None:
-    """Compare each station with the nine cells around it, allowing for what a cell averages out."""
     own_crs, transform = layout.stated_crs(grid), grid.rio.transform()
+    _compare(table, crs, grid["elevation"].data, own_crs, transform, terrain)
+
+
+@cache
+def _swiss_terrain() -> tuple[np.ndarray, str, Affine]:
+    """Held in memory, since every fit looks at it."""
+    with rasterio.open(switzerland.TERRAIN) as file:
+        heights = file.read(1, masked=True).astype(np.float32).filled(np.nan)
+        return heights * file.scales[0] + file.offsets[0], geo.crs_text(file.crs), file.transform
+
+
+def _compare(
+    table: pd.DataFrame, crs: str, heights: Any, own_crs: str, transform: Affine, terrain: str
+) -> None:
+    """Compare each station with the nine cells around it, allowing for what a cell averages out."""
     columns, rows = np.floor(~transform * geo.transform(table["x"], table["y"], crs, own_crs))
-    inside = (rows >= 0) & (rows < grid.sizes["y"]) & (columns >= 0) & (columns < grid.sizes["x"])
-    heights: Any = grid["elevation"].data
+    inside = (rows >= 0) & (rows < heights.shape[0]) & (columns >= 0) & (columns < heights.shape[1])
     windows = dask.compute(
         *(
             heights[max(row - 1, 0) : row + 2, max(column - 1, 0) : column + 2]

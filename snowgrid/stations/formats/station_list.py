@@ -4,14 +4,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from snowgrid import geo
 from snowgrid.errors import InputError
 from snowgrid.stations.records.collection import StationList
+from snowgrid.stations.records.station_places import on_land
 from snowgrid.stations.records.units import depth_unit, to_centimetres, without_codes
 from snowgrid.stations.tables.numbers import degrees
 from snowgrid.stations.tables.table import Table
-
-_METRES = {None: 1.0, "m": 1.0, "km": 1000.0, "ft": 0.3048}
-_LAND = (-430, 8850)  # m
 
 
 def has_positions(table: Table) -> bool:
@@ -44,9 +43,7 @@ def read_station_list(table: Table, crs: str | None = None) -> StationList:
             "east": east,
             "north": north,
             "angular": angular,
-            "elevation": np.where(
-                (elevation < _LAND[0]) | (elevation > _LAND[1]), np.nan, elevation
-            ),
+            "elevation": on_land(elevation),
             "mean_depth": _mean_depth(table),
             "name": _names(table),
         }
@@ -72,9 +69,9 @@ def read_positions(table: Table) -> tuple[NDArray, NDArray, NDArray[np.bool_]]:
 
 def _metres(table: Table, role: str) -> NDArray[np.float64]:
     values, unit = table.measure(role)
-    if unit not in _METRES:
+    if unit and unit not in geo.METRES:
         raise InputError(f"{table.label} gives the {role} in {unit}. Use metres.")
-    return without_codes(values) * _METRES[unit]
+    return without_codes(values) * geo.METRES[unit or "m"]
 
 
 def _names(table: Table) -> NDArray | str:

@@ -9,7 +9,8 @@ import xarray as xr
 
 from snowgrid import limits
 from snowgrid.errors import InputError, listing
-from snowgrid.stations.records import daily, station_places
+from snowgrid.stations import mean_depths
+from snowgrid.stations.records import daily, station_places, units
 from snowgrid.stations.records.collection import SNOW, Collection, DailySeries
 from snowgrid.stations.records.season import Season
 from snowgrid.stations.records.units import looks_like_metres
@@ -86,7 +87,7 @@ def _winter_rows(collection: Collection, codes: dict[str, str], season: Season) 
     if collection.variable == SNOW:
         maxima = rows.groupby("station", sort=False)["maximum"]
         context.note(
-            "Read as cm, but so small that they may be metres; check the unit of {}.",
+            units.MAY_BE_METRES,
             *(code for code, one in maxima if looks_like_metres(one.to_numpy())),
         )
     return rows
@@ -97,12 +98,11 @@ def _possible(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
         cases = found[["station", column, "winter"]].itertuples(index=False)
         context.note(message, *("{} ({:g} cm in {})".format(*case) for case in cases))
 
-    wrong = daily.impossible(rows["maximum"].to_numpy())
+    wrong = units.impossible(rows["maximum"].to_numpy())
     note("Left out impossible depths: {}.", rows[wrong], "maximum")
     rows = rows[~wrong]
-    # Half a centimetre of slack, for maxima that were rounded and means that were not.
-    wrong = (rows["mean"] < 0) | (rows["mean"] > rows["maximum"] + 0.5)
-    note("Left out means below zero or above their winter's maximum: {}.", rows[wrong], "mean")
+    wrong = units.impossible_means(rows["mean"].to_numpy(), rows["maximum"].to_numpy())
+    note(units.MEANS_LEFT_OUT, rows[wrong], "mean")
     return rows.assign(mean=rows["mean"].mask(wrong))
 
 
@@ -140,10 +140,12 @@ def _dataset(rows: pd.DataFrame, places: pd.DataFrame, collection: Collection) -
             },
         },
     )
+    derived = mean_depths.of_winters(means)
     if not np.isnan(means).all():
+        dataset.attrs |= mean_depths.record(places.index.to_numpy(), derived)
         attrs = {"long_name": "mean snow depth of the winter", "units": "cm"}
         dataset["winter_mean_depth"] = (("station", "winter"), means, attrs)
-    mean = pd.DataFrame(means, index=places.index).mean(axis=1).fillna(places["mean_depth"])
+    mean = pd.Series(derived, places.index).fillna(places["mean_depth"])
     if mean.notna().any():
         attrs = {"long_name": "mean snow depth", "units": "cm"}
         dataset["mean_depth"] = ("station", mean.to_numpy(float), attrs)

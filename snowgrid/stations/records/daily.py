@@ -6,17 +6,13 @@ from numpy.typing import NDArray
 
 from snowgrid.stations.records.collection import DailySeries
 from snowgrid.stations.records.season import Season
-from snowgrid.stations.records.units import DEEPEST
+from snowgrid.stations.records.units import impossible
 from snowgrid.stations.tables.context import Context
 
 SPIKE = 50.0  # cm above, or below, both the day before and the day after
 SENSOR_NOISE = 10.0  # cm that a sensor over bare ground may read below zero
 
 Readings = tuple[NDArray[np.int64], NDArray[np.float64]]
-
-
-def impossible(depths: NDArray[np.float64]) -> NDArray[np.bool_]:
-    return (depths < 0) | (depths > DEEPEST) | (depths == 999) | (depths == 999.9)
 
 
 def summarise(

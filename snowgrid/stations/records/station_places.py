@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from snowgrid import geo, switzerland
 from snowgrid.errors import InputError, listing
@@ -12,6 +13,8 @@ from snowgrid.stations.records.collection import SNOW, Collection
 from snowgrid.stations.records.positions import Points, Positions, convert, in_area
 from snowgrid.stations.tables.context import Context
 
+_LAND = (-430, 8850)  # m
+_DISTORTION = 0.03
 _ANOTHER_PLACE = 5_000  # m; lists of one network differ by less when a station has moved
 
 
@@ -41,7 +44,10 @@ def locate(collection: Collection, wanted: set[str], crs: str | None) -> tuple[p
     target = crs or switzerland.default_crs(*lon_lat.T)
     rows = pd.concat([rows for rows, _, _ in groups])
     rows[["x", "y"]] = np.vstack([convert(points, source, target) for _, points, source in groups])
-    _check_region(rows, lon_lat, crs, collection)
+    if collection.variable == SNOW and not crs:
+        _check_not_tropical(rows, lon_lat)
+    codes, points = rows["station"].to_numpy(), rows[["x", "y"]].to_numpy()
+    check_positions(codes, points, target, collection.context, strict=bool(crs))
     sites = _one_row_each(rows.sort_values("order"), collection.context)
     _note_unplaced(wanted, sites, collection)
     return sites.dropna(subset="elevation"), target
@@ -65,31 +71,54 @@ def _identified(
     return groups
 
 
-def _check_region(
-    rows: pd.DataFrame, lon_lat: Points, crs: str | None, collection: Collection
+def on_land(elevation: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.where((elevation < _LAND[0]) | (elevation > _LAND[1]), np.nan, elevation)
+
+
+def check_positions(
+    codes: NDArray, points: Points, crs: str, context: Context, *, strict: bool = False
 ) -> None:
-    points = rows[["x", "y"]].to_numpy()
-    outside = ~np.isfinite(points).all(axis=1)
-    if crs:
-        outside |= ~in_area(lon_lat, crs, margin=15)
+    """Whether these positions make one network in this CRS.
+
+    Unless `strict`, the fringe of a wide network may lie outside the CRS's area.
+    """
+    outside = ~in_area(convert(points, crs, geo.LON_LAT), crs, margin=15)
+    if not strict and not outside.all():
+        outside = ~np.isfinite(points).all(axis=1)
     if outside.any():
         raise InputError(
-            f"{listing(rows['station'][outside])} lie far outside the area of the model's CRS. "
-            "Check their positions, or give a CRS for their region with --crs."
+            f"{listing(codes[outside])} lie far outside the area of the model's CRS. Check their "
+            "positions and their unit, or give a CRS for their region with --crs."
         )
+    distance = np.hypot(*(points - np.median(points, axis=0)).T)
+    remote = distance > np.clip(6 * np.median(distance), 300e3, 2000e3)
+    context.note(
+        "Kept, but very far from the other stations; check the position of {}.", *codes[remote]
+    )
+    if len(points) > 2 and 0 < distance.max() < 20:
+        context.note(
+            "All stations lie within {} m of each other. Are x and y in metres?",
+            f"{2 * distance.max():.2g}",
+        )
+    error = geo.distance_error(*points[~remote].T, crs)
+    if abs(error) > _DISTORTION:
+        better = switzerland.default_crs(*convert(points, crs, geo.LON_LAT).T)
+        remedy = "Fit a smaller region" if better == crs else f"Read the stations with {better}"
+        context.note(
+            f"Distances between the stations are up to {abs(error) * 100:.0f} % too "
+            f"{'long' if error > 0 else 'short'} in {{}}, and so are the model's ranges. "
+            f"{remedy}, or give another CRS made for the region (--crs).",
+            geo.parse_crs(crs).name,
+        )
+
+
+def _check_not_tropical(rows: pd.DataFrame, lon_lat: Points) -> None:
     lon, lat = np.abs(np.median(lon_lat, axis=0))
-    lowland_tropics = lat < 23 and rows["elevation"].median() < 3000
-    if lowland_tropics and 30 < lon < 80 and collection.variable == SNOW and not crs:
+    if lat < 23 and rows["elevation"].median() < 3000 and 30 < lon < 80:
         raise InputError(
             f"{rows['label'].iloc[0]} puts its snow stations in the tropics, at latitude "
             f"{lat:.0f}. Swap the names lon and lat, or confirm the place with --crs."
         )
-    distance = np.hypot(*(points - np.median(points, axis=0)).T)
-    remote = distance > np.clip(6 * np.median(distance), 300e3, 2000e3)
-    collection.context.note(
-        "Kept, but very far from the other stations; check the position of {}.",
-        *rows["station"][remote],
-    )
 
 
 def _one_row_each(rows: pd.DataFrame, context: Context) -> pd.DataFrame:

@@ -7,10 +7,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from snowgrid.errors import InputError
-from snowgrid.stations.tables.context import CENTIMETRES
 from snowgrid.stations.tables.table import Table
+from snowgrid.variable import CENTIMETRES, DEPTH, Variable
 
-DEEPEST = 1200.0  # cm; no station on Earth has measured more
+DEEPEST = DEPTH.plausible[1]
+MAY_BE_METRES = "Read as cm, but so small that they may be metres; check the unit of {}."
+MEANS_LEFT_OUT = "Left out means below zero or above their winter's maximum: {}."
+_NINES = (997, 998, 999, 999.9)  # the first two are SYNOP's codes for a trace and patchy cover
 _MISSING_CODES = (-999, -999.9, -9999, -9999.9, -99999, -32768)
 _IN_TITLE = re.compile(r"(?:\b(?:in|en|units?|einheit)\W+|[(\[])([mc]m)\b", re.IGNORECASE)
 
@@ -19,9 +22,37 @@ def without_codes(values: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.where(np.isin(values, _MISSING_CODES), np.nan, values)
 
 
-def to_centimetres(values: NDArray[np.float64], unit: str) -> NDArray[np.float64]:
+def as_written(values: NDArray) -> NDArray[np.float64]:
+    """Through the shortest decimal, so that a single-precision 0.29 stays 0.29."""
+    if values.dtype != np.float32:
+        return values.astype(float)
+    places, distinct = pd.factorize(values.ravel(), use_na_sentinel=False)
+    return distinct.astype(str).astype(float)[places].reshape(values.shape)
+
+
+def converted(values: NDArray[np.float64], unit: str, variable: Variable) -> NDArray[np.float64]:
     # Rounded, so that 0.29 m is exactly the 29 cm of another file.
-    return values if unit == "cm" else np.round(values * CENTIMETRES[unit], 6)
+    factor = variable.factor(unit)
+    return values if factor == 1 else np.round(values * factor, 6)
+
+
+def to_centimetres(values: NDArray[np.float64], unit: str) -> NDArray[np.float64]:
+    return converted(values, unit, DEPTH)
+
+
+def impossible(values: NDArray[np.float64], variable: Variable = DEPTH) -> NDArray[np.bool_]:
+    """Of values in the variable's own units."""
+    least, most = variable.plausible
+    return (values < least) | (values > most) | (np.isin(values, _NINES) & bool(variable.name))
+
+
+def left_out_message(variable: Variable) -> str:
+    return f"Left out impossible {'depths' if variable.above_mean_depth else 'values'}: {{}}."
+
+
+def impossible_means(means: NDArray[np.float64], maxima: NDArray[np.float64]) -> NDArray[np.bool_]:
+    # Half a centimetre of slack, for maxima that were rounded and means that were not.
+    return (means < 0) | (means > maxima + 0.5)
 
 
 def depth_unit(
