@@ -5,9 +5,9 @@ import rioxarray  # noqa: F401  (registers the rio accessor)
 import xarray as xr
 
 from snowgrid import geo, limits
-from snowgrid.errors import InputError, listing
+from snowgrid.errors import InputError, listing, warn
 from snowgrid.stations import mean_depths
-from snowgrid.stations.elevation_check import check_swiss_elevations
+from snowgrid.stations.elevation_check import swiss_elevation_notes
 from snowgrid.stations.records import units
 from snowgrid.stations.records.station_places import check_positions, on_land
 from snowgrid.stations.tables.context import Context
@@ -23,6 +23,14 @@ def settle(stations: xr.Dataset | xr.DataArray) -> xr.Dataset:
     are in metres. Mean depths are in cm, and those that came from `winter_mean_depth` are its mean
     over the winters that are left. The checks of reading are made again, and that of elevations.
     """
+    settled, notes = settle_quietly(stations)
+    for note in notes:
+        warn(note)
+    return settled
+
+
+def settle_quietly(stations: xr.Dataset | xr.DataArray) -> tuple[xr.Dataset, list[str]]:
+    """As `settle`, for callers that pass on its findings among their own."""
     stations = _as_dataset(stations)
     crs, variable, context = station_crs(stations), station_variable(stations), Context()
     stations = _in_order(stations)
@@ -30,9 +38,7 @@ def settle(stations: xr.Dataset | xr.DataArray) -> xr.Dataset:
     stations = stations.assign(max_depth=_maxima(stations["max_depth"], variable, context))
     stations = mean_depths.settled(stations, variable, factor, context)
     stations = _placed(stations, crs, context)
-    context.warn()
-    check_swiss_elevations(stations, crs)
-    return stations
+    return stations, context.messages() + swiss_elevation_notes(stations, crs)
 
 
 def station_variable(stations: xr.Dataset) -> Variable:

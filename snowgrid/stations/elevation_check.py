@@ -15,17 +15,23 @@ from snowgrid.errors import listing, warn
 from snowgrid.terrain import layout
 
 
-def check_swiss_elevations(stations: xr.Dataset, crs: str | None = None) -> None:
-    crs = crs or layout.stated_crs(stations)
+def check_swiss_elevations(stations: xr.Dataset) -> None:
+    for note in swiss_elevation_notes(stations, layout.stated_crs(stations)):
+        warn(note)
+
+
+def swiss_elevation_notes(stations: xr.Dataset, crs: str) -> list[str]:
     columns = {name: stations[name].to_numpy() for name in ("x", "y", "elevation")}
     table = pd.DataFrame(columns, index=stations["station"].to_numpy()).dropna()
     if len(table) and switzerland.is_near(*geo.transform(table["x"], table["y"], crs, geo.LON_LAT)):
-        _compare(table, crs, *_swiss_terrain(), "the built-in terrain")
+        return _compare(table, crs, *_swiss_terrain(), "the built-in terrain")
+    return []
 
 
 def check_elevations(table: pd.DataFrame, crs: str, grid: xr.Dataset, terrain: str) -> None:
     own_crs, transform = layout.stated_crs(grid), grid.rio.transform()
-    _compare(table, crs, grid["elevation"].data, own_crs, transform, terrain)
+    for note in _compare(table, crs, grid["elevation"].data, own_crs, transform, terrain):
+        warn(note)
 
 
 @cache
@@ -38,9 +44,9 @@ def _swiss_terrain() -> tuple[np.ndarray, str, Affine]:
 
 def _compare(
     table: pd.DataFrame, crs: str, heights: Any, own_crs: str, transform: Affine, terrain: str
-) -> None:
+) -> list[str]:
     """Compare each station with the nine cells around it, allowing for what a cell averages out."""
-    columns, rows = np.floor(~transform * geo.transform(table["x"], table["y"], crs, own_crs))
+    columns, rows = np.floor(~transform @ geo.transform(table["x"], table["y"], crs, own_crs))
     inside = (rows >= 0) & (rows < heights.shape[0]) & (columns >= 0) & (columns < heights.shape[1])
     windows = dask.compute(
         *(
@@ -58,8 +64,8 @@ def _compare(
         if np.isfinite(around).any()
         and not np.nanmin(around) - slack <= height <= np.nanmax(around) + slack
     ]
-    if odd:
-        warn(
-            f"The elevation of these stations is far from that of {terrain}: {listing(odd)}. "
-            "Check their positions and that all heights are in metres."
-        )
+    note = (
+        f"The elevation of these stations is far from that of {terrain}: {listing(odd)}. "
+        "Check their positions and that all heights are in metres."
+    )
+    return [note] if odd else []

@@ -29,7 +29,7 @@ def fitted(stations, **options):
 def levels(model, sites):
     sites = sites.drop_vars([*sites.data_vars, "winter"])
     with warnings.catch_warnings(action="ignore", category=SnowgridWarning):
-        return sites.snowgrid.return_level(model, 50)
+        return sites.snowgrid.return_level(model, 50).compute()
 
 
 def scaled(stations, size, **labels):
@@ -210,12 +210,14 @@ def test_neighbours_get_no_swiss_divide(some, lon, lat):
     moved = some.assign_coords(
         x=(some.x - some.x.mean()) / 8 + east, y=(some.y - some.y.mean()) / 8 + north
     )
-    assert fitted(moved, divide="auto")._record.frame.divide is None
+    with pytest.raises(InputError, match="there is no divide"):
+        fitted(moved, divide="auto", regions="independent")
 
 
 def test_swiss_stations_in_kilometres_get_the_divide(some):
     kilometres = {axis: (some[axis] / 1000).assign_attrs(units="km") for axis in "xy"}
-    assert fitted(some.assign_coords(kilometres), divide="auto")._record.frame.divide is not None
+    model = fitted(some.assign_coords(kilometres), divide="auto", regions="independent")
+    assert model._record.frame.divide is not None
 
 
 def test_mean_depth_does_not_bound_another_quantity(shared):

@@ -77,7 +77,10 @@ def test_a_large_network_is_left_out_in_sets(model, monkeypatch):
 
 
 def test_other_stations_and_winters_are_named_and_checked():
+    # Not snow, and not over Swiss terrain, so that only the report has something to say.
     everything = simulated.stations(8, 60)
+    everything = everything.assign_coords(y=everything.y + 300_000)
+    everything["max_depth"].attrs = {"long_name": "simulated maximum", "units": ""}
     model = plain_fit(everything.isel(station=slice(6), winter=slice(30)))
     other = everything.isel(station=slice(1, None), winter=slice(30, None)).copy(deep=True)
     other["max_depth"][0, :2] = [-1e4, 1e6]
