@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import special, stats
 
+_FINE_RULE = special.roots_legendre(500)
+
 CORRELATIONS = {
     "spherical": lambda u, s: np.where(u < 1, 1 - 1.5 * u + 0.5 * u**3, 0),
     "circular": lambda u, s: (
@@ -39,6 +41,8 @@ def distribution(family, correlation, values, h, z1, z2):
         b = np.sqrt((nu + 1) / (1 - rho**2))
         first, second = (stats.t.cdf(b * ((z2 / z1) ** (s / nu) - rho), nu + 1) for s in (1, -1))
         return np.exp(-first / z1 - second / z2)
+    if family == "student-copula":
+        return student_copula(np.exp(-1 / z1), np.exp(-1 / z2), rho, values["degrees_of_freedom"])
     # Plackett: the bivariate normal is the integral of its density over the correlation.
     a, b = (special.ndtri(np.exp(-1 / z)) for z in (z1, z2))
     total = 0
@@ -48,6 +52,16 @@ def distribution(family, correlation, values, h, z1, z2):
             -(a * a + b * b - 2 * a * b * np.sin(angle)) / (2 * np.cos(angle) ** 2)
         )
     return np.exp(-1 / z1 - 1 / z2) + total * np.arcsin(rho) / (4 * np.pi)
+
+
+def student_copula(u, v, rho, nu):
+    """Given one variable, the other is Student with one more degree of freedom: integrate that."""
+    u, v, rho = (np.asarray(value)[..., None] for value in (np.fmin(u, v), np.fmax(u, v), rho))
+    nodes, weights = _FINE_RULE
+    share = (nodes + 1) / 2  # its fourth power spreads the nodes over the far tail
+    first, second = special.stdtrit(nu, u * share**4), special.stdtrit(nu, v)
+    spread = np.sqrt((nu + first**2) * (1 - rho**2) / (nu + 1))
+    return 2 * share**3 * u * special.stdtr(nu + 1, (second - rho * first) / spread) @ weights
 
 
 def density(family, correlation, values, h, z1, z2, step=3e-4):
@@ -80,6 +94,10 @@ def brute_force(family, values, distance, winters, rng, storms=300):
     u = distance / values["range"]
     if family == "gaussian-copula":
         return -1 / np.log(special.ndtr(rng.multivariate_normal(0 * u[0], np.exp(-u), winters)))
+    if family == "student-copula":
+        nu = values["degrees_of_freedom"]
+        scores = stats.multivariate_t(shape=np.exp(-u), df=nu).rvs(winters, random_state=rng)
+        return -1 / stats.t.logcdf(scores, nu)
     nu = values["degrees_of_freedom"] if family == "extremal-t" else 1
     mean = 2 ** (nu / 2 - 1) * special.gamma((nu + 1) / 2) / np.sqrt(np.pi)
     root = np.linalg.cholesky(np.exp(-u))

@@ -11,7 +11,7 @@ from snowgrid.terrain.layout import georeference
 from tests import plain
 
 FAMILIES = ["smith", "schlather", "brown-resnick", "extremal-t", "gaussian-copula"]
-MAX_STABLE = FAMILIES[:-1]
+MAX_STABLE = FAMILIES[:4]
 WEST, SOUTH = 2_670_000, 1_120_000  # of a square of 70 km across the Swiss divide
 
 

@@ -21,7 +21,7 @@ def smaller_region(data: Prepared) -> int:
 
 
 def choose_correlation(family: str, correlation: str | None) -> str | None:
-    check_choice("family", family, FAMILIES)
+    check_choice("family", family, FAMILIES.keys())
     check_choice("correlation", correlation or "spherical", CORRELATIONS)
     if FAMILIES[family].has_correlation:
         return correlation or "spherical"

@@ -13,7 +13,7 @@ from snowgrid.errors import InputError
 from snowgrid.model.frame import Frame
 from snowgrid.stats.compiled import Array
 from snowgrid.stats.dependence.climate import Sites
-from snowgrid.stats.dependence.families.base import Family, MaxStable
+from snowgrid.stats.dependence.families.base import Family
 from snowgrid.stats.dependence.inference import Inference
 from snowgrid.stats.dependence.likelihood import Specification
 from snowgrid.stats.dependence.uncertainty import Bootstrap
@@ -112,13 +112,9 @@ class ModelRecord:
         return self.specification.law(self.values)
 
     @property
-    def max_stable_law(self) -> MaxStable:
-        if not isinstance(self.law, MaxStable):
-            raise InputError(
-                f"The {self.law.title} has no extremal coefficient: it is not max-stable, and its "
-                "dependence fades as winters get rarer, so no one number describes it. Map its "
-                "joint risk at the return periods you need, or use a max-stable model."
-            )
+    def max_stable_law(self) -> Family:
+        """The law, if its rarest winters are max-stable, so that it has an extremal coefficient."""
+        self.law.extremal_coefficient(self.law.link(np.ones(1)))  # the family refuses if not
         return self.law
 
     @cached_property

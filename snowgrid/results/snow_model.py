@@ -14,7 +14,7 @@ from snowgrid.model import storage
 from snowgrid.model.record import ModelRecord
 from snowgrid.model.sites import Site, resolve_sites, site_distances, site_margins, with_elevations
 from snowgrid.model.thresholds import check_one_threshold, site_levels
-from snowgrid.stats.risk.exceedance_counts import count_distribution
+from snowgrid.stats.risk.exceedance_counts import chances_of_at_least, count_distribution
 from snowgrid.stats.simulation.simulate import simulate
 
 
@@ -118,13 +118,10 @@ class SnowModel:
         levels = site_levels(record, found, return_period, depth)
         rng = np.random.default_rng(seed)
         batches = count_distribution(record.law, site_distances(record, found), levels, rng)
-        at_least = np.cumsum(batches[:, ::-1], axis=1)[:, ::-1]
+        at_least, error = chances_of_at_least(batches)
+        exactly = at_least - np.r_[at_least[1:], 0]
         table = pd.DataFrame(
-            {
-                "probability": batches.mean(axis=0),
-                "at_least": at_least.mean(axis=0),
-                "standard_error": at_least.std(axis=0, ddof=1) / np.sqrt(len(batches)),
-            }
+            {"probability": exactly, "at_least": at_least, "standard_error": error}
         )
         return table.assign(return_period=1 / table["at_least"]).rename_axis("count")
 

@@ -1,13 +1,18 @@
 """Turning pairwise distances into a valid law for several sites."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from snowgrid.errors import warn
 from snowgrid.stats.compiled import Array
 from snowgrid.stats.dependence.climate import INDEPENDENT
-from snowgrid.stats.dependence.families.base import Family
+
+if TYPE_CHECKING:
+    from snowgrid.stats.dependence.families.base import Family
 
 
 def dependent_sets(law: Family, distance: Array) -> Iterator[tuple[Array, Array]]:
@@ -15,7 +20,7 @@ def dependent_sets(law: Family, distance: Array) -> Iterator[tuple[Array, Array]
     with_first = distance[0] < INDEPENDENT
     for members in (np.flatnonzero(with_first), np.flatnonzero(~with_first)):
         if members.size:
-            yield members, _valid(law, law.link(distance[np.ix_(members, members)]))
+            yield members, law.valid_links(law.link(distance[np.ix_(members, members)]))
 
 
 def square_root(covariance: Array) -> Array:
@@ -24,13 +29,13 @@ def square_root(covariance: Array) -> Array:
     return axes * np.sqrt(np.maximum(sizes, 0)) @ axes.T
 
 
-def _valid(law: Family, links: Array) -> Array:
+def repaired(links: Array, correlation: str) -> Array:
     """Compactly supported correlations are only sure to be valid in two or three dimensions."""
-    least = np.linalg.eigvalsh(links)[0] if law.has_correlation else 0
+    least = np.linalg.eigvalsh(links)[0]
     if least > -1e-8:
         return links
     warn(
-        f"The {law.correlation} correlation is not positive definite at these sites (least "
+        f"The {correlation} correlation is not positive definite at these sites (least "
         f"eigenvalue {least:.2g}), so its negative eigenvalues were set to zero. The exponential, "
         "powered-exponential, matern and cauchy correlations are valid everywhere."
     )

@@ -1,6 +1,9 @@
 """What a model says about two sites at a given climate distance."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +11,9 @@ from scipy.optimize.elementwise import find_root
 
 from snowgrid.stats.compiled import TILE, Array, kernel, same_bits
 from snowgrid.stats.dependence.climate import INDEPENDENT
-from snowgrid.stats.dependence.families.base import Family, MaxStable
+
+if TYPE_CHECKING:
+    from snowgrid.stats.dependence.families.base import Family
 
 # Knots in squared distance, 128 to the octave, so that a float's leading bits are the index.
 _SHIFT = 52 - 7
@@ -22,14 +27,16 @@ def chance(level: ArrayLike) -> Array:
     return -np.expm1(-1 / np.asarray(level))
 
 
-def extremal_coefficient(law: MaxStable, distance: Array) -> Array:
+def extremal_coefficient(law: Family, distance: Array) -> Array:
+    """In the limit of rare winters. A family that has none refuses."""
     return np.where(distance > INDEPENDENT, 2.0, law.extremal_coefficient(law.link(distance)))
 
 
 def both_exceed(law: Family, first: ArrayLike, second: ArrayLike, distance: Array) -> Array:
     first, second = np.asarray(first), np.asarray(second)
     apart, most = chance(first) * chance(second), np.minimum(chance(first), chance(second))
-    together = np.clip(law.both_exceed(first, second, law.link(distance)), apart, most)
+    least = apart if law.never_below_independence else 0
+    together = np.clip(law.both_exceed(first, second, law.link(distance)), least, most)
     return np.where(distance > INDEPENDENT, apart, together)
 
 
@@ -41,6 +48,8 @@ def level_given(law: Family, given: float, probability: float, distance: Array) 
 
     # The answer lies between those for independence and for full dependence.
     lower, upper = -np.log(-np.log1p(-probability * np.array([1, chance(given)])))
+    if not law.never_below_independence:  # then only full opposition bounds it
+        lower = -np.log(-np.log((1 - probability) * chance(given)))
     found = find_root(
         surplus, (lower - 0.1, upper + 0.1), args=(distance,), tolerances={"xatol": 1e-9}
     )

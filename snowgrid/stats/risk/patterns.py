@@ -5,6 +5,10 @@ It is sampled by Genz's sequential conditioning at fixed quasi-random points. An
 then exceeded with a normal probability per draw: a smooth function of the cell, with no speckle.
 """
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 import scipy
 from scipy.linalg import solve_triangular
@@ -13,8 +17,9 @@ from scipy.special import ndtr, ndtri
 from snowgrid import limits
 from snowgrid.errors import warn
 from snowgrid.stats.compiled import TILE, Array, kernel, normal_cdf_single
-from snowgrid.stats.dependence.families.base import Family
-from snowgrid.stats.dependence.pairs import chance
+
+if TYPE_CHECKING:
+    from snowgrid.stats.dependence.families.base import Anchored
 
 _FEATURES = limits.GROUP_SITES + 1  # two for the anchor and one for each other site
 _PILOT, _DRAWS, _FOR_RATES = 128, 2**13, 8
@@ -23,7 +28,7 @@ _PILOT, _DRAWS, _FOR_RATES = 128, 2**13, 8
 class Patterns:
     """`signs` is (pattern, site): 1 exceeded, -1 not, 0 either. The first 1 is the anchor."""
 
-    def __init__(self, law: Family, links: Array, levels: Array, signs: Array):
+    def __init__(self, law: Anchored, links: Array, levels: Array, signs: Array):
         self.law, self.links, self.levels, self.signs = law, links, levels, signs
         self.anchors = (signs == 1).argmax(axis=1)
         self._factors = {anchor: self._factor(anchor) for anchor in np.unique(self.anchors)}
@@ -75,7 +80,7 @@ class Patterns:
         loadings = solve_triangular(self._factors[anchor], cross, lower=True)
         variance = law.anchored_covariance(own, own, np.asarray(law.same_site))
         left = variance - (loadings**2).sum(axis=0)
-        if law.has_correlation and (left < -1e-3).any():
+        if law.unit_variance and (left < -1e-3).any():
             warn(
                 f"The {law.correlation} correlation is not positive definite at some cells; "
                 "their variance given the sites was raised to zero."
@@ -108,7 +113,7 @@ class Patterns:
     def _condition(self, anchor: int, uniforms: Array, signs: Array) -> tuple[Array, Array]:
         law, level, others = self.law, self.levels[anchor], self._others(anchor)
         # Cubing favours the great storms that reach many sites.
-        weights = 3 * uniforms[:, 0] ** 2 * (1 / level if law.max_stable else chance(level))
+        weights = 3 * uniforms[:, 0] ** 2 * law.anchor_rate(level)
         draws = law.anchor_draws(uniforms[:, :2] ** [3, 1], level)
         means = draws @ law.anchored_mean(self.links[anchor, others], self.levels[others])
         factor, noise = self._factors[anchor], np.zeros_like(means)

@@ -1,18 +1,25 @@
 """Approximate simulation of whole fields; docs/simulation.md gives the method and its error.
 
-A winter is a short list of storms, each a function of the climate coordinates. They are chosen
-at knots spread over the map, and any block of cells can then evaluate them on its own.
+A winter is a function of the climate coordinates, which any block of cells can evaluate on its
+own. For a max-stable family it is a short list of storms, chosen at knots spread over the map.
 """
 
+from __future__ import annotations
+
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp
+from scipy.special import logsumexp
 
 from snowgrid.errors import warn
 from snowgrid.stats.compiled import Array
-from snowgrid.stats.dependence.families.base import Family, MaxStable
 from snowgrid.stats.simulation.waves import Spectrum, Waves
+
+if TYPE_CHECKING:
+    from snowgrid.stats.dependence.families.base import Family, MaxStable
 
 _FEWEST_KNOTS, _MOST_KNOTS = 250, 1200
 _CLOSE, _TOO_FAR = 1.4, 1.71  # extremal coefficients between a cell and its nearest knot
@@ -32,46 +39,36 @@ class Domain:
     spectrum: Spectrum
 
     @classmethod
-    def covering(cls, law: Family, points: Array) -> "Domain":
+    def covering(cls, law: Family, points: Array) -> Domain:
         """For (5, site) coordinates of cells from all over the map."""
         extent, centre = np.ptp(points, axis=1), points.mean(axis=1, keepdims=True)
         axes = np.union1d([0, 1], np.flatnonzero(extent > 0))
         spectrum = Spectrum.nearest(law, len(axes), max(float(np.linalg.norm(extent)), 1))
-        return cls(law, axes, centre, _knots(law, (points - centre)[axes]), spectrum)
+        return cls(law, axes, centre, law.knots((points - centre)[axes]), spectrum)
 
-    def winter(self, rng: np.random.Generator) -> "Field":
+    def winter(self, rng: np.random.Generator) -> Field:
         waves = self.spectrum.draw(rng)
-        features = waves.features(self.knots)
-        if isinstance(self.law, MaxStable):
-            return Field(self, waves, *_leading_storms(self.law, features, rng))
-        return Field(self, waves, rng.standard_normal((1, features.shape[1])), np.zeros(1))
+        return Field(self, waves, self.law.field(waves.features(self.knots), rng))
 
 
 @dataclass(frozen=True)
 class Field:
     domain: Domain
     waves: Waves
-    storms: Array  # (storm, feature)
-    log_sizes: Array
+    of_features: Callable[[Array], Array]
 
     def __call__(self, points: Array) -> Array:
         """Unit Fréchet values at (5, site) climate coordinates."""
-        law, points = self.domain.law, (points - self.domain.centre)[self.domain.axes]
+        points = (points - self.domain.centre)[self.domain.axes]
         values = np.empty(points.shape[1])
         for start in range(0, len(values), _BATCH):
             features = self.waves.features(points[:, start : start + _BATCH])
-            values[start : start + _BATCH] = (
-                np.exp((_log_profiles(law, self.storms, features).T + self.log_sizes).max(axis=1))
-                if law.max_stable
-                else -1 / log_ndtr(features @ self.storms[0])
-            )
+            values[start : start + _BATCH] = self.of_features(features)
         return values
 
 
-def _knots(law: Family, points: Array) -> Array:
+def storm_knots(law: MaxStable, points: Array) -> Array:
     """Each is the point farthest from those before, so that summits and corners have theirs."""
-    if not isinstance(law, MaxStable):
-        return points[:, :1]
     chosen, squares = [0], np.full(points.shape[1], np.inf)
     while True:
         squares = np.minimum(squares, ((points - points[:, chosen[-1:]]) ** 2).sum(axis=0))
@@ -88,6 +85,14 @@ def _knots(law: Family, points: Array) -> Array:
     return points[:, chosen]
 
 
+def storm_field(law: MaxStable, knots: Array, rng: np.random.Generator) -> Callable[[Array], Array]:
+    return partial(_highest_storm, law, *_leading_storms(law, knots, rng))
+
+
+def _highest_storm(law: MaxStable, storms: Array, log_sizes: Array, features: Array) -> Array:
+    return np.exp((law.log_profiles(storms, features).T + log_sizes).max(axis=1))
+
+
 def _leading_storms(law: MaxStable, knots: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     """Storms that come near the maximum at a knot, and their log sizes; `knots` are features.
 
@@ -98,8 +103,8 @@ def _leading_storms(law: MaxStable, knots: Array, rng: np.random.Generator) -> t
     batches: list[tuple[Array, Array, Array]] = []
     while not batches or np.log(len(knots) / arrival) > maxima.min():
         arrivals = arrival + np.cumsum(rng.exponential(size=_BATCH))
-        storms = _anchored(law, knots[rng.integers(len(knots), size=_BATCH)], rng)
-        logs = _log_profiles(law, storms, knots)
+        storms = law.field_storms(knots[rng.integers(len(knots), size=_BATCH)], rng)
+        logs = law.log_profiles(storms, knots)
         sizes = np.log(len(knots) / arrivals) - logsumexp(logs, axis=1)
         logs += sizes[:, None]
         arrival, maxima = arrivals[-1], np.maximum(maxima, logs.max(axis=0))
@@ -110,24 +115,3 @@ def _leading_storms(law: MaxStable, knots: Array, rng: np.random.Generator) -> t
     count = np.clip((nearness > _FAINT).sum(), _FEWEST_STORMS, _MOST_STORMS)
     leading = np.argsort(-nearness, kind="stable")[:count]
     return storms[leading], sizes[leading]
-
-
-def _anchored(law: MaxStable, anchors: Array, rng: np.random.Generator) -> Array:
-    """Storms weighted by their height at an anchor, as `MaxStable.storms` draws them at sites."""
-    noise = rng.standard_normal(anchors.shape)
-    if not law.has_correlation:
-        return noise + anchors
-    radius = np.sqrt(rng.chisquare(_power(law) + 1, len(anchors)))
-    return noise + anchors * (radius - (noise * anchors).sum(axis=1))[:, None]
-
-
-def _log_profiles(law: Family, storms: Array, features: Array) -> Array:
-    """(storm, site), up to a constant per storm: log-Gaussian, or a power of a Gaussian field."""
-    latent = storms @ features.T
-    if not law.has_correlation:
-        return latent - np.einsum("sf,sf->s", features, features) / 2
-    return _power(law) * np.log(np.maximum(latent, 1e-300))
-
-
-def _power(law: Family) -> float:
-    return law.values.get("degrees_of_freedom", 1.0)

@@ -1,13 +1,16 @@
 """Exact simulation at sites."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from snowgrid.stats.compiled import Array
-from snowgrid.stats.dependence.families.base import Family, MaxStable
-from snowgrid.stats.dependence.joint_law import dependent_sets, square_root
+from snowgrid.stats.dependence.joint_law import dependent_sets
+
+if TYPE_CHECKING:
+    from snowgrid.stats.dependence.families.base import Family, MaxStable
 
 _BATCH = 2_000_000  # values held at a time
 _NEIGHBOURS = 8  # earlier sites at which a storm is tried before it is drawn everywhere
@@ -17,18 +20,13 @@ def simulate(law: Family, distance: Array, winters: int, rng: np.random.Generato
     """Unit Fréchet maxima, (winter, site), for a matrix of climate distances."""
     result = np.empty((winters, len(distance)))
     for members, links in dependent_sets(law, distance):
-        root, step = square_root(law.latent_covariance(links)), _BATCH // len(members)
+        draw, step = law.site_sampler(links), _BATCH // len(members)
         for start in range(0, winters, step):
-            count = min(step, winters - start)
-            result[start : start + count, members] = (
-                _extremal_functions(law, links, root, count, rng)
-                if isinstance(law, MaxStable)
-                else -1 / log_ndtr(rng.standard_normal((count, len(root))) @ root)
-            )
+            result[start : start + step, members] = draw(min(step, winters - start), rng)
     return result
 
 
-def _extremal_functions(
+def extremal_functions(
     law: MaxStable, links: Array, root: Array, winters: int, rng: np.random.Generator
 ) -> Array:
     """Dombry, Engelke and Oesting's algorithm: site by site, draw only storms that can matter."""

@@ -14,6 +14,7 @@ LAWS = [("smith", None), ("brown-resnick", None)] + [
     for family in ("schlather", "extremal-t", "gaussian-copula")
     for correlation in plain.CORRELATIONS
 ]
+LAWS += [("student-copula", name) for name in ("spherical", "matern", "powered-exponential")]
 FULL = Structure(("elevation", "mean_depth", "region"), "transformed", "blended", 2)
 STRUCTURES = [
     FULL,
@@ -112,7 +113,7 @@ def test_winters_scores_add_up_to_the_gradient():
     np.testing.assert_allclose(total, list(function(values)[1].values()), rtol=1e-9)
 
 
-@pytest.mark.parametrize(("family", "correlation"), LAWS[:2] + LAWS[8::9])
+@pytest.mark.parametrize(("family", "correlation"), LAWS[:2] + LAWS[8::9] + LAWS[-1:])
 def test_very_different_neighbours_stay_finite(family, correlation):
     specification = Specification(family, correlation, False, STRUCTURES[1])
     values = random_case(specification, 0)[0]

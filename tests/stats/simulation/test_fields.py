@@ -14,6 +14,7 @@ LAWS = [
     FAMILIES["brown-resnick"]({"range": 60, "smooth": 1, "nugget": 0.1}),
     FAMILIES["extremal-t"]({"range": 200, "degrees_of_freedom": 4}, "exponential"),
     FAMILIES["gaussian-copula"]({"range": 60, "smooth": 1.5, "nugget": 0.2}, "matern"),
+    FAMILIES["student-copula"]({"range": 90, "degrees_of_freedom": 3}, "exponential"),
 ]
 POINTS = np.random.default_rng(0).uniform(0, [100, 100, 50, 20, 20], (400, 5)).T
 

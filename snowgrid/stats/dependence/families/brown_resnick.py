@@ -52,6 +52,12 @@ class BrownResnick(MaxStable):
     ) -> Array:
         return np.exp(latent - at_anchor - to_anchor)
 
+    def field_storms(self, anchors: Array, rng: np.random.Generator) -> Array:
+        return rng.standard_normal(anchors.shape) + anchors
+
+    def log_profiles(self, storms: Array, features: Array) -> Array:
+        return storms @ features.T - np.einsum("sf,sf->s", features, features) / 2
+
     def anchor_draws(self, uniforms: Array, level: float) -> Array:
         return np.column_stack([np.log(level / uniforms[:, 0]), np.ones(len(uniforms))])
 

@@ -46,6 +46,14 @@ class ExtremalT(Correlated, MaxStable):
         radius = np.sqrt(rng.chisquare(self.power + 1, (len(latent), 1)))
         return np.maximum(to_anchor + (latent - to_anchor * at_anchor) / radius, 0) ** self.power
 
+    def field_storms(self, anchors: Array, rng: np.random.Generator) -> Array:
+        noise = rng.standard_normal(anchors.shape)
+        radius = np.sqrt(rng.chisquare(self.power + 1, len(anchors)))
+        return noise + anchors * (radius - (noise * anchors).sum(axis=1))[:, None]
+
+    def log_profiles(self, storms: Array, features: Array) -> Array:
+        return self.power * np.log(np.maximum(storms @ features.T, 1e-300))
+
     def anchor_draws(self, uniforms: Array, level: float) -> Array:
         at_anchor = np.sqrt(chdtri(self.power + 1, uniforms[:, 1]))
         unit = at_anchor * (uniforms[:, 0] / level) ** (1 / self.power)

@@ -1,19 +1,28 @@
 """The Gaussian copula, whose dependence fades in the tail. It is not max-stable."""
 
 import numpy as np
-from scipy.special import ndtr, ndtri, ndtri_exp, owens_t
+from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp, owens_t
 
 from snowgrid.stats.compiled import Array, kernel, log
-from snowgrid.stats.dependence.families.base import Correlated
+from snowgrid.stats.dependence.families.elliptical import Elliptical
 
 
-class GaussianCopula(Correlated):
+class GaussianCopula(Elliptical):
     title = "Gaussian copula"
-    max_stable = False
+    never_below_independence = True
+
+    def score(self, level: Array) -> Array:
+        return ndtri_exp(-1 / level)
+
+    def level(self, score: Array) -> Array:
+        return -1 / log_ndtr(score)
+
+    def divisors(self, winters: int, rng: np.random.Generator) -> Array:
+        return np.ones(winters)
 
     def prepare(self, levels: Array, present: Array) -> Array:
         """Sums over shared winters, (sum, station, station): the likelihood needs no more."""
-        scores = ndtri_exp(-1 / levels) * present
+        scores = self.score(levels) * present
         squares, margins = ((term @ present.T) for term in (scores**2, present / levels))
         return np.stack(
             [present @ present.T, scores @ scores.T, squares + squares.T, margins + margins.T]
@@ -24,7 +33,7 @@ class GaussianCopula(Correlated):
 
     def both_exceed(self, first: Array, second: Array, link: Array) -> Array:
         # Owen's formula for the bivariate normal, which divides by both limits.
-        h, k = (-ndtri_exp(-1 / level) for level in (first, second))
+        h, k = -self.score(first), -self.score(second)
         h, k = np.where(h == 0, 1e-100, h), np.where(k == 0, 1e-100, k)
         root = np.sqrt(np.maximum(1 - link * link, 1e-200))
         wedges = owens_t(h, (k / h - link) / root) + owens_t(k, (h / k - link) / root)
@@ -33,9 +42,6 @@ class GaussianCopula(Correlated):
     def anchor_draws(self, uniforms: Array, level: float) -> Array:
         above = -ndtri(uniforms[:, 0] * -np.expm1(-1 / level))
         return np.column_stack([above, np.ones(len(uniforms))])
-
-    def anchored_mean(self, to_anchor: Array, level: Array) -> Array:
-        return np.stack(np.broadcast_arrays(to_anchor, -ndtri_exp(-1 / level)))
 
 
 @kernel
