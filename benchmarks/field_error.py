@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 import snowgrid
 from snowgrid.maps.engine import steps
+from snowgrid.maps.engine.strips import Block
 from snowgrid.results.snow_model import record_of
 from snowgrid.stats.dependence.empirical import expected_coefficient, from_madogram
 from snowgrid.stats.dependence.families import FAMILIES
@@ -33,7 +34,7 @@ def swiss_cells():
     """Climate coordinates of every cell under the paper's model."""
     record, grid = record_of("blanchet-davison-2011"), snowgrid.open_dem()
     place = (grid[name].to_numpy() for name in ("elevation", "x", "y"))
-    cells = steps.gather(*place, record.frame.crs, record)
+    cells = Block.of(*place, record.frame.crs, record.frame).cells(slice(None))
     return steps.climate(record, cells, steps.kriged_depth(record, cells))
 
 

@@ -64,10 +64,7 @@ def __dir__() -> list[str]:
 
 @wrapt.when_imported("xarray")
 def _register_accessors(xarray: Any) -> None:
-    # The accessor module loads at first use: this hook may fire in the middle of our own imports.
-    xarray.register_dataset_accessor("snowgrid")(
-        lambda dataset: import_module("snowgrid.accessor").DatasetAccessor(dataset)
-    )
-    xarray.register_dataarray_accessor("snowgrid")(
-        lambda raster: import_module("snowgrid.accessor").RasterAccessor(raster)
-    )
+    from snowgrid.accessor import DatasetAccessor, RasterAccessor
+
+    xarray.register_dataset_accessor("snowgrid")(DatasetAccessor)
+    xarray.register_dataarray_accessor("snowgrid")(RasterAccessor)

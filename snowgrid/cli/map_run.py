@@ -8,9 +8,10 @@ import xarray as xr
 
 from snowgrid.cli.options import split
 from snowgrid.errors import warn
-from snowgrid.maps.catalogue import Request, build_maps
+from snowgrid.maps.catalogue import build_maps, completed
 from snowgrid.maps.engine.ground import grid_ground
 from snowgrid.maps.engine.scene import Scene
+from snowgrid.maps.layer import Request
 from snowgrid.model import storage
 from snowgrid.model.fitting import fit_notes
 from snowgrid.model.record import ModelRecord
@@ -35,9 +36,8 @@ def lazy_maps(
 ) -> tuple[ModelRecord, dict[str, xr.DataArray]]:
     record = storage.load(model)
     groups = [split(text) for text in group]
-    request = Request(layers or [], reference, groups, return_period, depth, engine).completed(
-        record
-    )
+    request = Request(layers or [], reference, groups, return_period, depth, engine)
+    request = completed(request, record)
     if not record.inference.converged:
         warn(fit_notes(record.inference)[0])
 

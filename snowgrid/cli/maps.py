@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from snowgrid.cli import options
+from snowgrid.maps.registry import layer_names
 
 
 def _bounds(_: click.Context, __: click.Parameter, text: str | None) -> Any:
@@ -39,16 +40,21 @@ def _bounds(_: click.Context, __: click.Parameter, text: str | None) -> Any:
 )
 @click.option("--group", multiple=True, metavar="A,B,C", help="Up to ten sites for joint risk.")
 @click.option("--return-period", multiple=True, type=float, metavar="YEARS", help="[default: 50]")
-@click.option("--depth", multiple=True, type=float, metavar="CM", help="A threshold as a depth.")
+@click.option(
+    "--depth",
+    multiple=True,
+    type=float,
+    metavar="VALUE",
+    help="A threshold in the model's units: cm of snow, or kN/m² of load.",
+)
 @click.option("--elevation", type=float, metavar="METRES", help="Put every cell at one elevation.")
 @click.option(
     "--layers",
     multiple=True,
     callback=options.names,
     metavar="NAME,...",
-    help="By default mean_depth, extremal_coefficient, joint_risk, return_level and extrapolated. "
-    "Also any_risk, conditional_risk, conditional_return_level, return_period, gev_parameters, "
-    "mean_depth_error, return_level_error and extremal_coefficient_error.",
+    help=f"By default {', '.join(layer_names('by default'))}. "
+    f"Also {', '.join(layer_names('on request'))}.",
 )
 @click.option(
     "--format",

@@ -1,6 +1,7 @@
-"""The colours and classes of each layer, shared by the drawn maps and the QGIS styles."""
+"""From a layer's style to classes and colours, shared by the drawn maps and the QGIS styles."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -11,63 +12,15 @@ from matplotlib.colors import to_hex
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
+from snowgrid.maps.layer import Style
+from snowgrid.maps.registry import REGISTRY, layer_of
+
 MOST_CLASSES = 12
 SKEWED = 8  # largest over smallest value, past which classes grow in ratio rather than in steps
 LADDERS = ((1, 1.5, 2, 3, 4, 5, 7), (1, 1.5, 2, 3, 5, 7), (1, 2, 3, 5), (1, 2, 5), (1, 3), (1,))
 
 
-@dataclass(frozen=True)
-class Style:
-    label: str
-    colours: str  # a Matplotlib colour map
-    part: tuple[float, float] = (0.0, 1.0)  # of that map; its darkest end would hide the relief
-    breaks: tuple[float, ...] = ()  # fixed classes; otherwise they follow the values
-    top_percentile: float = 99
-    widest_ratio: float = 100
-    centred: bool = False
-    names: tuple[str, ...] = ()  # of the categories 0, 1, ...
-
-
-def _depth(label: str) -> Style:
-    return Style(label, "YlGnBu", (0.03, 0.92))
-
-
-def _risk(label: str) -> Style:
-    # The peak around a reference site is small but is the point of the map.
-    return Style(label, "inferno_r", (0.02, 0.8), top_percentile=100, widest_ratio=1000)
-
-
-def _error(label: str) -> Style:
-    return Style(label, "RdPu", (0.03, 0.9))
-
-
-_ONE_TO_TWO = tuple(step / 20 for step in range(20, 41))
-_ZERO_TO_ONE = tuple(step / 10 for step in range(11))
-STYLES = {
-    "mean_depth": _depth("Mean depth"),
-    "return_level": _depth("Return level"),
-    "conditional_return_level": _depth("Return level"),
-    "gev_location": _depth("GEV location"),
-    "gev_scale": _depth("GEV scale"),
-    "gev_shape": Style("GEV shape", "PuOr_r", (0.1, 0.9), centred=True),
-    "simulated_field": _depth("Simulated value"),
-    "extremal_coefficient": Style("Extremal coefficient", "magma", (0.15, 1), _ONE_TO_TWO),
-    "empirical_extremal_coefficient": Style(
-        "Extremal coefficient", "magma", (0.15, 1), _ONE_TO_TWO
-    ),
-    "joint_risk": _risk("Chance"),
-    "any_risk": _risk("Chance"),
-    "conditional_risk": Style("Conditional chance", "inferno_r", (0.02, 0.8), _ZERO_TO_ONE),
-    "return_period": Style("Return period", "viridis", (0.12, 1), widest_ratio=10_000),
-    "mean_depth_error": _error("Standard error"),
-    "return_level_error": _error("Standard error"),
-    "extremal_coefficient_error": _error("Standard error"),
-    "extrapolated": Style(
-        "", "Oranges", (0.05, 0.7), (-0.5, 0.5, 1.5), names=("Like the stations", "Extrapolated")
-    ),
-}
 PLAIN = Style("", "viridis", (0.12, 1))
-LONGEST_PERIOD = 10_000  # years; longer ones share the last class
 
 
 @dataclass(frozen=True)
@@ -91,9 +44,28 @@ class Scale:
     def classify(self, values: NDArray[Any]) -> NDArray[np.intp]:
         return np.searchsorted(self.edges[1:-1], values)
 
+    def tick(self, value: float) -> str:
+        """How a colour bar writes one of the breaks."""
+        return f"{float(f'{1 / value:.6g}'):,.12g}" if self.style.in_years else number(value)
+
+    def caption(self, units: object) -> str:
+        """What a colour bar with those ticks is called. Empty for an unknown layer."""
+        label, unit = self.style.label, unit_text(units)
+        if self.style.in_years:
+            return "Once in so many years"
+        if label == "Extremal coefficient":
+            unit = "1: fully dependent, 2: independent"
+        return f"{label} ({unit})" if label and unit else label
+
     def labels(self, units: str) -> list[str]:
         if self.style.names:
             return ["Other"] * self.open_below + [*self.style.names] + ["Other"] * self.open_above
+        if self.style.in_years:
+            years = [self.tick(chance) for chance in self.breaks]
+            texts = [f"{often} – {rare} years" for rare, often in pairwise(years)]
+            texts[:0] = [f"{years[0]} years or more"] * self.open_below
+            texts += [f"under {years[-1]} years"] * self.open_above
+            return [f"once in {text}" for text in texts]
         texts = [f"{number(low)} – {number(high)}" for low, high in pairwise(self.breaks)]
         texts[:0] = [f"≤ {number(self.breaks[0])}"] * self.open_below
         texts += [f"> {number(self.breaks[-1])}"] * self.open_above
@@ -108,12 +80,30 @@ def unit_text(units: object) -> str:
     return {"1": "", "1/year": "per year"}.get(str(units or ""), str(units or ""))
 
 
+def known_styles() -> dict[str, Style]:
+    """By the name of the raster."""
+    found: dict[str, Style] = {}
+    for name in REGISTRY:
+        style = layer_of(name).style
+        found |= {name: style} if isinstance(style, Style) else dict(style)
+    return found
+
+
 def style_of(layer: object) -> Style:
-    return STYLES.get(str(layer), PLAIN)
+    return PLAIN if layer is None else known_styles().get(str(layer), PLAIN)
 
 
-def choose_scale(layer: object, sample: NDArray[Any], lowest: float, highest: float) -> Scale:
-    """Classes for a layer, from a sample of its cells and its true extremes."""
+def choose_scale(
+    layer: object,
+    sample: NDArray[Any],
+    lowest: float,
+    highest: float,
+    attrs: Mapping[Any, Any] | None = None,
+) -> Scale:
+    """Classes for a layer, from a sample of its cells and its true extremes.
+
+    With the raster's `attrs`, joint risk runs from independence to full dependence.
+    """
     style = style_of(layer)
     values = sample[np.isfinite(sample)].astype(float)
     if not values.size:
@@ -121,13 +111,30 @@ def choose_scale(layer: object, sample: NDArray[Any], lowest: float, highest: fl
     low, high = np.percentile(values, [1, style.top_percentile])
     if style.top_percentile == 100 and math.isfinite(highest):
         high = highest
-    if layer == "return_period":
-        low, high = min(low, LONGEST_PERIOD / 10), min(high, LONGEST_PERIOD)
-    breaks = style.breaks or _breaks(style, float(low), float(high))
+    low, high = float(min(low, style.highest_break / 10)), float(min(high, style.highest_break))
+    if style.in_years:
+        ends = style.ends(attrs, high) if style.ends and attrs else None
+        breaks = _chances_in_years(style, low, high, ends)
+    else:
+        breaks = style.breaks or _breaks(style, low, high)
     slack = 1e-6 * max(abs(breaks[0]), abs(breaks[-1]))  # float32 rounding opens no class
-    return Scale(
-        style, breaks, bool(lowest < breaks[0] - slack), bool(highest > breaks[-1] + slack)
-    )
+    below = breaks[0] - (1e-5 * breaks[0] if style.in_years else slack)
+    return Scale(style, breaks, bool(lowest < below), bool(highest > breaks[-1] + slack))
+
+
+def _chances_in_years(
+    style: Style, low: float, high: float, ends: tuple[float, float] | None
+) -> tuple[float, ...]:
+    """Chances whose inverses are round numbers of years."""
+    if ends:
+        first, last = 1 / ends[1], 1 / ends[0]
+        between = [rung for rung in _ladder(first, last) if 1.1 * first < rung < last / 1.1]
+        years = (first, *between, last)
+    else:
+        high = min(max(high, 1e-30), 1)
+        first, last = 1 / high, 1 / min(max(low, high / style.widest_ratio), high)
+        years = _ladder(first, last) if last > 3 * first else _breaks(style, first, last)
+    return tuple(1 / period for period in reversed(years))
 
 
 def _breaks(style: Style, low: float, high: float) -> tuple[float, ...]:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import dask.array as da
@@ -11,64 +12,84 @@ import xarray as xr
 
 from snowgrid import geo
 from snowgrid._version import __version__
-from snowgrid.maps.engine.scene import Scene
-from snowgrid.model.record import ModelRecord
+from snowgrid.maps.engine.canvas import Canvas, Origin
 from snowgrid.model.sites import Site
+from snowgrid.model.thresholds import checked_periods
+from snowgrid.variable import Variable
 
 ASSUMPTIONS = "Assumes a stationary climate and flat, open ground."
 
 
+@dataclass(frozen=True)
+class Along:
+    """An argument that takes one value or a list. A list becomes a dimension of the raster."""
+
+    name: str
+    labels: Sequence[Any]
+    several: bool
+    units: str = ""
+
+    @classmethod
+    def periods(cls, asked: Any) -> "Along":
+        return cls("return_period", checked_periods(asked), bool(np.ndim(asked)), "years")
+
+    @classmethod
+    def references(cls, sites: Sequence[Site], several: bool) -> "Along":
+        return cls("reference", [site.name for site in sites], several)
+
+
 def label(
-    scene: Scene,
+    canvas: Canvas,
     values: da.Array | Sequence[da.Array],
     layer: str,
     long_name: str,
     units: str,
     *,
     sites: Sequence[Site] = (),
-    along: tuple[str, Sequence[Any], bool] | None = None,
+    along: Sequence[Along] = (),
 ) -> xr.DataArray:
-    """`along` is a dimension, the label of each array of `values`, and whether a list was asked."""
-    ground = scene.ground
+    """`values` has one array for each combination of `along`, whose last varies fastest."""
+    ground = canvas.ground
     dims, coords = ground.template.dims, dict(ground.template.coords)
     if ground.gridded:
         coords["terrain"] = xr.Variable(dims, ground.terrain, {"units": "m"})
-    coords["is_extrapolated"] = xr.Variable(dims, scene.extrapolated)
+    coords["is_extrapolated"] = xr.Variable(dims, canvas.extrapolated)
     if ground.level is not None:
         long_name += f", at an elevation of {ground.level:g} m"
     attrs: dict[str, Any] = {"layer": layer, "long_name": long_name, "units": units}
-    attrs |= provenance(scene.record, ground.credits)
-    if along:
-        dim, labels, several = along
-        if several:
-            coords[dim] = xr.Variable(
-                dim, list(labels), {"units": "years"} if dim == "return_period" else {}
-            )
-            values, dims = da.stack(values), (dim, *dims)
+    attrs |= provenance(canvas.origin, ground.credits)
+    arrays = [values] if isinstance(values, da.Array) else list(values)
+    for axis in reversed(along):
+        if axis.several:
+            count, described = len(axis.labels), {"units": axis.units} if axis.units else {}
+            coords[axis.name] = xr.Variable(axis.name, list(axis.labels), described)
+            arrays = [da.stack(arrays[n : n + count]) for n in range(0, len(arrays), count)]
+            dims = (axis.name, *dims)
         else:  # as a coordinate, it would keep two such maps out of one Dataset
-            values, attrs[dim] = values[0], labels[0]
+            attrs[axis.name] = axis.labels[0]
     if sites:
-        attrs["sites"] = _sites_text(scene.record, sites)
-    raster = xr.DataArray(values, coords, dims, layer, attrs)
+        attrs["sites"] = _sites_text(canvas.origin, sites)
+    (stacked,) = arrays
+    raster = xr.DataArray(stacked, coords, dims, layer, attrs)
     if (mapping := ground.template.rio.grid_mapping) in raster.coords:
         raster.encoding["grid_mapping"] = mapping
-    elif stated := ground.template.attrs.get("crs") or scene.crs:
+    elif stated := ground.template.attrs.get("crs") or canvas.crs:
         raster.attrs["crs"] = stated
     return raster
 
 
-def provenance(record: ModelRecord, terrain_credits: str = "") -> dict[str, str]:
+def provenance(origin: Origin, terrain_credits: str = "") -> dict[str, str]:
     attrs = {
         "source": f"snowgrid {__version__}",
-        "model": record.summary,
-        "model_id": record.token,
-        "period": "{}-{}".format(*record.source.period),
-        "credits": "; ".join(filter(None, (record.source.credits, terrain_credits))),
+        "model": origin.summary,
+        "model_id": origin.token,
+        "period": "{}-{}".format(*origin.source.period),
+        "credits": "; ".join(filter(None, (origin.source.credits, terrain_credits))),
         "comment": ASSUMPTIONS,
     }
-    if record.frame.divide:
-        x, y = np.transpose(record.frame.divide)
-        line = geo.transform(x, y, record.frame.crs, geo.LON_LAT)
+    if origin.frame.divide:
+        x, y = np.transpose(origin.frame.divide)
+        line = geo.transform(x, y, origin.frame.crs, geo.LON_LAT)
         attrs["divide"] = shapely.to_wkt(shapely.linestrings(*line).simplify(5e-4), 5)
     return attrs
 
@@ -78,8 +99,13 @@ def names(sites: Sequence[Site]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
-def _sites_text(record: ModelRecord, sites: Sequence[Site]) -> str:
+def yearly_maximum(variable: Variable) -> str:
+    name = variable.long_name
+    return name if "maximum" in name else f"maximum {name}"
+
+
+def _sites_text(origin: Origin, sites: Sequence[Site]) -> str:
     x, y = [site.x for site in sites], [site.y for site in sites]
-    lon, lat = np.round(geo.transform(x, y, record.frame.crs, geo.LON_LAT), 6).tolist()
+    lon, lat = np.round(geo.transform(x, y, origin.frame.crs, geo.LON_LAT), 6).tolist()
     rows = zip(sites, lon, lat, strict=True)
     return json.dumps([{"name": s.name, "label": s.label, "lon": a, "lat": b} for s, a, b in rows])

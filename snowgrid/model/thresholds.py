@@ -9,6 +9,7 @@ from snowgrid.model.record import ModelRecord
 from snowgrid.model.sites import Site, site_margins
 from snowgrid.stats.compiled import Array
 from snowgrid.stats.margins import gev
+from snowgrid.variable import Variable
 
 LONGEST_PERIOD = 1e6
 
@@ -29,26 +30,34 @@ def checked_period(period: Any) -> float:
     return checked_periods(period)[0]
 
 
-def checked_depths(depths: Any, count: int = 1) -> list[float]:
-    """One depth for all, or one each."""
+def checked_depths(depths: Any, variable: Variable, count: int = 1) -> list[float]:
+    """One threshold for all, or one each, in the variable's units."""
     values = _numbers(depths, "depth")
     if not all(0 < value < np.inf for value in values):
-        raise InputError(f"A depth must be a positive number of centimetres, not {depths!r}.")
+        raise InputError(f"A threshold of {_described(variable)} must be positive, not {depths!r}.")
     if len(values) not in (1, count):
         wanted = f"one, or one for each of the {count} sites" if count > 1 else "one"
         raise InputError(f"{len(values)} depths are given. Give {wanted}.")
     return values * (count // len(values))
 
 
-def check_one_threshold(return_period: Any, depth: Any) -> None:
+def check_one_threshold(return_period: Any, depth: Any, variable: Variable | None = None) -> None:
     if (return_period is None) == (depth is None):
-        raise InputError("Give either a return_period in years or a depth in cm.")
+        meaning = _described(variable) if variable else "the model's variable"
+        raise InputError(
+            f"Give either a return_period in years or a depth, which is a threshold of {meaning}."
+        )
 
 
 def site_levels(record: ModelRecord, sites: list[Site], return_period: Any, depth: Any) -> Array:
     if depth is None:
         return np.full(len(sites), gev.frechet_level(checked_period(return_period)))
-    return site_margins(record, sites).frechet(np.array(checked_depths(depth, len(sites))))
+    depths = checked_depths(depth, record.variable, len(sites))
+    return site_margins(record, sites).frechet(np.array(depths))
+
+
+def _described(variable: Variable) -> str:
+    return variable.long_name + f" in {variable.units}" * bool(variable.units)
 
 
 def _numbers(values: Any, what: str) -> list[float]:

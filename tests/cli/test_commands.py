@@ -83,11 +83,11 @@ def test_no_options_and_no_network(tmp_path, monkeypatch, no_pictures):
 
 
 def test_every_layer_and_format(tmp_path, no_pictures):
-    from snowgrid.maps.catalogue import LAYERS
+    from snowgrid.maps.registry import layer_names
 
     sites = ["--reference", "Julier=9.728/46.472", "--group", "DAV,KOP", "--depth", 150]
     formats = [word for name in ("geotiff", "netcdf", "zarr") for word in ("--format", name)]
-    area = ["--bounds", "9,46.3,10,47", "--crs", "EPSG:32632", "--layers", ",".join(LAYERS)]
+    area = ["--bounds", "9,46.3,10,47", "--crs", "EPSG:32632", "--layers", ",".join(layer_names())]
     run("maps", "--out", tmp_path, *COARSE, *sites, *formats, *area)
     wanted = {"joint_risk_DAV-KOP_50y", "any_risk_Julier_150cm", "return_period_150cm", "gev_shape"}
     assert wanted < names(tmp_path)

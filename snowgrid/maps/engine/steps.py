@@ -9,7 +9,7 @@ from snowgrid.model.record import ModelRecord
 from snowgrid.model.sites import HIGHEST, LOWEST
 from snowgrid.stats.compiled import Array, end_of_run, kernel
 from snowgrid.stats.dependence.climate import Sites
-from snowgrid.stats.margins.distribution import Distribution
+from snowgrid.stats.margins.distribution import Distribution, Doubt
 
 FAR = 30.0  # km to the nearest station
 BELOW = 0.2  # km under the lowest station
@@ -37,9 +37,8 @@ def prefer_observed(kriged: Array, observed: Array) -> Array:
     return np.where(observed >= 0, observed, kriged)
 
 
-def reference_depth(record: ModelRecord, cells: Cells) -> tuple[Array, Array]:
-    """PyKrige's mean depth and its standard error."""
-    return record.depth_surface.reference(*cells[1:])
+def depth_error(record: ModelRecord, cells: Cells) -> Array:
+    return record.depth_surface.error(*cells[1:], gridded=cells.gridded)
 
 
 def sites(record: ModelRecord, cells: Cells, depth: Array) -> Sites:
@@ -52,6 +51,10 @@ def climate(record: ModelRecord, cells: Cells, depth: Array, dtype: Any = float)
 
 def margins(record: ModelRecord, cells: Cells, depth: Array) -> Distribution:
     return record.smooth_margins(*cells[1:], depth, gridded=cells.gridded)
+
+
+def doubt(record: ModelRecord, cells: Cells, depth: Array) -> Doubt:
+    return record.smooth_margins.doubt(*cells[1:], depth, gridded=cells.gridded)
 
 
 def extrapolated(stations: tuple[Array, Array], cells: Cells) -> Array:

@@ -4,7 +4,9 @@ Moving whole blocks through memory would cost more than the arithmetic. Only cel
 elevation are carried, as flat arrays.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,10 +16,6 @@ from snowgrid.model.frame import Frame
 from snowgrid.stats.compiled import Array, kernel
 
 _STRIP = 65_536  # cells
-
-# How a function receives an input: the strip's cells, an earlier step's result for the strip,
-# the strip's values from an array like the block, or the input whole.
-CELLS, STEP, ARRAY, WHOLE = "csaw"
 
 
 class Cells(NamedTuple):
@@ -29,7 +27,25 @@ class Cells(NamedTuple):
     elevation: Array
 
 
-class Block(NamedTuple):
+class ByStrip(ABC):
+    """An input that a formula gets one strip at a time. It gets any other input whole."""
+
+    @abstractmethod
+    def strip(self, number: int) -> Any: ...
+
+
+@dataclass(frozen=True)
+class StripResults(ByStrip):
+    """What an earlier step gave for each strip of a block."""
+
+    results: list[Any]
+
+    def strip(self, number: int) -> Any:
+        return self.results[number]
+
+
+@dataclass(frozen=True)
+class Block(ByStrip):
     """x and y are in km from the origin: one per column and row, or one per cell."""
 
     valid: Array
@@ -50,6 +66,9 @@ class Block(NamedTuple):
         strips = [strip for strip in every if valid[strip].any()]
         return cls(valid, *frame.kilometres(x, y), np.ascontiguousarray(elevation), strips)
 
+    def strip(self, number: int) -> Cells:
+        return self.cells(self.strips[number])
+
     def cells(self, rows: slice) -> Cells:
         valid, heights = self.valid[rows], self.elevation[rows]
         if self.x.ndim < valid.ndim:
@@ -58,14 +77,19 @@ class Block(NamedTuple):
         return Cells(valid.ndim == 2, x, y, heights[valid] * np.float64(1e-3))
 
 
-def step(function: Callable[..., Any], kinds: str, block: Block, *inputs: Any) -> list[Any]:
-    return [result for _, result in _results(function, kinds, block, inputs)]
+def split(block: Block, values: Array) -> StripResults:
+    """An array of the block's shape, as the flat values of each strip."""
+    return StripResults([values[rows][block.valid[rows]] for rows in block.strips])
 
 
-def layer(function: Callable[..., Array], kinds: str, block: Block, *inputs: Any) -> Array:
-    """A block of the function's values, with NaN where there is no elevation."""
+def step(formula: Callable[..., Any], block: Block, *inputs: Any) -> StripResults:
+    return StripResults(list(_results(formula, block, inputs)))
+
+
+def layer(formula: Callable[..., Array], block: Block, *inputs: Any) -> Array:
+    """A block of the formula's values, with NaN where there is no elevation."""
     result, done = np.empty(block.valid.shape, block.elevation.dtype), 0
-    for rows, values in _results(function, kinds, block, inputs):
+    for rows, values in zip(block.strips, _results(formula, block, inputs), strict=True):
         whole = len(values) == result[rows].size
         result[done : rows.start if whole else rows.stop] = np.nan
         if whole:
@@ -77,20 +101,9 @@ def layer(function: Callable[..., Array], kinds: str, block: Block, *inputs: Any
     return result
 
 
-def _results(
-    function: Callable[..., Any], kinds: str, block: Block, inputs: tuple[Any, ...]
-) -> Iterator[tuple[slice, Any]]:
-    for number, rows in enumerate(block.strips):
-        arguments = []
-        for kind, value in zip(kinds, inputs, strict=True):
-            if kind == CELLS:
-                value = block.cells(rows)
-            elif kind == STEP:
-                value = value[number]
-            elif kind == ARRAY:
-                value = value[rows][block.valid[rows]]
-            arguments.append(value)
-        yield rows, function(*arguments)
+def _results(formula: Callable[..., Any], block: Block, inputs: tuple[Any, ...]) -> Iterator[Any]:
+    for number in range(len(block.strips)):
+        yield formula(*(v.strip(number) if isinstance(v, ByStrip) else v for v in inputs))
 
 
 @kernel

@@ -1,1 +1,1 @@
-"""One file per layer."""
+"""One file per layer: its formula, labels, units, colours and file names. See `registry`."""

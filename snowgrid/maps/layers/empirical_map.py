@@ -1,6 +1,6 @@
 """The paper's Figure 2: empirical extremal coefficients, kriged over the terrain."""
 
-from typing import Any, cast
+from typing import Any
 
 import dask
 import dask.array as da
@@ -8,13 +8,14 @@ import numpy as np
 import xarray as xr
 
 from snowgrid.errors import InputError, listing, warn
+from snowgrid.maps.engine.canvas import Canvas
 from snowgrid.maps.engine.ground import Ground
-from snowgrid.maps.engine.scene import Scene
 from snowgrid.maps.engine.strips import Cells
-from snowgrid.maps.labels import label
+from snowgrid.maps.labels import Along, label
+from snowgrid.maps.layer import Layer
+from snowgrid.maps.layers.extremal_coefficient import STYLE
 from snowgrid.model.checks.observations import Observations
 from snowgrid.model.preparation import LEAST_WINTERS
-from snowgrid.model.record import ModelRecord
 from snowgrid.model.sites import Site, find_station
 from snowgrid.stats.compiled import Array
 from snowgrid.stats.dependence.empirical import pair_estimates
@@ -33,16 +34,16 @@ def empirical_extremal_coefficient(ground: Ground, stations: Any, reference: Any
     for note in network.notes:
         warn(note)
     sites = _references(network, list(reference) if several else [reference])
-    scene = Scene(ground, cast(ModelRecord, network))
+    canvas = Canvas(ground, network)
     title = "Empirical extremal coefficient"
     return label(
-        scene,
-        [_layer(scene, network, site) for site in sites],
+        canvas,
+        [_layer(canvas, network, site) for site in sites],
         "empirical_extremal_coefficient",
         title if several else f"{title} with {sites[0].label}",
         "1",
         sites=sites,
-        along=("reference", [site.name for site in sites], several),
+        along=[Along.references(sites, several)],
     )
 
 
@@ -57,7 +58,7 @@ def _references(network: Observations, texts: list[Any]) -> list[Site]:
     ]
 
 
-def _layer(scene: Scene, network: Observations, site: Site) -> da.Array:
+def _layer(canvas: Canvas, network: Observations, site: Site) -> da.Array:
     """The reference itself counts as a station, with the coefficient 1."""
     everyone = np.arange(len(network.table))
     found = pair_estimates(
@@ -79,7 +80,7 @@ def _layer(scene: Scene, network: Observations, site: Site) -> da.Array:
     kriging = dask.delayed(_solve, pure=True)(
         positions, np.abs(elevation - height), found.coefficient[used]
     )
-    return scene.layer(_kriged, kriging, scene.cells, height)
+    return canvas.layer(_kriged, kriging, canvas.cells, height)
 
 
 def _solve(positions: Array, climb: Array, coefficients: Array) -> Kriging:
@@ -90,3 +91,6 @@ def _solve(positions: Array, climb: Array, coefficients: Array) -> Kriging:
 def _kriged(kriging: Kriging, cells: Cells, height: float) -> Array:
     drift = np.abs(cells.elevation - height)[:, None][:, : kriging.drift.shape[1]]
     return np.clip(kriging.predict(cells.x, cells.y, drift, gridded=cells.gridded), 1, 2)
+
+
+EMPIRICAL_EXTREMAL_COEFFICIENT = Layer(STYLE)

@@ -10,7 +10,8 @@ from snowgrid.errors import check_choice
 from snowgrid.maps.engine import steps
 from snowgrid.maps.engine.scene import Scene
 from snowgrid.maps.engine.strips import Block
-from snowgrid.maps.labels import label
+from snowgrid.maps.labels import Along, label
+from snowgrid.maps.layer import Layer, amount_style
 from snowgrid.model.arguments import whole_number
 from snowgrid.model.record import ModelRecord
 from snowgrid.stats.compiled import Array
@@ -35,13 +36,11 @@ def simulated_field(scene: Scene, seed: int, winters: int | None, scale: str) ->
         scene.layer(_values, draw(domains, seed, winter), scene.climate, margins)
         for winter in range(count)
     ]
-    source = scene.record.source
-    title = f"Simulated {source.variable}" + ", unit Fréchet scale" * (margins is None)
-    units = "1" if margins is None else source.units
-    along = None if winters is None else ("winter", range(1, count + 1), True)
-    raster = label(
-        scene, values if along else values[0], "simulated_field", title, units, along=along
-    )
+    variable = scene.record.variable
+    title = f"Simulated {variable.long_name}" + ", unit Fréchet scale" * (margins is None)
+    units = "1" if margins is None else variable.units
+    along = [] if winters is None else [Along("winter", range(1, count + 1), True)]
+    raster = label(scene, values, "simulated_field", title, units, along=along)
     return raster.assign_attrs(seed=seed)
 
 
@@ -85,3 +84,6 @@ def _values(fields: list[Field], points: Array, margins: Distribution | None) ->
     for n, field in enumerate(fields):
         values[region == n] = field(points[:, region == n])
     return values if margins is None else margins.level(values)
+
+
+SIMULATED_FIELD = Layer(amount_style("Simulated value"))

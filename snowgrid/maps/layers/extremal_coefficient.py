@@ -1,6 +1,5 @@
-"""Layers that depend only on a cell's climate distance to one site."""
+"""The extremal coefficient between each cell and a site, and its standard error."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -9,27 +8,15 @@ import numpy as np
 import xarray as xr
 
 from snowgrid.maps.engine import steps
+from snowgrid.maps.engine.by_distance import looked_up, of_distance
 from snowgrid.maps.engine.scene import Scene
 from snowgrid.maps.engine.strips import Cells
-from snowgrid.maps.labels import label
+from snowgrid.maps.labels import Along, label
+from snowgrid.maps.layer import ERROR_STYLE, Files, Layer, Request, Style, sites_tag
 from snowgrid.model.record import ModelRecord
 from snowgrid.model.sites import Site, is_one_site, resolve_sites, site_arrays
 from snowgrid.stats.compiled import Array
 from snowgrid.stats.dependence import pairs
-
-
-def of_distance(scene: Scene, site: Site, curve: Callable[..., Array], *arguments: Any) -> da.Array:
-    """A layer of `curve(law, *arguments, distance)`: tabulated on grids, exact at sites."""
-    point = scene.once(site_points, scene.placed([site]))
-    if scene.ground.gridded:
-        # Single precision halves the memory traffic, which is most of this layer's cost.
-        points = scene.step(steps.climate, scene.model, scene.cells, scene.depth, np.float32)
-        return scene.layer(_looked_up, scene.once(_table, curve, *arguments), points, point)
-    return scene.layer(_exact, scene.model, scene.climate, point, curve, *arguments)
-
-
-def site_points(record: ModelRecord, sites: list[Site]) -> Array:
-    return record.locate(site_arrays(record, sites))
 
 
 def extremal_coefficient(scene: Scene, reference: Any, *, error: bool = False) -> xr.DataArray:
@@ -48,22 +35,8 @@ def extremal_coefficient(scene: Scene, reference: Any, *, error: bool = False) -
         title if several else f"{title} with {sites[0].label}",
         "1",
         sites=sites,
-        along=("reference", [site.name for site in sites], several),
+        along=[Along.references(sites, several)],
     )
-
-
-def _table(record: ModelRecord, curve: Callable[..., Array], *arguments: Any) -> Array:
-    return pairs.tabulate(lambda distance: curve(record.law, *arguments, distance))
-
-
-def _looked_up(table: Array, points: Array, point: Array) -> Array:
-    return pairs.look_up(table, points, point.ravel().astype(points.dtype))
-
-
-def _exact(
-    record: ModelRecord, points: Array, point: Array, curve: Callable[..., Array], *arguments: Any
-) -> Array:
-    return curve(record.law, *arguments, pairs.distances(points, point)[0])
 
 
 # The delta method: a small step along each principal axis of the parameters' covariance.
@@ -81,7 +54,7 @@ def _error_layer(scene: Scene, site: Site) -> da.Array:
         scene.cells,
         scene.depth,
         scene.kriged_depth,
-        scene.reference_depth if kriged else None,
+        scene.depth_error if kriged else None,
     )
 
 
@@ -106,21 +79,35 @@ def _error(
     cells: Cells,
     depth: Array,
     kriged: Array,
-    reference: tuple[Array, Array] | None,
+    depth_error: Array | None,
 ) -> Array:
     there, here = site_arrays(record, site), steps.sites(record, cells, depth)
 
     def coefficient(variation: _Variation, depth: Array) -> Array:
         values, table = variation
         points = record.locate(here._replace(mean_depth=depth), values)
-        return _looked_up(table, points, record.locate(there, values))
+        return looked_up(table, points, record.locate(there, values))
 
     centre, variance = coefficient(variations[0], depth), np.zeros(len(depth))
     for variation in variations[1:]:
         variance += ((coefficient(variation, depth) - centre) / _STEP) ** 2
-    if reference is not None:
+    if depth_error is not None:
         # A whole standard error each way, since distance has a corner at the site's own depth.
-        doubt = np.where(depth == kriged, reference[1], 0)
+        doubt = np.where(depth == kriged, depth_error, 0)
         for shifted in (depth + doubt, np.maximum(depth - doubt, 0)):
             variance += (coefficient(variations[0], shifted) - centre) ** 2 / 2
     return np.sqrt(variance)
+
+
+def _files(scene: Scene, request: Request, error: bool = False) -> Files:
+    for site in request.references:
+        yield [sites_tag(scene, [site])], extremal_coefficient(scene, site, error=error)
+
+
+def _by_default(record: ModelRecord, request: Request) -> bool:
+    return record.law.max_stable and bool(request.references or not request.groups)
+
+
+STYLE = Style("Extremal coefficient", "magma", (0.15, 1), tuple(n / 20 for n in range(20, 41)))
+EXTREMAL_COEFFICIENT = Layer(STYLE, _files, ("references",), _by_default)
+EXTREMAL_COEFFICIENT_ERROR = Layer(ERROR_STYLE, partial(_files, error=True), ("references",))

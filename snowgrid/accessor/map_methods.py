@@ -1,0 +1,416 @@
+"""The rasters that the accessor makes from a grid or a list of sites."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    import xarray as xr
+
+    from snowgrid.files import PathLike
+    from snowgrid.maps.engine.ground import Ground
+    from snowgrid.maps.engine.scene import Scene
+    from snowgrid.results.snow_model import SnowModel
+
+    Model = SnowModel | PathLike
+    Numbers = float | Sequence[float]
+
+
+class MapMethods:
+    """Every raster is lazy: it is computed when it is written, drawn or read."""
+
+    _terrain: xr.Dataset | xr.DataArray
+
+    def mean_depth(self, model: Model, *, engine: str = "compiled") -> xr.DataArray:
+        """Mean snow depth over the winter, kriged from the stations.
+
+        Parameters
+        ----------
+        model : SnowModel, file or built-in name
+        engine : str
+            "compiled", or "pykrige" for the slower reference.
+
+        Returns
+        -------
+        DataArray
+            In cm.
+
+        Examples
+        --------
+        >>> import snowgrid
+        >>> maps = snowgrid.open_dem(resolution=20_000).snowgrid
+        >>> maps.mean_depth("swiss").units
+        'cm'
+        """
+        from snowgrid.maps.layers.mean_depth import mean_depth
+
+        return mean_depth(self._scene(model), engine)
+
+    def mean_depth_error(self, model: Model) -> xr.DataArray:
+        """The standard error of `mean_depth`, from the kriging variance.
+
+        Parameters
+        ----------
+        model : SnowModel, file or built-in name
+
+        Returns
+        -------
+        DataArray
+            In cm.
+
+        Examples
+        --------
+        >>> import snowgrid
+        >>> maps = snowgrid.open_dem(resolution=20_000).snowgrid
+        >>> maps.mean_depth_error("swiss").dims
+        ('y', 'x')
+        """
+        from snowgrid.maps.layers.mean_depth import mean_depth_error
+
+        return mean_depth_error(self._scene(model))
+
+    def extrapolated(self, model: Model) -> xr.DataArray:
+        """Where the ground is unlike that of any station, so that maps are less sure.
+
+        Parameters
+        ----------
+        model : SnowModel, file or built-in name
+
+        Returns
+        -------
+        DataArray
+            1 above the highest station, 200 m below the lowest or 30 km from the nearest; else 0.
+
+        Examples
+        --------
+        >>> import snowgrid
+        >>> maps = snowgrid.open_dem(resolution=20_000).snowgrid
+        >>> float(maps.extrapolated("swiss").min())
+        0.0
+        """
+        from snowgrid.maps.layers.extrapolated import extrapolated
+
+        return extrapolated(self._scene(model))
+
+    def extremal_coefficient(self, model: Model, reference: Any) -> xr.DataArray:
+        """How closely each cell's extreme winters follow those of a site.
+
+        Parameters
+        ----------
+        model : SnowModel, file or built-in name
+        reference : site or list of sites
+            A station's code or name, or (lon, lat) with an optional elevation in metres.
+            A list adds a `reference` dimension.
+
+        Returns
+        -------
+        DataArray
+            From 1 (extremes always coincide with the site's) to 2 (independent).
+
+        Examples
+        --------
+        >>> import snowgrid
+        >>> maps = snowgrid.open_dem(resolution=20_000).snowgrid
+        >>> maps.extremal_coefficient("swiss", ["DAV", "KOP"]).dims
+        ('reference', 'y', 'x')
+        """
+        from snowgrid.maps.layers.extremal_coefficient import extremal_coefficient
+
+        return extremal_coefficient(self._scene(model), reference)
+
+    def extremal_coefficient_error(self, model: Model, reference: Any) -> xr.DataArray:
+        """The standard error of `extremal_coefficient`, from the parameters and the kriging.
+
+        Parameters
+        ----------
+        model : SnowModel, file or built-in name
+        reference : site or list of sites
+            A station's code or name, or (lon, lat) with an optional elevation in metres.
+            A list adds a `reference` dimension.
+
+        Returns
+        -------
+        DataArray
+            Without units.
+
+        Examples
+        --------
+        >>> import snowgrid
+        >>> maps = snowgrid.open_dem(resolution=20_000).snowgrid
+        >>> maps.extremal_coefficient_error("swiss", "DAV").long_name
+        'Standard error of the extremal coefficient with Davos'
+        """
+        from snowgrid.maps.layers.extremal_coefficient import extremal_coefficient
+
+        return extremal_coefficient(self._scene(model), reference, error=True)
+
+    def empirical_extremal_coefficient(self, stations: xr.Dataset, reference: Any) -> xr.DataArray:
+        """Madogram estimates with a reference station, kriged over the terrain without a model.
+
+        Parameters
+        ----------
+        stations : Dataset
+            As `read_stations` gives it.
+        reference : str or list of str
+            A station's code or name. A list adds a `reference` dimension.
+
+        Returns
+        -------
+        DataArray
+            From 1 (extremes always coincide with the station's) to 2 (independent).
+
+        Examples
+        --------
+        >>> import snowgrid
+        >>> maps = snowgrid.open_dem(resolution=20_000).snowgrid
+        >>> files = "data/simulated-stations.csv", "data/simulated-winters.csv"
+        >>> maps.empirical_extremal_coefficient(snowgrid.read_stations(*files), "SIM05").dims
+        ('y', 'x')
+        """
+        from snowgrid.maps.layers.empirical_map import empirical_extremal_coefficient
+
+        return empirical_extremal_coefficient(self._ground(), stations, reference)
+
+    def joint_risk(
+        self,
+        model: Model,
+        sites: Any,
+        return_period: Numbers | None = None,
+        *,
+        depth: float | None = None,
+        site_depths: Numbers | None = None,
+        event: str = "all",
+    ) -> xr.DataArray:
+        """The yearly chance that the cell and up to ten sites all exceed their return levels.
+
+        Parameters
+        ----------
+        model : SnowModel, file or built-in name
+        sites : site, list, dict or table of sites
+            Stations' codes or names, or (lon, lat) with an optional elevation in metres.
+        return_period : float or list of float
+            Years. A list adds a `return_period` dimension.
+        depth : float, optional
+            A threshold for the cell and the sites, instead of a return period.
+            In the units of the model's variable: cm for snow depth.
+        site_depths : float or list of float, optional
+            The sites' own thresholds, where they differ from the cell's.
+        event : str
+            "all"; "any" for at least one of them; "conditional" for the cell's chance in
+            winters when all the sites exceed.
+
+        Returns
+        -------
+        DataArray
+            A chance: 0.005 is once in 200 years.
+
+        Examples
+        --------
+        >>> import snowgrid
+        >>> maps = snowgrid.open_dem(resolution=20_000).snowgrid
+        >>> risk = maps.joint_risk("swiss", "DAV", 50)
+        >>> bool(1 / 50**2 <= risk.min() < risk.max() <= 1 / 50)
+        True
+        """
+        from snowgrid.maps.layers.joint_risk import joint_risk
+
+        return joint_risk(self._scene(model), sites, return_period, depth, site_depths, event)
+
+    def return_level(self, model: Model, return_period: Numbers) -> xr.DataArray:
+        """The depth, or load, that is exceeded once in so many years.
+
+        Parameters
+        ----------
+        model : SnowModel, file or built-in name
+        return_period : float or list of float
+            Years. A list adds a `return_period` dimension.
+
+        Returns
+        -------
+        DataArray
+            In the units of the model's variable: cm for snow depth.
+
+        Examples
+        --------
+        >>> import snowgrid
+        >>> maps = snowgrid.open_dem(resolution=20_000).snowgrid
+        >>> maps.return_level("swiss", 50).long_name
+        '50-year return level of snow depth'
+        """
+        from snowgrid.maps.layers.return_level import return_level
+
+        return return_level(self._scene(model), return_period)
+
+    def return_level_error(self, model: Model, return_period: Numbers) -> xr.DataArray:
+        """The standard error of `return_level`.
+
+        Parameters
+        ----------
+        model : SnowModel, file or built-in name
+        return_period : float or list of float
+            Years. A list adds a `return_period` dimension.
+
+        Returns
+        -------
+        DataArray
+            In the units of the model's variable: cm for snow depth.
+
+        Examples
+        --------
+        >>> import snowgrid
+        >>> maps = snowgrid.open_dem(resolution=20_000).snowgrid
+        >>> maps.return_level_error("swiss", [30, 100]).dims
+        ('return_period', 'y', 'x')
+        """
+        from snowgrid.maps.layers.return_level import return_level_error
+
+        return return_level_error(self._scene(model), return_period)
+
+    def conditional_return_level(
+        self, model: Model, reference: Any, reference_period: float, return_period: Numbers = 2
+    ) -> xr.DataArray:
+        """The depth, or load, to expect in winters when a site exceeds its return level.
+
+        Parameters
+        ----------
+        model : SnowModel, file or built-in name
+        reference : site
+            A station's code or name, or (lon, lat) with an optional elevation in metres.
+        reference_period : float
+            The return period, in years, of the level that the site exceeds.
+        return_period : float or list of float
+            The map is exceeded in one of so many such winters: 2 gives the median.
+
+        Returns
+        -------
+        DataArray
+            In the units of the model's variable: cm for snow depth.
+
+        Examples
+        --------
+        >>> import snowgrid
+        >>> maps = snowgrid.open_dem(resolution=20_000).snowgrid
+        >>> maps.conditional_return_level("swiss", "DAV", 50).long_name
+        'Median maximum snow depth in winters when Davos exceeds its 50-year level'
+        """
+        from snowgrid.maps.layers.conditional_level import conditional_return_level
+
+        return conditional_return_level(
+            self._scene(model), reference, reference_period, return_period
+        )
+
+    def return_period(self, model: Model, depth: float) -> xr.DataArray:
+        """Years between winters that exceed a threshold.
+
+        Parameters
+        ----------
+        model : SnowModel, file or built-in name
+        depth : float
+            In the units of the model's variable: cm for snow depth.
+
+        Returns
+        -------
+        DataArray
+            In years, capped at a million.
+
+        Examples
+        --------
+        >>> import snowgrid
+        >>> maps = snowgrid.open_dem(resolution=20_000).snowgrid
+        >>> maps.return_period("swiss", 150).long_name
+        'Return period of 150 cm'
+        """
+        from snowgrid.maps.layers.return_period import return_period
+
+        return return_period(self._scene(model), depth)
+
+    def gev_parameters(self, model: Model) -> xr.Dataset:
+        """The generalised extreme value (GEV) distribution behind the return levels.
+
+        Parameters
+        ----------
+        model : SnowModel, file or built-in name
+
+        Returns
+        -------
+        Dataset
+            Location and scale in the variable's units. A positive shape is a heavy tail.
+
+        Examples
+        --------
+        >>> import snowgrid
+        >>> maps = snowgrid.open_dem(resolution=20_000).snowgrid
+        >>> list(maps.gev_parameters("swiss"))
+        ['gev_location', 'gev_scale', 'gev_shape']
+        """
+        from snowgrid.maps.layers.gev_parameters import gev_parameters
+
+        return gev_parameters(self._scene(model))
+
+    def simulate(
+        self, model: Model, *, seed: int, winters: int | None = None, scale: str = "frechet"
+    ) -> xr.DataArray:
+        """One simulated winter's maxima in every cell.
+
+        Parameters
+        ----------
+        model : SnowModel, file or built-in name
+        seed : int
+            The same seed gives the same winter.
+        winters : int, optional
+            So many independent winters, along a leading `winter` dimension.
+        scale : str
+            "frechet" for the unit Fréchet scale, or "depth" for the variable's own units.
+
+        Returns
+        -------
+        DataArray
+            An approximate draw; the manual's page on simulation states the error.
+
+        Examples
+        --------
+        >>> import snowgrid
+        >>> maps = snowgrid.open_dem(resolution=20_000).snowgrid
+        >>> maps.simulate("swiss", seed=1, winters=3, scale="depth").dims
+        ('winter', 'y', 'x')
+        """
+        from snowgrid.maps.layers.simulated_field import simulated_field
+
+        return simulated_field(self._scene(model), seed, winters, scale)
+
+    def at_elevation(self, metres: float) -> xr.Dataset:
+        """The same grid with every cell at one elevation, as building codes use.
+
+        Parameters
+        ----------
+        metres : float
+            Above sea level.
+
+        Returns
+        -------
+        Dataset
+            A grid to make maps on. The true elevations stay as `terrain`.
+
+        Examples
+        --------
+        >>> import snowgrid
+        >>> maps = snowgrid.open_dem(resolution=20_000).snowgrid
+        >>> maps.at_elevation(1000).snowgrid.return_level("swiss", 50).long_name
+        '50-year return level of snow depth, at an elevation of 1000 m'
+        """
+        from snowgrid.maps.engine import ground
+
+        return ground.at_elevation(self._terrain, self._ground(), metres)
+
+    def _scene(self, model: Model) -> Scene:
+        from snowgrid.maps.engine.scene import Scene
+        from snowgrid.results.snow_model import record_of
+
+        return Scene(self._ground(), record_of(model))
+
+    def _ground(self) -> Ground:
+        from snowgrid.maps.engine.ground import ground_of
+
+        return ground_of(self._terrain)
