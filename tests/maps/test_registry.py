@@ -14,7 +14,6 @@ import snowgrid
 from snowgrid.cli import main
 from snowgrid.maps import registry
 from snowgrid.maps.catalogue import build_maps, completed
-from snowgrid.maps.engine.ground import ground_of
 from snowgrid.maps.engine.scene import Scene
 from snowgrid.maps.layer import Request
 from tests import simulated
@@ -41,7 +40,7 @@ def test_titles_and_file_names_follow_the_variable(model):
     source = replace(model._record.source, variable="ground snow load", units="kN/m²")
     record = replace(model._record, source=source)
     request = completed(Request(references=["S3"], depths=[2.5]), record)
-    maps = build_maps(Scene(ground_of(simulated.grid()), record), request)
+    maps = build_maps(Scene(simulated.grid().snowgrid._ground(), record), request)
     assert set(maps) == {
         *("mean_depth", "extrapolated", "extremal_coefficient_load_S3", "return_level_load_50y"),
         *("joint_risk_load_S3_50y", "joint_risk_load_S3_2.5kNm2", "return_period_load_2.5kNm2"),
