@@ -402,7 +402,7 @@ class MapMethods:
         """
         from snowgrid.maps.engine import ground
 
-        return ground.at_elevation(self._as_dataset(), self._ground(), metres)
+        return ground.at_elevation(self._terrain, self._ground(), metres)
 
     def _scene(self, model: Model) -> Scene:
         from snowgrid.maps.engine.scene import Scene
@@ -411,24 +411,6 @@ class MapMethods:
         return Scene(self._ground(), record_of(model))
 
     def _ground(self) -> Ground:
-        from snowgrid.errors import InputError
-        from snowgrid.maps.engine import ground
-        from snowgrid.terrain import layout
+        from snowgrid.maps.engine.ground import ground_of
 
-        dataset = self._as_dataset()
-        if "elevation" not in dataset.variables:
-            raise InputError(
-                "The Dataset has no variable 'elevation'. Rename the one that holds the terrain, "
-                "or open the file with snowgrid.open_dem."
-            )
-        elevation = dataset["elevation"]
-        crs = layout.stated_crs(elevation) or layout.stated_crs(dataset)
-        if elevation.ndim == 1:
-            return ground.site_ground(dataset, crs)
-        return ground.grid_ground(dataset, layout.spatial_dims(elevation, "elevation"), crs)
-
-    def _as_dataset(self) -> xr.Dataset:
-        import xarray as xr
-
-        terrain = self._terrain
-        return terrain if isinstance(terrain, xr.Dataset) else terrain.to_dataset(name="elevation")
+        return ground_of(self._terrain)

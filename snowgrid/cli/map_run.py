@@ -9,7 +9,7 @@ import xarray as xr
 from snowgrid.cli.options import split
 from snowgrid.errors import warn
 from snowgrid.maps.catalogue import build_maps, completed
-from snowgrid.maps.engine.ground import grid_ground
+from snowgrid.maps.engine.ground import ground_of
 from snowgrid.maps.engine.scene import Scene
 from snowgrid.maps.layer import Request
 from snowgrid.model import storage
@@ -17,7 +17,6 @@ from snowgrid.model.fitting import fit_notes
 from snowgrid.model.record import ModelRecord
 from snowgrid.stations.elevation_check import check_elevations
 from snowgrid.streaming import check_workers_can_read
-from snowgrid.terrain import layout
 from snowgrid.terrain.dem import open_dem
 
 
@@ -45,7 +44,7 @@ def lazy_maps(
     grid = open_grid()
     check_workers_can_read(grid.encoding["sources"])
     mapped = grid if elevation is None else grid.snowgrid.at_elevation(elevation)
-    scene = Scene(grid_ground(mapped, ("y", "x"), layout.stated_crs(grid)), record)
+    scene = Scene(ground_of(mapped), record)
     rasters = build_maps(scene, request)
     if dem or model not in storage.BUILT_IN:
         # Small blocks, so that looking under the stations reads little of a large DEM.
