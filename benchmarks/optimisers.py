@@ -27,7 +27,8 @@ MODEL = Specification(
 SHAPE = {"smooth": 1.0, "angle": 0.36, "across": 3.0, "elevation": 150.0}
 
 
-def run() -> Iterator[Result]:
+def experiment() -> tuple[Sites, np.ndarray, dict[str, float]]:
+    """The stations, their climate distances and the true parameters."""
     table = simulated.sites(STATIONS)
     x, y = ((table[axis] - table[axis].mean()).to_numpy() / 1000 for axis in "xy")
     sites = Sites(x, y, table["elevation"].to_numpy() / 1000, 0 * x, 0 * x)
@@ -40,8 +41,11 @@ def run() -> Iterator[Result]:
         1,
         1e4,
     )
-    truth = {"range": reach} | SHAPE
+    return sites, distance, {"range": reach} | SHAPE
 
+
+def run() -> Iterator[Result]:
+    sites, distance, truth = experiment()
     tasks = [dask.delayed(_one_set)(seed, sites, distance, truth) for seed in range(SETS)]
     with threadpool_limits(1):
         shortfall, known, fitted = map(np.array, zip(*dask.compute(*tasks), strict=True))
