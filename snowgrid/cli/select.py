@@ -18,7 +18,7 @@ _SHOWN = ["family", "correlation", "coordinates", "regions", "transformations", 
     multiple=True,
     callback=options.names,
     metavar="NAME,...",
-    help="Families to try.  [default: all]",
+    help="Families to try, or all.  [default: all but student-copula]",
 )
 @click.option(
     "--correlation",
@@ -44,13 +44,20 @@ def select(stations: Any, out: str, quiet: bool, **choices: Any) -> None:
 
     Run the same command again to resume after an interruption.
     """
+    from snowgrid.model.choices import choose_families
     from snowgrid.stations.elevation_check import check_swiss_elevations
+    from snowgrid.stats.dependence.families import DEFAULT_FAMILIES, FAMILIES
 
     check_swiss_elevations(stations)
+    if choices["families"]:
+        choices["families"] = choose_families(choices["families"])
     given = {name: value for name, value in choices.items() if value is not None}
     selection = stations.snowgrid.select(checkpoint=out, progress=not quiet, **given)
     written = selection.save(out)
     leaders = selection.ranking.groupby("family").head(max(choices["score"] or 0, 2))
     table = leaders[_SHOWN + ["held_out_deviance"] * bool(choices["score"])]
     click.echo(f"The leaders of each family:\n{table.to_string(float_format='%.2f', na_rep='')}\n")
+    if not choices["families"]:
+        untried = ", ".join(name for name in FAMILIES if name not in DEFAULT_FAMILIES)
+        click.echo(f"Not tried: {untried}. Add --family all to try every family.\n")
     click.echo("\n".join(map(str, written)))

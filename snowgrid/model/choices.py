@@ -20,8 +20,15 @@ def smaller_region(data: Prepared) -> int:
     return min(south, len(data.maxima) - south)
 
 
+def choose_families(families: Sequence[str]) -> list[str]:
+    """Those of a search, in which "all" stands for every family."""
+    for name in families:
+        check_choice("family", name, [*FAMILIES, "all"])
+    return list(FAMILIES if "all" in families else families)
+
+
 def choose_correlation(family: str, correlation: str | None) -> str | None:
-    check_choice("family", family, FAMILIES.keys())
+    check_choice("family", family, FAMILIES)
     check_choice("correlation", correlation or "spherical", CORRELATIONS)
     if FAMILIES[family].has_correlation:
         return correlation or "spherical"

@@ -1,10 +1,14 @@
+from pathlib import Path
+
 import dask
 import numpy as np
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 
 import snowgrid
 from snowgrid import switzerland
+from snowgrid.cli import main
 from snowgrid.model import fitting, search
 from snowgrid.model.preparation import prepare
 from tests import simulated
@@ -97,3 +101,14 @@ def test_one_failed_fit_does_not_end_the_search(stations, monkeypatch):
         ranking = stations.snowgrid.select(**SMALL).ranking
     assert ranking.notes.iloc[-1] == "LinAlgError: singular"
     assert ranking.clic.notna().sum() == 7
+
+
+def test_the_student_copula_is_searched_only_when_asked_for(tmp_path):
+    data = Path(__file__).parents[2] / "data"
+    words = ["select", *(str(data / f"simulated-{name}.csv") for name in ("stations", "winters"))]
+    words += ["--correlation", "exponential", "--coordinates", "elevation", "--out", str(tmp_path)]
+    assert "Not tried: student-copula. Add --family all" in CliRunner().invoke(main, words).stdout
+    assert set(pd.read_csv(tmp_path / "ranking.csv").family) == set(simulated.FAMILIES)
+    assert "Not tried" not in CliRunner().invoke(main, [*words, "--family", "all"]).stdout
+    found = set(pd.read_csv(tmp_path / "ranking.csv").family)
+    assert found == {*simulated.FAMILIES, "student-copula"}

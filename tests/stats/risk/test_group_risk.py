@@ -39,7 +39,7 @@ def within_sampling_error(found, events):
     assert found == pytest.approx(events.mean(), abs=4 * error)
 
 
-@pytest.mark.parametrize("family", FAMILIES.keys())
+@pytest.mark.parametrize("family", FAMILIES)
 def test_events_and_counts_match_simulated_winters(family):
     distance, levels = scattered(5), frechet_level([4, 10, 6, 20, 8])
     exceeds = simulate(law(family), distance, 200_000, np.random.default_rng(1)) > levels
@@ -76,14 +76,14 @@ def test_the_copula_matches_scipy_in_a_thin_tail():
     )
 
 
-@pytest.mark.parametrize("family", FAMILIES.keys())
+@pytest.mark.parametrize("family", FAMILIES)
 def test_a_doubled_site_gives_the_closed_form(family):
     distance, level = scattered(2)[np.ix_([0, 0, 1], [0, 0, 1])], frechet_level(100)
     expected = pairs.both_exceed(law(family), level, level, distance[0, 2])
     assert risk(family, distance, level) == pytest.approx(expected, rel=2e-3)
 
 
-@pytest.mark.parametrize("family", FAMILIES.keys())
+@pytest.mark.parametrize("family", FAMILIES)
 @settings(max_examples=5)
 @given(seed=st.integers(0, 10**6), count=st.integers(3, 6), period=st.floats(1.5, 500))
 def test_more_sites_and_longer_periods_never_raise_the_risk(family, seed, count, period):

@@ -1,7 +1,5 @@
 """Dependence families. A new one is a file in this folder and a line in this table."""
 
-from collections.abc import Iterator
-
 from snowgrid.stats.dependence.families.base import Family
 from snowgrid.stats.dependence.families.brown_resnick import BrownResnick
 from snowgrid.stats.dependence.families.extremal_t import ExtremalT
@@ -10,27 +8,13 @@ from snowgrid.stats.dependence.families.schlather import Schlather
 from snowgrid.stats.dependence.families.smith import Smith
 from snowgrid.stats.dependence.families.student_copula import StudentCopula
 
+FAMILIES: dict[str, type[Family]] = {
+    "smith": Smith,
+    "schlather": Schlather,
+    "brown-resnick": BrownResnick,
+    "extremal-t": ExtremalT,
+    "gaussian-copula": GaussianCopula,
+    "student-copula": StudentCopula,
+}
 # What a search tries unless told otherwise. It stays as it is, so that no script's winner changes.
 DEFAULT_FAMILIES = ("smith", "schlather", "brown-resnick", "extremal-t", "gaussian-copula")
-
-
-class _FamilyTable(dict[str, type[Family]]):
-    """`select` takes its default from `tuple(FAMILIES)`, so that lists the default ones only.
-
-    A plain dict will do once it names DEFAULT_FAMILIES. `FAMILIES.keys()` lists them all.
-    """
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(DEFAULT_FAMILIES)
-
-
-FAMILIES: dict[str, type[Family]] = _FamilyTable(
-    {
-        "smith": Smith,
-        "schlather": Schlather,
-        "brown-resnick": BrownResnick,
-        "extremal-t": ExtremalT,
-        "gaussian-copula": GaussianCopula,
-        "student-copula": StudentCopula,
-    }
-)

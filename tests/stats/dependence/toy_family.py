@@ -1,0 +1,55 @@
+"""A family from one file: Schlather's model upside down, so that poor winters come in storms."""
+
+from types import SimpleNamespace
+
+import numpy as np
+
+from snowgrid.stats.dependence.families.base import Correlated
+from snowgrid.stats.dependence.families.schlather import Schlather
+
+
+def flipped(level):
+    """The level that is exceeded as often as this one is not."""
+    return -1 / np.log(-np.expm1(-1 / level))
+
+
+class PairsOnly(Correlated):
+    """The least that a family must give."""
+
+    title = "upside-down"
+
+    @property
+    def upright(self):
+        return Schlather(self.values, self.correlation)
+
+    def prepare(self, levels, present):
+        change = ((1 / flipped(levels) - 1 / levels) * present) @ present.T
+        return self.upright.prepare(flipped(levels), present), change + change.T
+
+    def pair_terms(self, prepared, present, pairs, link):
+        terms = self.upright.pair_terms(prepared[0], present, pairs, link)
+        terms[0] += prepared[1][pairs[0], pairs[1]]
+        return terms
+
+    def both_exceed(self, first, second, link):
+        return np.exp(-self.upright.exponent(flipped(first), flipped(second), link))
+
+
+class UpsideDown(PairsOnly):
+    def site_sampler(self, links):
+        draw = self.upright.site_sampler(links)
+        return lambda winters, rng: flipped(draw(winters, rng))
+
+    def knots(self, points):
+        return self.upright.knots(points)
+
+    def field(self, knots, rng):
+        winter = self.upright.field(knots, rng)
+        return lambda features: flipped(winter(features))
+
+    def group_law(self, links, levels, any_):
+        other = self.upright.group_law(links, flipped(levels), not any_)
+        return SimpleNamespace(
+            alone=1 - other.alone,
+            with_cells=lambda links, level: 1 - other.with_cells(links, flipped(level)),
+        )
