@@ -4,8 +4,52 @@ import numpy as np
 import xarray as xr
 
 from snowgrid.errors import listing, warn
+from snowgrid.stations.outliers import find_outliers
+from snowgrid.stats.compiled import Array
 
 _TELLING = 5  # so many different values cannot agree by chance
+_MOST_NAMED = 30
+_PLACE = ("x", "y", "elevation")
+
+
+def screen(stations: xr.Dataset) -> xr.Dataset:
+    """Drop series that are listed twice, and warn of implausible maxima without altering any."""
+    stations = drop_duplicate_series(stations)
+    if note := implausible_note(stations):
+        warn(note)
+    return stations
+
+
+def implausible_note(stations: xr.Dataset) -> str:
+    """The text that names implausible maxima, too high ones first. Empty if there are none."""
+    variable = stations["max_depth"].transpose("station", "winter")
+    maxima = variable.to_numpy().astype(float)
+    doubtful, expected = find_outliers(maxima, station_places(stations))
+    if not doubtful.any():
+        return ""
+    codes, winters = stations["station"].to_numpy(), stations["winter"].to_numpy()
+    units = f" {variable.attrs.get('units', 'cm')}".rstrip()
+    cells = sorted(
+        zip(*np.nonzero(doubtful), strict=True),
+        key=lambda cell: (expected[cell] - maxima[cell], str(codes[cell[0]])),
+    )
+    named = [
+        f"{codes[station]} in {winters[winter]} with {maxima[station, winter]:g}{units} "
+        f"(about {float(f'{expected[station, winter]:.2g}'):g} expected)"
+        for station, winter in cells
+    ]
+    count = "One maximum is" if len(named) == 1 else f"{len(named)} maxima are"
+    return (
+        f"{count} implausible beside the station's other winters or its neighbours: "
+        f"{listing(named, _MOST_NAMED)}. Nothing was changed. Check the source, and correct or "
+        "remove what is wrong."
+    )
+
+
+def station_places(stations: xr.Dataset) -> Array:
+    """A row of x, y and elevation for each station."""
+    columns = (stations[name].broadcast_like(stations["station"]) for name in _PLACE)
+    return np.column_stack([column.to_numpy() for column in columns]).astype(float)
 
 
 def drop_duplicate_series(stations: xr.Dataset) -> xr.Dataset:

@@ -1,5 +1,6 @@
 """Water equivalent from daily snow depth, by following a pack of layers that settle.
 
+docs/water-equivalent.md states the rules.
 Inside, thickness is in mm, mass in kg/m² (mm of water) and density is relative to water's.
 """
 
@@ -14,12 +15,12 @@ from snowgrid.stats.compiled import Array, exp, inline, kernel
 class Snow(NamedTuple):
     """The constants that `python -m data.calibrate_snowpack` fits."""
 
-    fresh_density: float = 0.1644  # of a day's gain in depth, with any rain that fell into it
-    viscosity: float = 248.1  # kg/m² times days, extrapolated to a density of zero
-    stiffening: float = 12.36  # rise of the log of viscosity with density
-    ripe_density: float = 0.2859  # at which a layer at the surface melts instead of settling
-    ripe_gain: float = 0.3994  # its rise under 1,000 kg/m² of snow
-    slack: float = 90.72  # mm by which the reading may fall below the pack before that gives way
+    fresh_density: float = 0.164  # of a day's gain in depth, with any rain that fell into it
+    viscosity: float = 214.3  # kg/m² times days, extrapolated to a density of zero
+    stiffening: float = 12.82  # rise of the log of viscosity with density
+    ripe_density: float = 0.2855  # at which a layer at the surface melts instead of settling
+    ripe_gain: float = 0.396  # its rise under 1,000 kg/m² of snow
+    slack: float = 94.95  # mm by which the reading may fall below the pack before that gives way
 
 
 SNOW = Snow()
@@ -36,7 +37,8 @@ _SUMMER = 90  # days without readings that no seasonal pack is taken to outlast
 _SHALLOW, _BARE = 500.0, 30.0  # mm
 _SETTLED = 0.25  # the density given to shallow snow whose fall was not seen
 _LOWEST, _HIGHEST = -100.0, 12000.0  # mm; beyond them a reading is a code or a fault
-_SPIKE_ON_SNOW, _SPIKE_ON_GROUND = 150.0, 400.0  # mm
+_COVER = 150.0  # mm: a dip of more than this is a fault, and thinner snow can go in a day
+_SPIKE, _SPIKE_ON_GROUND, _SPIKE_ALWAYS = 250.0, 400.0, 500.0  # mm
 
 
 def water_from_depth(depth_cm: ArrayLike, snow: Snow = SNOW) -> Array:
@@ -73,7 +75,7 @@ def _convert(depth: Array, snow: Snow, water: Array) -> None:
 
 @kernel
 def _without_spikes(read: Array) -> Array:
-    """A reading far above or below both of its neighbours gives way to the one before it."""
+    """A reading far above or below both of its neighbours gives way to one of them."""
     mended = read.copy()
     days = np.flatnonzero(~np.isnan(read))
     for place in range(1, len(days) - 1):
@@ -82,10 +84,13 @@ def _without_spikes(read: Array) -> Array:
             continue
         before, today, after = mended[previous], read[day], read[following]
         low, high = min(before, after), max(before, after)
-        excess = max(today - high, low - today)
-        # On nearly bare ground a real fall can be gone in a day.
-        limit = _SPIKE_ON_SNOW if low > _SPIKE_ON_SNOW else _SPIKE_ON_GROUND
-        if excess > max(limit, 2 * (high - low)):
+        # The crest of a storm sinks fast, so yesterday's gain widens the limit.
+        storm = max(before - mended[days[max(place - 2, 0)]], 0.0)
+        above = max(_SPIKE if low > _COVER else _SPIKE_ON_GROUND, 2 * (high - low)) + storm
+        below = max(_COVER, 2 * (high - low))
+        if today - high > min(above, _SPIKE_ALWAYS):
+            mended[day] = high  # so that any real gain falls on the day of the rise
+        elif low - today > min(below, _SPIKE_ALWAYS):
             mended[day] = before
     return mended
 

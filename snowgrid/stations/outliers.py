@@ -1,0 +1,109 @@
+"""Winter maxima that neither their station's record nor its neighbours make believable.
+
+Every rule is about ratios, so that it suits any variable in any unit.
+"""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from snowgrid.stats.compiled import Array
+
+_CANDIDATES = 20  # nearest stations, among which each winter finds its witnesses
+_WITNESSES = 5
+_FARTHEST = 150e3  # m
+_HEIGHT_WEIGHT = 50  # 200 m of height count as 10 km
+_COMMON = 4  # winters that two stations must share to be compared
+_TELLING = 5  # winters with snow that a record needs to be judged on its own
+_CUSHION = 0.05  # of a station's upper quartile, added before taking logs: zeros are common
+_LEAST_SCATTER = 0.12  # a short record can look steadier than any station is
+_BLOCK = 500  # stations at a time, to bound memory
+
+
+def find_outliers(maxima: Array, places: Array) -> tuple[Array, Array]:
+    """Which maxima (station, winter) are implausible, and what was to be expected of each.
+
+    `places` holds each station's x, y and elevation in metres.
+    """
+    if not maxima.size:
+        return np.zeros(maxima.shape, dtype=bool), np.zeros(maxima.shape)
+    # Ratios say nothing about a quantity that can be negative.
+    usable = np.isfinite(maxima) & ~(maxima < 0).any(axis=1, keepdims=True)
+    maxima = np.where(usable, maxima, np.nan)
+    snowy = np.where(maxima > 0, maxima, np.nan)
+    cushion = _CUSHION * _quantile(snowy, 0.75)
+    logs = np.log(maxima + cushion)
+    usual = _quantile(logs, 0.5)
+    lowest, middle, highest = _testimony(logs, places)
+
+    surprise = logs - middle
+    scatter = _scatter(surprise)
+    high = (surprise > np.maximum(np.log(3), 3 * scatter)) & (logs > highest + np.log(2))
+    low = (-surprise > np.maximum(np.log(4), 5 * scatter)) & (logs < lowest - np.log(2))
+    # An ordinary value of its own station is not to blame for its neighbours' faults.
+    by_neighbours = (high & (logs > usual + np.log(1.5))) | (low & (logs < usual - np.log(1.5)))
+
+    # Neighbours that agree excuse much, but not a whole winter typed in the wrong unit.
+    alone = np.isnan(middle)
+    by_record = _beyond_record(np.log(snowy), np.log(np.where(alone, 3, 5)))
+    expected = np.where(by_neighbours, middle, usual)
+    return by_neighbours | by_record, np.maximum(np.exp(expected) - cushion, 0)
+
+
+def _beyond_record(logs: Array, margin: Array) -> Array:
+    """Far from a station's median, and by `margin` outside nearly all of its other winters."""
+    count = np.isfinite(logs).sum(axis=1, keepdims=True)
+    # More than the one value is set aside in a long record, or two slips would hide each other.
+    aside = (1 + count // 20) / np.maximum(count - 1, 1)
+    aside = np.minimum(aside, 1)
+    surprise = logs - _quantile(logs, 0.5)
+    scatter = _scatter(surprise)
+    high = (logs > _quantile(logs, 1 - aside) + margin) & (surprise > 3 * scatter)
+    low = (logs < _quantile(logs, aside) - margin) & (-surprise > 6 * scatter)
+    return (high | low) & (count >= _TELLING)
+
+
+def _testimony(logs: Array, places: Array) -> Array:
+    """The lowest, median and highest value that the neighbours imply; NaN with fewer than two."""
+    near = _neighbours(places)
+    padded = np.vstack([logs, np.full(logs.shape[1], np.nan)])
+    testimony = np.empty((3, *logs.shape))
+    for first in range(0, len(logs), _BLOCK):
+        block = slice(first, first + _BLOCK)
+        theirs = padded[near[block]]  # station, neighbour, winter
+        difference = logs[block, None] - theirs
+        offset = _quantile(difference, 0.5)
+        common = np.isfinite(difference).sum(axis=-1, keepdims=True)
+        implied = np.where(common >= _COMMON, theirs + offset, np.nan)
+        # The best witnesses are those that have followed the station most closely, for longest.
+        doubt = _quantile(abs(difference - offset), 0.75) + 1 / np.maximum(common, 1)
+        implied = np.take_along_axis(implied, np.argsort(doubt, axis=1, kind="stable"), axis=1)
+        heard = np.isfinite(implied).cumsum(axis=1)
+        implied[(heard > _WITNESSES) | (heard[:, -1:] < 2)] = np.nan
+        found = _quantile(implied.transpose(0, 2, 1), np.array([0, 0.5, 1]))
+        testimony[:, block] = found.transpose(2, 0, 1)
+    return testimony
+
+
+def _neighbours(places: Array) -> Array:
+    """Each station's nearest others. The number of stations stands for none."""
+    count = len(places)
+    near = np.full((count, _CANDIDATES + 1), count)
+    placed = np.flatnonzero(np.isfinite(places).all(axis=1))
+    points = places[placed] * [1, 1, _HEIGHT_WEIGHT]
+    _, found = KDTree(points).query(points, _CANDIDATES + 1, distance_upper_bound=_FARTHEST)
+    near[placed] = np.append(placed, count)[found]
+    return np.where(near == np.arange(count)[:, None], count, near)
+
+
+def _scatter(errors: Array) -> Array:
+    """A standard deviation that a few wild values do not move."""
+    return np.hypot(_quantile(abs(errors), 0.75) / 1.15, _LEAST_SCATTER)
+
+
+def _quantile(values: Array, share: float | Array) -> Array:
+    """Along the last axis, which stays. NumPy's nanquantile loops over the rows in Python."""
+    ordered = np.sort(values, axis=-1)
+    place = np.maximum(np.isfinite(ordered).sum(axis=-1, keepdims=True) - 1, 0) * share
+    below = np.take_along_axis(ordered, np.floor(place).astype(int), axis=-1)
+    above = np.take_along_axis(ordered, np.ceil(place).astype(int), axis=-1)
+    return below + (above - below) * (place % 1)
