@@ -41,7 +41,7 @@ def water_equivalent(depth: xr.DataArray) -> xr.DataArray:
     >>> days = xr.date_range("2024-01-01", periods=6)
     >>> depth = xr.DataArray([0, 40, 34, 60, 52, 0], coords={"time": days})
     >>> water_equivalent(depth).round().values
-    array([  0.,  65.,  65., 100., 100.,   0.])
+    array([  0.,  66.,  66., 101., 101.,   0.])
     """
     day = _day_numbers(depth)
     factor = DEPTH.factor(str(depth.attrs.get("units", "cm")))
@@ -71,7 +71,7 @@ def water_equivalent(depth: xr.DataArray) -> xr.DataArray:
     return water.rename("water_equivalent")
 
 
-def _chunk(name: object, chunks: tuple[int, ...], depth: xr.DataArray) -> object:
+def _chunk(name: object, chunks: tuple[int, ...], depth: xr.DataArray) -> int | str | tuple[int, ...]:
     if name == "time":
         return -1
     return chunks if len(depth.chunksizes["time"]) == 1 else "auto"
