@@ -71,7 +71,9 @@ def water_equivalent(depth: xr.DataArray) -> xr.DataArray:
     return water.rename("water_equivalent")
 
 
-def _chunk(name: object, chunks: tuple[int, ...], depth: xr.DataArray) -> int | str | tuple[int, ...]:
+def _chunk(
+    name: object, chunks: tuple[int, ...], depth: xr.DataArray
+) -> int | str | tuple[int, ...]:
     if name == "time":
         return -1
     return chunks if len(depth.chunksizes["time"]) == 1 else "auto"
