@@ -34,7 +34,7 @@ def swiss_cells():
     """Climate coordinates of every cell under the paper's model."""
     record, grid = record_of("blanchet-davison-2011"), snowgrid.open_dem()
     place = (grid[name].to_numpy() for name in ("elevation", "x", "y"))
-    cells = Block.of(*place, record.frame.crs, record.frame).cells(slice(None))
+    cells = Block.of(*place, record.frame.crs, record.frame).whole()
     return steps.climate(record, cells, steps.kriged_depth(record, cells))
 
 

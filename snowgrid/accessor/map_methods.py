@@ -94,7 +94,14 @@ class MapMethods:
 
         return extrapolated(self._scene(model))
 
-    def extremal_coefficient(self, model: Model, reference: Any) -> xr.DataArray:
+    def extremal_coefficient(
+        self,
+        model: Model,
+        reference: Any,
+        return_period: Numbers | None = None,
+        *,
+        quantile: Numbers | None = None,
+    ) -> xr.DataArray:
         """How closely each cell's extreme winters follow those of a site.
 
         Parameters
@@ -103,6 +110,13 @@ class MapMethods:
         reference : site or list of sites
             A station's code or name, or (lon, lat) with an optional elevation in metres.
             A list adds a `reference` dimension.
+        return_period : float or list of float, optional
+            Years: how rare the winters in question are. A max-stable family has the same value
+            at every period. Without one, the limit for ever rarer winters, which the Gaussian
+            copula lacks. A list adds a `return_period` dimension.
+        quantile : float or list of float, optional
+            Instead of the best estimate, a bound that the true value stays under with this
+            chance: [0.05, 0.95] gives a 90 % interval. A list adds a `quantile` dimension.
 
         Returns
         -------
@@ -118,9 +132,11 @@ class MapMethods:
         """
         from snowgrid.maps.layers.extremal_coefficient import extremal_coefficient
 
-        return extremal_coefficient(self._scene(model), reference)
+        return extremal_coefficient(self._scene(model), reference, return_period, quantile)
 
-    def extremal_coefficient_error(self, model: Model, reference: Any) -> xr.DataArray:
+    def extremal_coefficient_error(
+        self, model: Model, reference: Any, return_period: Numbers | None = None
+    ) -> xr.DataArray:
         """The standard error of `extremal_coefficient`, from the parameters and the kriging.
 
         Parameters
@@ -129,6 +145,8 @@ class MapMethods:
         reference : site or list of sites
             A station's code or name, or (lon, lat) with an optional elevation in metres.
             A list adds a `reference` dimension.
+        return_period : float or list of float, optional
+            Years, as for `extremal_coefficient`.
 
         Returns
         -------
@@ -142,9 +160,9 @@ class MapMethods:
         >>> maps.extremal_coefficient_error("swiss", "DAV").long_name
         'Standard error of the extremal coefficient with Davos'
         """
-        from snowgrid.maps.layers.extremal_coefficient import extremal_coefficient
+        from snowgrid.maps.layers.extremal_coefficient import extremal_coefficient_error
 
-        return extremal_coefficient(self._scene(model), reference, error=True)
+        return extremal_coefficient_error(self._scene(model), reference, return_period)
 
     def empirical_extremal_coefficient(self, stations: xr.Dataset, reference: Any) -> xr.DataArray:
         """Madogram estimates with a reference station, kriged over the terrain without a model.
@@ -182,6 +200,7 @@ class MapMethods:
         depth: float | None = None,
         site_depths: Numbers | None = None,
         event: str = "all",
+        quantile: Numbers | None = None,
     ) -> xr.DataArray:
         """The yearly chance that the cell and up to ten sites all exceed their return levels.
 
@@ -200,6 +219,9 @@ class MapMethods:
         event : str
             "all"; "any" for at least one of them; "conditional" for the cell's chance in
             winters when all the sites exceed.
+        quantile : float or list of float, optional
+            Instead of the best estimate, a bound that the true value stays under with this
+            chance: [0.05, 0.95] gives a 90 % interval. A list adds a `quantile` dimension.
 
         Returns
         -------
@@ -216,7 +238,8 @@ class MapMethods:
         """
         from snowgrid.maps.layers.joint_risk import joint_risk
 
-        return joint_risk(self._scene(model), sites, return_period, depth, site_depths, event)
+        scene = self._scene(model)
+        return joint_risk(scene, sites, return_period, depth, site_depths, event, quantile)
 
     def return_level(self, model: Model, return_period: Numbers) -> xr.DataArray:
         """The depth, or load, that is exceeded once in so many years.

@@ -31,11 +31,12 @@ def lazy_maps(
     elevation: float | None,
     layers: Sequence[str] | None,
     engine: str,
+    quantile: Sequence[float],
     **extent: Any,
 ) -> tuple[ModelRecord, dict[str, xr.DataArray]]:
     record = storage.load(model)
     groups = [split(text) for text in group]
-    request = Request(layers or [], reference, groups, return_period, depth, engine)
+    request = Request(layers or [], reference, groups, return_period, depth, engine, quantile)
     request = completed(request, record)
     if not record.inference.converged:
         warn(fit_notes(record.inference)[0])

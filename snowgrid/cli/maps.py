@@ -47,6 +47,13 @@ def _bounds(_: click.Context, __: click.Parameter, text: str | None) -> Any:
     metavar="VALUE",
     help="A threshold in the model's units: cm of snow, or kN/m² of load.",
 )
+@click.option(
+    "--quantile",
+    multiple=True,
+    type=float,
+    metavar="Q",
+    help="Also write this bound of the maps' uncertainty, such as 0.05. Repeat for more.",
+)
 @click.option("--elevation", type=float, metavar="METRES", help="Put every cell at one elevation.")
 @click.option(
     "--layers",

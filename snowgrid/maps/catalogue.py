@@ -13,10 +13,15 @@ from snowgrid.maps.layer import Layer, Request
 from snowgrid.maps.registry import layer_names, layer_of
 from snowgrid.model.record import ModelRecord
 from snowgrid.model.sites import resolve_sites
-from snowgrid.model.thresholds import checked_depths, checked_periods
+from snowgrid.model.thresholds import checked_depths, checked_periods, checked_quantiles
 
 _LONGEST_NAME = 150  # bytes
-_FLAGS = {"references": "--reference", "groups": "--group", "depths": "--depth"}
+_FLAGS = {
+    "references": "--reference",
+    "groups": "--group",
+    "depths": "--depth",
+    "quantiles": "--quantile",
+}
 
 
 def completed(request: Request, record: ModelRecord) -> Request:
@@ -37,9 +42,17 @@ def completed(request: Request, record: ModelRecord) -> Request:
     for sites in [references, *request.groups] if references else request.groups:
         resolve_sites(record, sites)
     periods = checked_periods(request.periods or 50)
+    quantiles = request.quantiles and checked_quantiles(request.quantiles)
     _warn_of_unused(request, set().union(*uses))
     depths = list(dict.fromkeys(depths))
-    return replace(request, layers=names, references=references, periods=periods, depths=depths)
+    return replace(
+        request,
+        layers=names,
+        references=references,
+        periods=periods,
+        depths=depths,
+        quantiles=quantiles,
+    )
 
 
 def build_maps(scene: Scene, request: Request) -> dict[str, xr.DataArray]:

@@ -14,7 +14,7 @@ from snowgrid import geo
 from snowgrid._version import __version__
 from snowgrid.maps.engine.canvas import Canvas, Origin
 from snowgrid.model.sites import Site
-from snowgrid.model.thresholds import checked_periods
+from snowgrid.model.thresholds import checked_periods, checked_quantiles
 from snowgrid.variable import Variable
 
 ASSUMPTIONS = "Assumes a stationary climate and flat, open ground."
@@ -34,6 +34,13 @@ class Along:
         return cls("return_period", checked_periods(asked), bool(np.ndim(asked)), "years")
 
     @classmethod
+    def quantiles(cls, asked: Any) -> "Along | None":
+        """None stands for the best estimate."""
+        if asked is None:
+            return None
+        return cls("quantile", checked_quantiles(asked), bool(np.ndim(asked)))
+
+    @classmethod
     def references(cls, sites: Sequence[Site], several: bool) -> "Along":
         return cls("reference", [site.name for site in sites], several)
 
@@ -46,7 +53,7 @@ def label(
     units: str,
     *,
     sites: Sequence[Site] = (),
-    along: Sequence[Along] = (),
+    along: Sequence[Along | None] = (),
 ) -> xr.DataArray:
     """`values` has one array for each combination of `along`, whose last varies fastest."""
     ground = canvas.ground
@@ -59,7 +66,7 @@ def label(
     attrs: dict[str, Any] = {"layer": layer, "long_name": long_name, "units": units}
     attrs |= provenance(canvas.origin, ground.credits)
     arrays = [values] if isinstance(values, da.Array) else list(values)
-    for axis in reversed(along):
+    for axis in filter(None, reversed(along)):
         if axis.several:
             count, described = len(axis.labels), {"units": axis.units} if axis.units else {}
             coords[axis.name] = xr.Variable(axis.name, list(axis.labels), described)
@@ -67,6 +74,8 @@ def label(
             dims = (axis.name, *dims)
         else:  # as a coordinate, it would keep two such maps out of one Dataset
             attrs[axis.name] = axis.labels[0]
+    if "quantile" in attrs:
+        attrs["long_name"] += _of_quantile(attrs["quantile"])
     if sites:
         attrs["sites"] = _sites_text(canvas.origin, sites)
     (stacked,) = arrays
@@ -76,6 +85,16 @@ def label(
     elif stated := ground.template.attrs.get("crs") or canvas.crs:
         raster.attrs["crs"] = stated
     return raster
+
+
+def one_quantile(raster: xr.DataArray, quantile: float) -> xr.DataArray:
+    """One map of a raster with a `quantile` dimension, labelled as if it had been asked alone."""
+    title = raster.attrs["long_name"] + _of_quantile(quantile)
+    return raster.sel(quantile=quantile, drop=True).assign_attrs(quantile=quantile, long_name=title)
+
+
+def _of_quantile(quantile: float) -> str:
+    return f" ({100 * quantile:g} % quantile)"
 
 
 def provenance(origin: Origin, terrain_credits: str = "") -> dict[str, str]:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from snowgrid.files import safe_name
 from snowgrid.maps.engine.scene import Scene
+from snowgrid.maps.labels import one_quantile
 from snowgrid.model.record import ModelRecord
 from snowgrid.model.sites import resolve_sites
 
@@ -46,6 +47,7 @@ class Request:
     periods: Sequence[float] = ()
     depths: Sequence[float] = ()
     engine: str = "compiled"
+    quantiles: Sequence[float] = ()
 
 
 # Single-band rasters, each with the parts of its file name that follow the raster's own name.
@@ -60,6 +62,15 @@ class Layer:
     # Overrules the registry's default, for a model or a request that calls for it.
     by_default: Callable[[ModelRecord, Request], object] | None = None
     of_variable: bool = True  # whether its file names carry the variable's tag
+
+
+def with_bounds(request: Request, details: list[str], make: Callable[..., xr.DataArray]) -> Files:
+    """The best estimate, `make()`, and then each of `make(quantile=request.quantiles)`."""
+    yield details, make()
+    if request.quantiles:
+        raster = make(quantile=list(request.quantiles))
+        for quantile in request.quantiles:
+            yield [*details, f"q{quantile:.10g}"], one_quantile(raster, quantile)
 
 
 def sites_tag(scene: Scene, sites: Sequence[str]) -> str:

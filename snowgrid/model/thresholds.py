@@ -1,4 +1,4 @@
-"""The levels whose exceedance is asked about: return periods, or depths."""
+"""The levels whose exceedance is asked about: return periods, or depths; and quantiles."""
 
 from typing import Any
 
@@ -39,6 +39,16 @@ def checked_depths(depths: Any, variable: Variable, count: int = 1) -> list[floa
         wanted = f"one, or one for each of the {count} sites" if count > 1 else "one"
         raise InputError(f"{len(values)} depths are given. Give {wanted}.")
     return values * (count // len(values))
+
+
+def checked_quantiles(quantiles: Any) -> list[float]:
+    values = _numbers(quantiles, "quantile")
+    if wrong := [value for value in values if not 0 < value < 1]:
+        raise InputError(
+            f"A quantile must lie between 0 and 1, not {wrong[0]:g}. For a 90 % interval, "
+            "give 0.05 and 0.95."
+        )
+    return list(dict.fromkeys(values))
 
 
 def check_one_threshold(return_period: Any, depth: Any, variable: Variable | None = None) -> None:

@@ -102,16 +102,31 @@ def test_one_elevation(tmp_path, no_pictures):
     assert np.nanmax(read(tmp_path / "return_level_50y_at1000m.tif")) < 300
 
 
-def test_the_copula_leaves_out_the_coefficient(tmp_path, no_pictures):
+def test_the_copulas_coefficient_has_a_return_period(tmp_path, no_pictures):
     words = ["maps", "--model", "swiss-gaussian-copula", "--reference", "DAV", "--out", tmp_path]
     run(*words, *COARSE)
     assert names(tmp_path) == {
         "mean_depth",
+        "extremal_coefficient_DAV_50y",
         "joint_risk_DAV_50y",
         "return_level_50y",
         "extrapolated",
     }
-    assert "not max-stable" in run(*words, "--layers", "extremal_coefficient", status=2).stderr
+    theta, both = (
+        read(tmp_path / f"{n}_DAV_50y.tif") for n in ("extremal_coefficient", "joint_risk")
+    )
+    np.testing.assert_allclose(0.98**theta, 0.96 + both, rtol=1e-6)
+
+
+def test_bounds_are_written_beside_the_estimate(tmp_path, no_pictures):
+    words = ["--reference", "DAV", "--layers", "joint_risk", "--quantile", 0.05, "--quantile", 0.95]
+    run("maps", *words, "--out", tmp_path, *COARSE)
+    files = [tmp_path / f"joint_risk_DAV_50y{tag}.tif" for tag in ("_q0.05", "", "_q0.95")]
+    assert set(tmp_path.glob("*.tif")) == set(files)
+    lower, best, upper = (np.nanmedian(read(path)) for path in files)
+    assert lower < best < upper
+    with rasterio.open(files[0]) as file:
+        assert file.tags()["title"].endswith("at Davos (5 % quantile)")
 
 
 def test_rain_needs_no_mean_depth(shared, tmp_path, no_pictures):
@@ -211,6 +226,7 @@ def test_select(tmp_path):
         (["maps", "--dem", "far.tif"], "far.tif misses the model's stations"),
         (["maps", "--return-period", 1], "more than 1 year"),
         (["maps", "--return-period", "nan"], "more than 1 year"),
+        (["maps", "--quantile", 95], "between 0 and 1"),
         (["maps", "--resolution", 0.5], "limit"),
         (["maps", "--layers", "mean-depth"], "Did you mean 'mean_depth'"),
         (["maps", "--layers", "return_period"], "--depth"),

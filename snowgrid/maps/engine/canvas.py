@@ -80,6 +80,10 @@ class Canvas:
         """
         return Step(self._run(strips.step, formula, object, inputs))
 
+    def pooled(self, formula: Callable[..., Array], *inputs: Any) -> Step:
+        """As `step`, for a formula whose work is shared by all the cells of a block."""
+        return Step(self._run(strips.pooled, formula, object, inputs))
+
     def layer(self, formula: Callable[..., Array], *inputs: Any) -> da.Array:
         """As `step`, for a formula that gives one value per cell. The result is the map."""
         return self._run(strips.layer, formula, self.ground.elevation.dtype, inputs)

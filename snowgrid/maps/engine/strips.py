@@ -33,6 +33,9 @@ class ByStrip(ABC):
     @abstractmethod
     def strip(self, number: int) -> Any: ...
 
+    @abstractmethod
+    def whole(self) -> Any: ...
+
 
 @dataclass(frozen=True)
 class StripResults(ByStrip):
@@ -42,6 +45,9 @@ class StripResults(ByStrip):
 
     def strip(self, number: int) -> Any:
         return self.results[number]
+
+    def whole(self) -> Array:
+        return np.concatenate(self.results, axis=-1)
 
 
 @dataclass(frozen=True)
@@ -69,6 +75,9 @@ class Block(ByStrip):
     def strip(self, number: int) -> Cells:
         return self.cells(self.strips[number])
 
+    def whole(self) -> Cells:
+        return self.cells(slice(None))
+
     def cells(self, rows: slice) -> Cells:
         valid, heights = self.valid[rows], self.elevation[rows]
         if self.x.ndim < valid.ndim:
@@ -84,6 +93,15 @@ def split(block: Block, values: Array) -> StripResults:
 
 def step(formula: Callable[..., Any], block: Block, *inputs: Any) -> StripResults:
     return StripResults(list(_results(formula, block, inputs)))
+
+
+def pooled(formula: Callable[..., Array], block: Block, *inputs: Any) -> StripResults:
+    """As `step`, but in one call for all the strips. The last axis of each array is the cells."""
+    if not block.strips:
+        return StripResults([])
+    values = formula(*(v.whole() if isinstance(v, ByStrip) else v for v in inputs))
+    ends = np.cumsum([np.count_nonzero(block.valid[rows]) for rows in block.strips])
+    return StripResults(np.split(values, ends[:-1], axis=-1))
 
 
 def layer(formula: Callable[..., Array], block: Block, *inputs: Any) -> Array:

@@ -1,42 +1,92 @@
 """The extremal coefficient between each cell and a site, and its standard error."""
 
+from collections.abc import Callable
 from functools import partial
+from itertools import product
 from typing import Any
 
 import dask.array as da
 import numpy as np
 import xarray as xr
 
+from snowgrid.maps.bounds import bounds, curve_maker
 from snowgrid.maps.engine import steps
 from snowgrid.maps.engine.by_distance import looked_up, of_distance
+from snowgrid.maps.engine.by_place import TOLERANCE
 from snowgrid.maps.engine.scene import Scene
 from snowgrid.maps.engine.strips import Cells
 from snowgrid.maps.labels import Along, label
-from snowgrid.maps.layer import ERROR_STYLE, Files, Layer, Request, Style, sites_tag
+from snowgrid.maps.layer import (
+    ERROR_STYLE,
+    Files,
+    Layer,
+    Request,
+    Style,
+    period_tag,
+    sites_tag,
+    with_bounds,
+)
 from snowgrid.model.record import ModelRecord
 from snowgrid.model.sites import Site, is_one_site, resolve_sites, site_arrays
 from snowgrid.stats.compiled import Array
 from snowgrid.stats.dependence import pairs
+from snowgrid.stats.dependence.families.base import Family
+from snowgrid.stats.margins.gev import frechet_level
 
 
-def extremal_coefficient(scene: Scene, reference: Any, *, error: bool = False) -> xr.DataArray:
-    record = scene.record
-    record.max_stable_law  # noqa: B018  (refuses now, not when computed)
-    sites, several = resolve_sites(record, reference), not is_one_site(reference)
-    values = [
-        _error_layer(scene, site) if error else of_distance(scene, site, pairs.extremal_coefficient)
-        for site in sites
-    ]
-    title = "Standard error of the extremal coefficient" if error else "Extremal coefficient"
-    return label(
-        scene,
-        values,
-        "extremal_coefficient" + "_error" * error,
-        title if several else f"{title} with {sites[0].label}",
-        "1",
-        sites=sites,
-        along=[Along.references(sites, several)],
-    )
+def extremal_coefficient(
+    scene: Scene, reference: Any, return_period: Any = None, quantile: Any = None
+) -> xr.DataArray:
+    quantiles = Along.quantiles(quantile)
+
+    def maps(site: Site, period: float | None) -> list[da.Array]:
+        if quantiles is None:
+            return [of_distance(scene, site, coefficient, period)]
+        maker = curve_maker(scene, coefficient, period)
+        # All that a coefficient can do is double, so 1 % of it would be a coarse step.
+        return bounds(scene, [site], quantiles.labels, maker, tolerance=TOLERANCE / 2)
+
+    name, title = "extremal_coefficient", "Extremal coefficient"
+    return _raster(scene, maps, name, title, reference, return_period, quantiles)
+
+
+def extremal_coefficient_error(
+    scene: Scene, reference: Any, return_period: Any = None
+) -> xr.DataArray:
+    name, title = "extremal_coefficient_error", "Standard error of the extremal coefficient"
+    return _raster(scene, partial(_errors, scene), name, title, reference, return_period)
+
+
+def coefficient(law: Family, period: float | None, distance: Array) -> Array:
+    """log C(u, u) / log u at u = 1 - 1 / period. Without a period, its limit."""
+    if period is None or law.max_stable:
+        return pairs.extremal_coefficient(law, distance)
+    level = frechet_level(period)
+    either = 2 / period - pairs.both_exceed(law, level, level, distance)
+    return np.maximum(np.log1p(-either) / np.log1p(-1 / period), 1)
+
+
+def _raster(
+    scene: Scene,
+    maps: Callable[[Site, float | None], list[da.Array]],
+    name: str,
+    title: str,
+    reference: Any,
+    return_period: Any,
+    quantiles: Along | None = None,
+) -> xr.DataArray:
+    periods = None if return_period is None else Along.periods(return_period)
+    if periods is None:
+        _ = scene.record.max_stable_law  # refuses a family that has no limit
+    sites, several = resolve_sites(scene.record, reference), not is_one_site(reference)
+    cases = product(sites, periods.labels if periods else [None])
+    values = [array for site, period in cases for array in maps(site, period)]
+    if not several:
+        title += f" with {sites[0].label}"
+    if periods and not periods.several:
+        title += f", at the {periods.labels[0]:g}-year level"
+    along = [Along.references(sites, several), periods, quantiles]
+    return label(scene, values, name, title, "1", sites=sites, along=along)
 
 
 # The delta method: a small step along each principal axis of the parameters' covariance.
@@ -44,21 +94,22 @@ _STEP = 1e-4
 _Variation = tuple[dict[str, float], Array]
 
 
-def _error_layer(scene: Scene, site: Site) -> da.Array:
+def _errors(scene: Scene, site: Site, period: float | None) -> list[da.Array]:
     kriged = "mean_depth" in scene.record.specification.structure.coordinates
-    return scene.layer(
+    values = scene.layer(
         _error,
         scene.model,
-        scene.once(_variations),
+        scene.once(_variations, period),
         scene.placed([site]),
         scene.cells,
         scene.depth,
         scene.kriged_depth,
         scene.depth_error if kriged else None,
     )
+    return [values]
 
 
-def _variations(record: ModelRecord) -> list[_Variation]:
+def _variations(record: ModelRecord, period: float | None) -> list[_Variation]:
     """Parameter values and their tabulated coefficients: the fit's first, then one per axis."""
     names = record.inference.estimated
     covariance = np.reshape(record.inference.covariance, (len(names), len(names)))
@@ -67,8 +118,8 @@ def _variations(record: ModelRecord) -> list[_Variation]:
     found = []
     for step in steps:
         values = record.values | {n: record.values[n] + d for n, d in zip(names, step, strict=True)}
-        law: Any = record.specification.law(values)
-        found.append((values, pairs.tabulate(partial(pairs.extremal_coefficient, law))))
+        law = record.specification.law(values)
+        found.append((values, pairs.tabulate(partial(coefficient, law, period))))
     return found
 
 
@@ -83,31 +134,39 @@ def _error(
 ) -> Array:
     there, here = site_arrays(record, site), steps.sites(record, cells, depth)
 
-    def coefficient(variation: _Variation, depth: Array) -> Array:
+    def varied(variation: _Variation, depth: Array) -> Array:
         values, table = variation
         points = record.locate(here._replace(mean_depth=depth), values)
         return looked_up(table, points, record.locate(there, values))
 
-    centre, variance = coefficient(variations[0], depth), np.zeros(len(depth))
+    centre, variance = varied(variations[0], depth), np.zeros(len(depth))
     for variation in variations[1:]:
-        variance += ((coefficient(variation, depth) - centre) / _STEP) ** 2
+        variance += ((varied(variation, depth) - centre) / _STEP) ** 2
     if depth_error is not None:
         # A whole standard error each way, since distance has a corner at the site's own depth.
         doubt = np.where(depth == kriged, depth_error, 0)
         for shifted in (depth + doubt, np.maximum(depth - doubt, 0)):
-            variance += (coefficient(variations[0], shifted) - centre) ** 2 / 2
+            variance += (varied(variations[0], shifted) - centre) ** 2 / 2
     return np.sqrt(variance)
 
 
 def _files(scene: Scene, request: Request, error: bool = False) -> Files:
-    for site in request.references:
-        yield [sites_tag(scene, [site])], extremal_coefficient(scene, site, error=error)
+    """Where dependence fades with rarity, there is a map for each return period."""
+    periods: Any = [None] if scene.record.law.max_stable else request.periods
+    for site, period in product(request.references, periods):
+        details = [sites_tag(scene, [site]), *([period_tag(period)] if period else [])]
+        if error:
+            yield details, extremal_coefficient_error(scene, site, period)
+        else:
+            make = partial(extremal_coefficient, scene, site, period)
+            yield from with_bounds(request, details, make)
 
 
 def _by_default(record: ModelRecord, request: Request) -> bool:
-    return record.law.max_stable and bool(request.references or not request.groups)
+    return bool(request.references or not request.groups)
 
 
+_USES = ("references", "periods")
 STYLE = Style("Extremal coefficient", "magma", (0.15, 1), tuple(n / 20 for n in range(20, 41)))
-EXTREMAL_COEFFICIENT = Layer(STYLE, _files, ("references",), _by_default)
-EXTREMAL_COEFFICIENT_ERROR = Layer(ERROR_STYLE, partial(_files, error=True), ("references",))
+EXTREMAL_COEFFICIENT = Layer(STYLE, _files, (*_USES, "quantiles"), _by_default)
+EXTREMAL_COEFFICIENT_ERROR = Layer(ERROR_STYLE, partial(_files, error=True), _USES)

@@ -4,18 +4,35 @@ import json
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import product
+from operator import call, itemgetter
 from typing import Any
 
+import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
 
 from snowgrid import limits
 from snowgrid.errors import InputError, check_choice
+from snowgrid.maps.bounds import Threshold, bounds, curve_maker
+from snowgrid.maps.engine import steps
 from snowgrid.maps.engine.by_distance import of_distance, site_points
+from snowgrid.maps.engine.by_level import ENTRIES, LevelTable
+from snowgrid.maps.engine.by_place import of_place
 from snowgrid.maps.engine.scene import Scene
+from snowgrid.maps.engine.strips import Cells
 from snowgrid.maps.labels import Along, label, names
-from snowgrid.maps.layer import Files, Layer, Request, Style, depth_tag, period_tag, sites_tag
+from snowgrid.maps.layer import (
+    Files,
+    Layer,
+    Request,
+    Style,
+    depth_tag,
+    period_tag,
+    sites_tag,
+    with_bounds,
+)
 from snowgrid.model import thresholds
 from snowgrid.model.record import ModelRecord
 from snowgrid.model.sites import Site, resolve_sites
@@ -42,89 +59,112 @@ _LAYERS = {
 
 
 def joint_risk(
-    scene: Scene, sites: Any, return_period: Any, depth: Any, site_depths: Any, event: str
+    scene: Scene,
+    sites: Any,
+    return_period: Any = None,
+    depth: Any = None,
+    site_depths: Any = None,
+    event: str = "all",
+    quantile: Any = None,
 ) -> xr.DataArray:
     check_choice("event", event, EVENTS)
-    thresholds.check_one_threshold(return_period, depth, scene.record.variable)
+    variable, quantiles = scene.record.variable, Along.quantiles(quantile)
+    thresholds.check_one_threshold(return_period, depth, variable)
     found = resolve_sites(scene.record, sites)
     limits.check_limit(
         len(found), limits.GROUP_SITES, "sites in a group", "For more, see exceedance_counts."
     )
-    layer, title, units = _LAYERS[event]
-    listed = names(found).replace(" and ", " or ") if event == "any" else names(found)
+    levels: list[float] | list[Threshold]
     if depth is None:
         if site_depths is not None:
             raise InputError("site_depths goes with depth, not with return_period.")
         periods = Along.periods(return_period)
-        level = "the return level" if periods.several else f"the {periods.labels[0]:g}-year level"
-        title = title.format(
-            cell=level, sites=level if event == "conditional" else "", names=listed
-        )
-        values = [_for_period(scene, found, period, event) for period in periods.labels]
-        return label(
-            scene, values, layer, " ".join(title.split()), units, sites=found, along=[periods]
-        )
-
-    variable = scene.record.variable
-    (here,) = thresholds.checked_depths(depth, variable)
-    there = thresholds.checked_depths(
-        here if site_depths is None else site_depths, variable, len(found)
-    )
-    unit = variable.units
-    shown = "/".join(f"{value:g}" for value in (there if len(set(there)) > 1 else there[:1]))
-    title = title.format(cell=f"{here:g} {unit}", sites=f"{shown} {unit}", names=listed)
-    level_here = scene.step(Distribution.frechet, scene.margins, here)
-    group = scene.once(_group, scene.placed(found), None, there, event)
-    return label(
-        scene,
-        scene.layer(_risk, group, scene.climate, level_here),
-        layer,
-        title,
-        units,
-        sites=found,
-    )
+        levels = frechet_level(periods.labels).tolist()
+        at_cell = "the return level" if periods.several else f"the {periods.labels[0]:g}-year level"
+        at_sites = at_cell if event == "conditional" else ""
+    else:
+        (here,) = thresholds.checked_depths(depth, variable)
+        there = here if site_depths is None else site_depths
+        there = thresholds.checked_depths(there, variable, len(found))
+        periods, levels = None, [Threshold(here, there)]
+        shown = "/".join(f"{value:g}" for value in (there if len(set(there)) > 1 else there[:1]))
+        at_cell, at_sites = variable.amount(here), f"{shown} {variable.units}"
+    values = [array for level in levels for array in _maps(scene, found, level, event, quantiles)]
+    layer, title, units = _LAYERS[event]
+    listed = names(found).replace(" and ", " or ") if event == "any" else names(found)
+    title = " ".join(title.format(cell=at_cell, sites=at_sites, names=listed).split())
+    title += f", for the {variable.long_name}" * bool(variable.tag)
+    return label(scene, values, layer, title, units, sites=found, along=[periods, quantiles])
 
 
-def _for_period(scene: Scene, sites: list[Site], period: float, event: str) -> da.Array:
-    level = float(frechet_level(period))
-    if len(sites) == 1:
-        return of_distance(scene, sites[0], _pair_risk, level, event)
-    group = scene.once(_group, scene.placed(sites), period, None, event)
-    return scene.layer(_risk, group, scene.climate, level)
+def _maps(
+    scene: Scene, sites: list[Site], level: float | Threshold, event: str, quantiles: Along | None
+) -> list[da.Array]:
+    """The best estimate, or a map for each quantile, each by the cheapest way."""
+    if len(sites) == 1 and not isinstance(level, Threshold):
+        if quantiles is None:
+            return [of_distance(scene, sites[0], _pair_risk, level, event)]
+        maker = curve_maker(scene, _pair_risk, level, event)
+        return bounds(scene, sites, quantiles.labels, maker, level)
+    if quantiles:
+        return bounds(scene, sites, quantiles.labels, partial(_Group, names(sites), event), level)
+    group = scene.once(_fitted_group, scene.placed(sites), level, event)
+    own = scene.step(_frechet, scene.margins, level.cell) if isinstance(level, Threshold) else level
+    if len(sites) > 1:
+        return [scene.layer(itemgetter(0), of_place(scene, _at_places, group, sites, own))]
+    if scene.ground.gridded and scene.ground.elevation.size > 2 * ENTRIES:
+        group = dask.delayed(_tabled, pure=True)(group)
+    return [scene.layer(call, group, scene.climate, own)]
 
 
 def _pair_risk(law: Family, level: float, event: str, distance: Array) -> Array:
     return GroupRisk(law, np.zeros((1, 1)), np.array([level]), event)(distance[None], level)
 
 
-def _group(
-    record: ModelRecord, sites: list[Site], period: Any, depths: Any, event: str
-) -> tuple[GroupRisk, Array]:
-    points = site_points(record, sites)
-    levels = thresholds.site_levels(record, sites, period, depths)
-    group = GroupRisk(record.law, pairs.distances(points, points), levels, event)
-    if event == "conditional" and group.sites_alone <= RESOLUTION:
-        raise InputError(
-            f"{names(sites)} all but never exceed these levels together, so nothing can be said "
-            "of the years in which they do. Lower the levels or use fewer sites."
-        )
-    return group, points
+class _Group:
+    """The risk with sites at these climate coordinates and Fréchet levels."""
+
+    def __init__(self, named: str, event: str, law: Family, sites: Array, levels: Array):
+        self.sites, self.risk = sites, GroupRisk(law, pairs.distances(sites, sites), levels, event)
+        if event == "conditional" and self.risk.sites_alone <= RESOLUTION:
+            raise InputError(
+                f"{named} all but never exceed these levels together, so nothing can be said "
+                "of the years in which they do. Lower the levels or use fewer sites."
+            )
+
+    def __call__(self, points: Array, level: Array | float) -> Array:
+        return self.risk(pairs.distances(points, self.sites), level)
 
 
-def _risk(group: tuple[GroupRisk, Array], points: Array, level: Array | float) -> Array:
-    risk, sites = group
-    return risk(pairs.distances(points, sites), level)
+def _fitted_group(
+    record: ModelRecord, sites: list[Site], level: float | Threshold, event: str
+) -> _Group:
+    if isinstance(level, Threshold):
+        levels = thresholds.site_levels(record, sites, None, level.sites)
+    else:
+        levels = np.full(len(sites), level)
+    return _Group(names(sites), event, record.law, site_points(record, sites), levels)
+
+
+def _tabled(group: _Group) -> LevelTable:
+    return LevelTable(group.risk, group.sites)
+
+
+def _frechet(margins: Distribution, threshold: float) -> Array:
+    return margins.frechet(threshold)
+
+
+def _at_places(record: ModelRecord, group: _Group, cells: Cells, depth: Array, level: Any) -> Array:
+    return group(steps.climate(record, cells, depth), level)[None]
 
 
 def _files(event: str, scene: Scene, request: Request) -> Files:
     groups = dict.fromkeys([*((site,) for site in request.references), *map(tuple, request.groups)])
-    for sites in map(list, groups):
-        for period in request.periods:
-            details = [sites_tag(scene, sites), period_tag(period)]
-            yield details, joint_risk(scene, sites, period, None, None, event)
-        for depth in request.depths:
-            details = [sites_tag(scene, sites), depth_tag(scene, depth)]
-            yield details, joint_risk(scene, sites, None, depth, None, event)
+    levels = {period_tag(period): {"return_period": period} for period in request.periods}
+    levels |= {depth_tag(scene, depth): {"depth": depth} for depth in request.depths}
+    for sites, (tag, level) in product(map(list, groups), levels.items()):
+        make = partial(joint_risk, scene, sites, event=event, **level)
+        yield from with_bounds(request, [sites_tag(scene, sites), tag], make)
 
 
 def _independent_to_dependent(
@@ -142,7 +182,7 @@ def _independent_to_dependent(
     return chance * top, top
 
 
-_USES = ("references", "groups", "periods", "depths")
+_USES = ("references", "groups", "periods", "depths", "quantiles")
 # The peak around a reference site is small but is the point of the map.
 _IN_YEARS = Style(
     "Chance",

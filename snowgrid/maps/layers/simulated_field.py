@@ -55,7 +55,7 @@ def _survey(scene: Scene) -> tuple[da.Array, Array, Array]:
 
 def _domains(record: ModelRecord, elevation: Array, x: Array, y: Array, crs: str) -> list[Domain]:
     """One for each independent region."""
-    cells = Block.of(elevation, x, y, crs, record.frame).cells(slice(None))
+    cells = Block.of(elevation, x, y, crs, record.frame).whole()
     points = steps.climate(record, cells, steps.kriged_depth(record, cells))
     points = points[:, :: points.shape[1] // _CANDIDATES + 1]
     positions, heights = record.frame.positions(record.table)

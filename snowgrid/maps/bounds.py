@@ -1,0 +1,175 @@
+"""Quantiles of a map of dependence, over what may be true of the model and of the cell.
+
+Each draw takes one of the model's equally likely parameter sets, one error of the cell's kriged
+mean depth and, for a threshold in the variable's units, one error of the margins. The errors of a
+draw are the same multiple of the standard error in every cell, so bounds are smooth maps. They hold
+for each cell by itself, not for all cells at once.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import dask.array as da
+import numpy as np
+from scipy.special import betainc, ndtri
+
+from snowgrid.errors import warn
+from snowgrid.maps.engine import by_distance, by_place, steps
+from snowgrid.maps.engine.scene import Scene
+from snowgrid.maps.engine.strips import Cells
+from snowgrid.model import thresholds
+from snowgrid.model.record import ModelRecord
+from snowgrid.model.sites import Site, site_arrays
+from snowgrid.stats.compiled import Array
+from snowgrid.stats.dependence import pairs
+from snowgrid.stats.dependence.climate import Sites
+from snowgrid.stats.dependence.families.base import Family
+
+# The map's value at cells, from their climate coordinates and their level or levels.
+Measure = Callable[[Array, Any], Array]
+# Makes it from a family, the sites' climate coordinates, and their levels if they have any.
+MeasureMaker = Callable[[Family, Array, Any], Measure]
+
+_FOR_FIXED_MODEL = 200  # draws of the other errors, where no parameter was estimated
+_RESOLVED = 0.01  # so few draws say little about rarer quantiles
+_WORTH_A_TABLE = 20_000  # cells
+
+
+class Threshold(NamedTuple):
+    """In the variable's units."""
+
+    cell: float
+    sites: list[float]
+
+
+class _Draw(NamedTuple):
+    values: dict[str, float]
+    depth_score: float
+    measure: Measure
+
+
+@dataclass(frozen=True)
+class _Draws:
+    draws: list[_Draw]
+    weights: Array  # (quantile, rank)
+    reach: float  # km from the divide, past which no draw's band extends
+    threshold: Threshold | None
+
+
+def bounds(
+    scene: Scene,
+    sites: list[Site],
+    quantiles: Sequence[float],
+    maker: MeasureMaker,
+    level: float | Threshold | None = None,
+    tolerance: float = by_place.TOLERANCE,
+) -> list[da.Array]:
+    """One map per quantile. A plain `level` is a Fréchet level, for the cell and the sites."""
+    if not all(_RESOLVED <= quantile <= 1 - _RESOLVED for quantile in quantiles):
+        warn(
+            f"Quantiles under {_RESOLVED:g} or over {1 - _RESOLVED:g} rest on the last few of the "
+            "model's draws, so those bounds are likely too narrow."
+        )
+    threshold, frechet = (level, None) if isinstance(level, Threshold) else (None, level)
+    draws = scene.once(_prepare, scene.placed(sites), list(quantiles), maker, frechet, threshold)
+    if threshold:  # too steep in elevation for interpolation to save anything
+        _ = scene.record.smooth_margins
+        found = by_place.exactly(scene, _quantiles, draws, None)
+    else:
+        found = by_place.of_place(scene, _quantiles, draws, sites, frechet, tolerance)
+    return [scene.layer(itemgetter(n), found) for n in range(len(quantiles))]
+
+
+def curve_maker(scene: Scene, curve: by_distance.Curve, *arguments: Any) -> MeasureMaker:
+    """For the bounds of what `by_distance.of_distance` maps."""
+    tabled = scene.ground.gridded and scene.ground.elevation.size > _WORTH_A_TABLE
+    return partial(_curve_measure, tabled, curve, arguments)
+
+
+def _curve_measure(
+    tabled: bool, curve: by_distance.Curve, arguments: tuple, law: Family, site: Array, _: Any
+) -> Measure:
+    function = partial(curve, law, *arguments)
+    if tabled:
+        return partial(_from_table, pairs.tabulate(function), site)
+    return partial(_from_curve, function, site)
+
+
+def _from_table(table: Array, site: Array, points: Array, _: Any) -> Array:
+    return by_distance.looked_up(table, points, site)
+
+
+def _from_curve(function: Callable[[Array], Array], site: Array, points: Array, _: Any) -> Array:
+    return function(pairs.distances(points, site)[0])
+
+
+def _prepare(
+    record: ModelRecord,
+    sites: list[Site],
+    quantiles: list[float],
+    maker: MeasureMaker,
+    frechet: float | None,
+    threshold: Threshold | None,
+) -> _Draws:
+    parameters = record.parameter_draws
+    parameters = parameters * _FOR_FIXED_MODEL if len(parameters) == 1 else parameters
+    count, reach = len(parameters), max(p.get("band", 0) for p in parameters) / 2 + 1e-3
+    places = site_arrays(record, sites)
+    there = _with_reach(record, *places[:4], reach=reach)
+    levels: Any = [None if frechet is None else np.full(len(sites), frechet)] * count
+    if threshold:
+        levels = _site_levels(record, sites, places, threshold, count)
+    scores = np.random.default_rng(1).permutation(ndtri((np.arange(count) + 0.5) / count))
+    draws = [
+        _Draw(
+            values, score, maker(record.specification.law(values), record.locate(there, values), z)
+        )
+        for values, score, z in zip(parameters, scores, levels, strict=True)
+    ]
+    # Harrell and Davis weigh neighbouring ranks, which is steadier than picking one draw.
+    chances = np.array(quantiles)[:, None]
+    shares = betainc(
+        (count + 1) * chances, (count + 1) * (1 - chances), np.arange(count + 1) / count
+    )
+    return _Draws(draws, np.diff(shares), reach, threshold)
+
+
+def _site_levels(
+    record: ModelRecord, sites: list[Site], places: Sites, threshold: Threshold, count: int
+) -> list[Array]:
+    """A station keeps its own distribution as the best guess, with the doubt of its place."""
+    own = thresholds.site_levels(record, sites, None, threshold.sites)
+    doubt = record.smooth_margins.doubt(*places[:4])
+    as_rare = record.smooth_margins(*places[:4]).level(own)
+    return [doubt.draw(_luck(n)).frechet(as_rare) for n in range(count)]
+
+
+def _luck(draw: int) -> np.random.Generator:
+    return np.random.default_rng([2, draw])
+
+
+def _with_reach(record: ModelRecord, x: Array, y: Array, *rest: Array, reach: float) -> Sites:
+    return Sites(x, y, rest[0], rest[1], record.frame.distance_south(x, y, reach))
+
+
+def _quantiles(record: ModelRecord, drawn: _Draws, cells: Cells, depth: Array, level: Any) -> Array:
+    error: Any = 0
+    if "mean_depth" in record.specification.structure.coordinates:
+        error = steps.depth_error(record, cells)
+        if not cells.gridded:  # a list of sites may bring observed depths
+            kriged = np.isclose(depth, steps.kriged_depth(record, cells), rtol=1e-9, atol=0)
+            error = np.where(kriged, error, 0)
+    here = _with_reach(record, *cells[1:], depth, reach=drawn.reach)
+    doubt: Any = steps.doubt(record, cells, depth) if drawn.threshold else None
+    found = np.empty((len(drawn.draws), len(depth)))
+    for n, draw in enumerate(drawn.draws):
+        moved = here._replace(mean_depth=np.maximum(depth + draw.depth_score * error, 0))
+        if drawn.threshold:
+            level = doubt.draw(_luck(n)).frechet(drawn.threshold.cell)
+        found[n] = draw.measure(record.locate(moved, draw.values), level)
+    ranked = np.ascontiguousarray(found.T)
+    ranked.sort()
+    return np.einsum("qr,cr->qc", drawn.weights, ranked)

@@ -1,0 +1,115 @@
+"""Maps that are costly in each cell, but smooth in its position and elevation.
+
+Lists of sites and coarse or small grids get the formula itself. Fine grids are interpolated by
+`boxes`, to within 1 %.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from snowgrid.maps.engine import steps
+from snowgrid.maps.engine.boxes import Boxes
+from snowgrid.maps.engine.canvas import Step
+from snowgrid.maps.engine.scene import Scene
+from snowgrid.maps.engine.strips import Cells
+from snowgrid.model.record import ModelRecord
+from snowgrid.model.sites import Site, site_arrays
+from snowgrid.stats.compiled import Array
+
+# Of the model, what was prepared once, cells, their mean depth, and their Fréchet level or levels.
+# It gives (output, cell).
+Formula = Callable[[ModelRecord, Any, Cells, Array, Any], Array]
+
+# A kink can make the error twice the bend that the nodes show; smooth parts err by far less.
+TOLERANCE = 0.006
+_COARSEST = 0.3  # km; larger cells are fewer than the nodes would be
+_FEWEST = 100_000  # cells
+_SIDES = (32.0, 32.0, 0.5, 2.0)  # km east, north and up, and the logarithm of the level
+_AT_ONCE = 8192  # cells per call of a formula, which bounds its memory
+
+
+def of_place(
+    scene: Scene,
+    formula: Formula,
+    prepared: Any,
+    sites: list[Site],
+    level: Step | float | None = None,
+    tolerance: float = TOLERANCE,
+) -> Step:
+    """The formula's outputs at every cell. It may have a peak at each of the sites."""
+    cell = _cell_size(scene)
+    if cell > _COARSEST or scene.ground.elevation.size < _FEWEST:
+        return exactly(scene, formula, prepared, level)
+    peaks = scene.once(_peaks, scene.placed(sites))
+    inputs = scene.model, formula, prepared, scene.cells, level, peaks, cell, tolerance
+    return scene.pooled(_interpolated, *inputs)
+
+
+def exactly(scene: Scene, formula: Formula, prepared: Any, level: Step | float | None) -> Step:
+    return scene.step(_in_parts, scene.model, formula, prepared, scene.cells, scene.depth, level)
+
+
+def _cell_size(scene: Scene) -> float:
+    """In km, roughly."""
+    ground = scene.ground
+    if not ground.gridded or min(ground.elevation.shape) < 2:
+        return np.inf
+    west, south, east, north = ground.bounds(scene.crs, scene.record.frame.crs)
+    area = (east - west) * (north - south) / (len(ground.x) - 1) / (len(ground.y) - 1)
+    return float(f"{np.sqrt(area) / 1000:.2g}")
+
+
+def _peaks(record: ModelRecord, sites: list[Site]) -> Array:
+    return np.column_stack(site_arrays(record, sites)[:3])
+
+
+def _in_parts(
+    record: ModelRecord, formula: Formula, prepared: Any, cells: Cells, depth: Array, level: Any
+) -> Array:
+    found = []
+    for start in range(0, len(depth), _AT_ONCE):
+        part = slice(start, start + _AT_ONCE)
+        some = Cells(cells.gridded, cells.x[part], cells.y[part], cells.elevation[part])
+        own = level[part] if np.ndim(level) else level
+        found.append(formula(record, prepared, some, depth[part], own))
+    return np.hstack(found)
+
+
+def _interpolated(
+    record: ModelRecord,
+    formula: Formula,
+    prepared: Any,
+    cells: Cells,
+    level: Any,
+    peaks: Array,
+    cell: float,
+    tolerance: float,
+) -> Array:
+    def at(points: Array) -> Array:
+        places = Cells(False, *np.ascontiguousarray(points[:3]))
+        own = np.exp(points[3]) if len(points) > 3 else level
+        return _in_parts(record, formula, prepared, places, steps.kriged_depth(record, places), own)
+
+    points = np.stack([*cells[1:], np.log(level)] if np.ndim(level) else cells[1:])
+    # A box of a few dozen cells costs as much as its cells would.
+    width = max(6 * cell, 1 / 16)
+    least = (width, width, 1 / 64, 1 / 32)[: len(points)]
+    boxes = Boxes(_SIDES[: len(points)], least, tolerance, partial(_suspect, record, peaks))
+    return boxes(at, points)
+
+
+def _suspect(record: ModelRecord, peaks: Array, lower: Array, extent: Array) -> Array:
+    """Halve the boxes that lie around a site, or that a narrow band of the divide could cross."""
+    extent = extent[:, :3]
+    centre, width = lower[:, :3] + extent / 2, extent[:, :2].max(axis=1)
+    near = (np.abs(centre[:, None] - peaks) < extent[:, None]).all(axis=2).any(axis=1)
+    axis = np.where(near, (extent / _SIDES[:3]).argmax(axis=1), -1)
+    if record.specification.structure.regions != "none":
+        band, (x, y) = record.values.get("band", 0), centre[:, :2].T.copy()
+        apart = np.abs(record.frame.distance_south(x, y, band + 2 * _SIDES[0]))
+        crossed = (apart <= (band + np.hypot(*extent[:, :2].T)) / 2) & (width > band / 2)
+        axis = np.where(crossed, extent[:, :2].argmax(axis=1), axis)
+    return axis
