@@ -52,7 +52,7 @@ class _Draw(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Draws:
+class _Ensemble:
     draws: list[_Draw]
     weights: Array  # (quantile, rank)
     reach: float  # km from the divide, past which no draw's band extends
@@ -113,7 +113,7 @@ def _prepare(
     maker: MeasureMaker,
     frechet: float | None,
     threshold: Threshold | None,
-) -> _Draws:
+) -> _Ensemble:
     parameters = record.parameter_draws
     parameters = parameters * _FOR_FIXED_MODEL if len(parameters) == 1 else parameters
     count, reach = len(parameters), max(p.get("band", 0) for p in parameters) / 2 + 1e-3
@@ -134,7 +134,7 @@ def _prepare(
     shares = betainc(
         (count + 1) * chances, (count + 1) * (1 - chances), np.arange(count + 1) / count
     )
-    return _Draws(draws, np.diff(shares), reach, threshold)
+    return _Ensemble(draws, np.diff(shares), reach, threshold)
 
 
 def _site_levels(
@@ -155,7 +155,9 @@ def _with_reach(record: ModelRecord, x: Array, y: Array, *rest: Array, reach: fl
     return Sites(x, y, rest[0], rest[1], record.frame.distance_south(x, y, reach))
 
 
-def _quantiles(record: ModelRecord, drawn: _Draws, cells: Cells, depth: Array, level: Any) -> Array:
+def _quantiles(
+    record: ModelRecord, drawn: _Ensemble, cells: Cells, depth: Array, level: Any
+) -> Array:
     error: Any = 0
     if "mean_depth" in record.specification.structure.coordinates:
         error = steps.depth_error(record, cells)
