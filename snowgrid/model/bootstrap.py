@@ -1,20 +1,28 @@
 """Fitting the dependence again to resampled winters."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import dataclass
+from uuid import uuid4
 
 import dask
 import numpy as np
 
 from snowgrid import progress
-from snowgrid.errors import InputError
+from snowgrid.errors import InputError, warn
 from snowgrid.model.preparation import Prepared
 from snowgrid.stats.compiled import Array
 from snowgrid.stats.dependence.likelihood import PairwiseLikelihood, Specification
-from snowgrid.stats.dependence.optimise import maximise
-from snowgrid.stats.dependence.parameter import Values
-from snowgrid.stats.dependence.uncertainty import Bootstrap
+from snowgrid.stats.dependence.optimise import aligned, maximise
+from snowgrid.stats.dependence.pairs import distances
+from snowgrid.stats.dependence.parameter import Parameter, Values
+from snowgrid.stats.dependence.uncertainty import Bootstrap, corrected
+from snowgrid.stats.margins import gev
+from snowgrid.stats.margins.gev_fit import fit_gev
+from snowgrid.stats.simulation.simulate import simulate
 
 FEWEST, MOST = 20, 5000  # resamples
+_RECORDS, _MOST_BATCHES = 10, 10  # simulated records in a batch; one for every two resamples
 
 
 def check_resamples(count: object) -> None:
@@ -40,15 +48,80 @@ def resample(
     count: int,
     show: bool = False,
 ) -> Bootstrap:
-    shared = dask.delayed((data, specification, values, fixed), traverse=False)
-    winters = data.maxima.shape[1]
-    tasks = [dask.delayed(_refit)(shared, drawn) for drawn in resampled_winters(winters, count)]
-    found = progress.compute(*tasks, label="Bootstrap", show=show)
-    return Bootstrap({name: [refit[name] for refit in found] for name in values})
+    """Refit `count` resamples on Dask, each starting from the fit's `values`."""
+    # A weight of zero marks a coordinate that never varies.
+    idle = {p.name: 0.0 for p in specification.parameters() if p.logarithmic and not values[p.name]}
+    chain = _Chain(data, specification, values, {**fixed, **idle})
+    shared = dask.delayed(chain, name=f"chain-{uuid4().hex}", traverse=False)
+    winters = data.sample.levels.shape[1]
+    refits = [dask.delayed(_Chain.refit)(shared, w) for w in resampled_winters(winters, count)]
+    batches = range(min(math.ceil(count / (2 * _RECORDS)), _MOST_BATCHES))
+    pulls = [dask.delayed(_Chain.pull_of_margins)(shared, number) for number in batches]
+    refits, pulls = progress.compute(refits, pulls, label="Bootstrap", show=show)
+
+    kept = [(refit, score) for refit, score in refits if np.isfinite(score).all()]
+    if len(kept) < 0.9 * count:
+        raise InputError(
+            f"{count - len(kept)} of {count} resamples of the winters could not be fitted. "
+            "Leave out the shortest records, or use margins='ranks' (--margins ranks)."
+        )
+    if len(kept) < count:
+        warn(f"{count - len(kept)} of {count} resamples could not be fitted and are left out.")
+    estimates, scores = zip(*kept, strict=True)
+    aim = chain.score(data.sample.levels) - np.mean(pulls, axis=0)
+    return corrected(specification.parameters(), estimates, np.array(scores), aim, winters)
 
 
-def _refit(shared: tuple[Prepared, Specification, Values, Values], winters: Array) -> Values:
-    data, specification, values, fixed = shared
-    sample = data.resampled(winters)
-    likelihood = PairwiseLikelihood(specification, sample.levels, sample.sites, sample.pairs)
-    return maximise(likelihood, values, fixed)
+@dataclass(frozen=True)
+class _Chain:
+    """From winters to estimates. A score is the log-likelihood's gradient at the fit's values."""
+
+    data: Prepared
+    specification: Specification
+    values: Values
+    fixed: Values
+
+    @property
+    def free(self) -> list[Parameter]:
+        return [p for p in self.specification.parameters() if p.name not in self.fixed]
+
+    def refit(self, winters: Array) -> tuple[Values, Array]:
+        """A resample's estimates and its score."""
+        likelihood = self._likelihood(self.data.resampled(winters).levels)
+        score = self._score(likelihood)
+        if not np.isfinite(score).all():
+            return {}, score
+        return aligned(maximise(likelihood, self.values, self.fixed), self.values, self.free), score
+
+    def score(self, levels: Array) -> Array:
+        return self._score(self._likelihood(levels))
+
+    def pull_of_margins(self, seed: int) -> Array:
+        """What fitting each station's margin adds to the score, in records drawn from the fit.
+
+        Resamples cannot show this: they repeat winters, and hold none deeper than the record.
+        """
+        sample, stations = self.data.sample, [s for s in self.data.stations if not s.held_out]
+        points = self.specification.structure.locate(sample.sites, self.values)
+        law, rng = self.specification.law(self.values), np.random.default_rng([1, seed])
+        drawn = simulate(law, distances(points, points), _RECORDS * sample.levels.shape[1], rng)
+        shape = np.clip(np.median([station.shape for station in stations]), -0.4, 0.4)
+        by_rank = np.array([station.margin == "ranks" for station in stations])
+        pulls = []
+        for record in np.split(drawn, _RECORDS):
+            levels = np.where(np.isnan(sample.levels), np.nan, record.T)
+            maxima = gev.from_frechet(levels, 0, np.ones(()), shape)
+            fits = fit_gev(maxima)
+            fitted = gev.to_frechet(maxima, *fits.estimates.T[:, :, None])
+            ranked = (by_rank | fits.at_bound)[:, None]
+            fitted = np.where(ranked, gev.ranks_to_frechet(maxima), fitted)
+            pulls.append(self.score(fitted) - self.score(levels))
+        return np.mean(pulls, axis=0)
+
+    def _likelihood(self, levels: Array) -> PairwiseLikelihood:
+        sample = self.data.sample
+        return PairwiseLikelihood(self.specification, levels, sample.sites, sample.pairs)
+
+    def _score(self, likelihood: PairwiseLikelihood) -> Array:
+        gradient = likelihood.varying_part(self.values)[1]
+        return np.array([gradient[p.name] for p in self.free if p.differentiable])

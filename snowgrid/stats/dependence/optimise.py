@@ -171,22 +171,42 @@ def _conventional(values: Values, free: list[Parameter]) -> dict[str, float]:
     The southern angle is taken nearest to the northern: half a turn more is the same direction,
     but it would spin the map inside the band.
     """
-    values, moving = dict(values), {p.name for p in free}
-    angles = [name for name in values if name.startswith("angle")]
-    widths = [name for name in values if name.startswith("across")]
-    scaled = [n for n in values if n.startswith(("range", *COORDINATES)) and values[n] != 0]
-    if not angles or not moving >= set(angles):
-        return values
-    across = values[widths[0]]
-    if across < 1 and moving >= {*widths, *scaled}:
-        values |= {name: values[name] / across for name in scaled}
-        values |= {name: 1 / values[name] for name in widths}
-        values |= {name: values[name] + np.pi / 2 for name in angles}
+    values, angles = dict(values), _free_angles(values, free)
+    if angles and values[angles[0].replace("angle", "across")] < 1:
+        values = _quarter_turned(values, free)
     nearest_to = 0.0
     for name in angles:
         values[name] -= np.pi * round((values[name] - nearest_to) / np.pi)
         nearest_to = values[name]
     return values
+
+
+def aligned(values: Values, reference: Values, free: list[Parameter]) -> dict[str, float]:
+    """Equivalent values whose (northern) angle is nearest to the reference's, for comparison."""
+    values, angles = dict(values), _free_angles(values, free)
+    if not angles:
+        return values
+    if np.cos(2 * (values[angles[0]] - reference[angles[0]])) < 0:
+        values = _quarter_turned(values, free)
+    turn = np.pi * round((values[angles[0]] - reference[angles[0]]) / np.pi)
+    return values | {name: values[name] - turn for name in angles}
+
+
+def _free_angles(values: Values, free: list[Parameter]) -> list[str]:
+    """The angles, north first, or none if one is held."""
+    angles = sorted(name for name in values if name.startswith("angle"))
+    return angles if {p.name for p in free} >= set(angles) else []
+
+
+def _quarter_turned(values: dict[str, float], free: list[Parameter]) -> dict[str, float]:
+    """With the two horizontal axes swapped, unless a parameter that this changes is held."""
+    widths = sorted(name for name in values if name.startswith("across"))
+    scaled = [n for n in values if n.startswith(("range", *COORDINATES)) and values[n] != 0]
+    if not {p.name for p in free} >= {*widths, *scaled}:
+        return values
+    turned = values | {name: values[name] / values[widths[0]] for name in scaled}
+    turned |= {name: 1 / values[name] for name in widths}
+    return turned | {name: values[name] + np.pi / 2 for name in _free_angles(values, free)}
 
 
 def _settle_band(
