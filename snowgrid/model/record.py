@@ -3,7 +3,7 @@
 import hashlib
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal
 
 import msgspec
 import numpy as np
@@ -16,7 +16,7 @@ from snowgrid.stats.dependence.climate import Sites
 from snowgrid.stats.dependence.families.base import Family
 from snowgrid.stats.dependence.inference import Inference
 from snowgrid.stats.dependence.likelihood import Specification
-from snowgrid.stats.dependence.uncertainty import Bootstrap
+from snowgrid.stats.dependence.uncertainty import Bootstrap, sandwich_draws
 from snowgrid.stats.kriging.surface import Surface, SurfaceFit
 from snowgrid.stats.margins.distribution import Margins
 from snowgrid.stats.margins.smooth_margins import MarginsFit, SmoothMargins
@@ -89,23 +89,10 @@ class ModelRecord:
     @cached_property
     def parameter_draws(self) -> list[dict[str, float]]:
         """Equally likely values of the dependence parameters, whose quantiles are the bounds."""
-        names, by_name = (
-            self.inference.estimated,
-            {p.name: p for p in self.specification.parameters()},
-        )
-        free = [by_name[name] for name in names]
-        stretch = np.array([p.stretch(self.values[p.name]) for p in free])
-        covariance = np.reshape(self.inference.covariance, (len(free),) * 2) / np.outer(
-            stretch, stretch
-        )
-        centre = [p.to_working(self.values[p.name]) for p in free]
-        draws: Any = (
-            np.random.default_rng(0).multivariate_normal(centre, covariance, 200) if free else [[]]
-        )
-        return [
-            self.values | {p.name: p.from_working(at) for p, at in zip(free, row, strict=True)}
-            for row in draws
-        ]
+        if self.bootstrap:
+            return self.bootstrap.draws(self.specification)
+        winters = int(self.table["winters"][~self.table["held_out"]].median())
+        return sandwich_draws(self.specification, self.values, self.inference, winters)
 
     @cached_property
     def law(self) -> Family:

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import scipy
-from scipy.special import boxcox, ndtri, stdtrit
+from scipy.special import betainc, boxcox, inv_boxcox, ndtri, stdtrit
 
 from snowgrid.errors import InputError
 from snowgrid.stats.compiled import Array
@@ -48,6 +49,21 @@ class Bootstrap:
         return [{p.name: self.values[p.name][n] for p in parameters} for n in range(self.count)]
 
 
+def quantiles_of(draws: Array, chances: Sequence[float]) -> Array:
+    """(chance, ...) from (draw, ...). Harrell and Davis's weights steady those of few draws."""
+    count, column = len(draws), np.array(chances)[:, None]
+    shares = betainc((count + 1) * column, (count + 1) * (1 - column), np.arange(count + 1) / count)
+    return np.tensordot(np.diff(shares), np.sort(draws, axis=0), 1)
+
+
+def parameter_bounds(draws: Sequence[Values]) -> pd.DataFrame:
+    """By parameter, the `lower` and `upper` ends of its 95 % interval; none for one held."""
+    table = pd.DataFrame(list(draws))
+    bounds = quantiles_of(table.to_numpy(), [1 - _TAIL, _TAIL]).T
+    bounds[table.nunique() == 1] = np.nan
+    return pd.DataFrame(bounds, table.columns.rename("parameter"), ["lower", "upper"])
+
+
 def corrected(
     parameters: Sequence[Parameter],
     refits: Sequence[Values],
@@ -82,14 +98,16 @@ def _moved(parameter: Parameter, column: Array, weights: Array, widening: float)
     unit = np.median(column)
     power = max(_POWERS, key=partial(scipy.stats.boxcox_llf, data=column / unit))
     ends = boxcox(np.array([parameter.lower, parameter.upper]) / unit, power)
-    moved = scipy.special.inv_boxcox(np.clip(move(boxcox(column / unit, power)), *ends), power)
+    moved = inv_boxcox(np.clip(move(boxcox(column / unit, power)), *ends), power)
     return np.clip(unit * moved, parameter.lower, parameter.upper)
 
 
 def _widening(winters: int, lost: int, draws: int) -> float:
     """For the degrees of freedom lost, for Student's t, and for a quantile of so few draws."""
     left = winters - lost
-    reached = (1 + _TAIL * (draws - 1)) / (draws + 1)
+    reached = (_TAIL * draws + 0.5) / (
+        draws + 1
+    )  # the chance below that of `quantiles_of`, on average
     return float(np.sqrt(winters / left) * stdtrit(left, _TAIL) / ndtri(reached))
 
 
@@ -135,6 +153,8 @@ def _distrust(
 ) -> str:
     if not inference.converged:
         return "the fit did not converge"
+    if len(errors) > 1 and not np.triu(inference.covariance, 1).any():
+        return "their correlations are not known"
     if winters < max(_FEWEST_WINTERS, 2 * len(errors)):
         return f"{winters} winters are too few for {len(errors)} parameters"
     for name in ("range", "smooth", "degrees_of_freedom"):

@@ -1,0 +1,117 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.spatial.distance import cdist, pdist
+
+import snowgrid
+from snowgrid.model.bootstrap import resampled_winters
+from snowgrid.results.snow_model import record_of
+from snowgrid.stats.dependence.climate import Sites, Structure
+from snowgrid.stats.dependence.likelihood import Specification
+from snowgrid.stats.dependence.optimise import aligned
+from snowgrid.stats.dependence.parameter import Parameter
+from snowgrid.stats.dependence.uncertainty import corrected, parameter_bounds, quantiles_of
+from tests import plain, simulated
+
+pytestmark = pytest.mark.filterwarnings("ignore::snowgrid.SnowgridWarning")
+
+
+@pytest.fixture(scope="module")
+def stations():
+    """Simulated from the Gaussian copula with a range of 40 km, in no direction in particular."""
+    stations = simulated.stations(12, 40)
+    places = np.column_stack([stations.x, stations.y]) / 1000
+    rng = np.random.default_rng(0)
+    levels = plain.brute_force("gaussian-copula", {"range": 40}, cdist(places, places), 40, rng)
+    return stations.assign(max_depth=(("station", "winter"), 100 + 20 * np.log(levels.T)))
+
+
+def fit(stations, **options):
+    return simulated.fit(stations, "gaussian-copula", "exponential", (), **options)
+
+
+@pytest.fixture(scope="module")
+def resampled(stations):
+    return fit(stations, bootstrap=40)
+
+
+def test_the_bootstrap_leaves_the_fit_alone_and_brackets_the_truth(resampled, stations):
+    columns = ["estimate", "standard_error", "status"]
+    assert resampled.parameters[columns].equals(fit(stations).parameters[columns])
+    bounds = parameter_bounds(record_of(resampled).parameter_draws)
+    assert 10 < bounds.lower["range"] < 40 < bounds.upper["range"] < 160
+    assert bounds.lower["across"] < 1 < bounds.upper["across"]
+
+
+def test_it_is_seeded_and_holds_what_is_fixed(stations):
+    first, second = (record_of(fit(stations, bootstrap=20, fixed={"angle": 1})) for _ in "12")
+    assert first.bootstrap == second.bootstrap
+    assert {draw["angle"] for draw in first.parameter_draws} == {1}
+    assert parameter_bounds(first.parameter_draws).lower.isna().tolist() == [False, True, False]
+    np.testing.assert_equal(list(resampled_winters(9, 3)), list(resampled_winters(9, 30))[:3])
+
+
+def test_a_file_keeps_the_draws_whatever_the_order_of_its_keys(resampled, tmp_path):
+    path = resampled.save(tmp_path / "model.json")
+    content = json.loads(path.read_text())
+    path.write_text(json.dumps(content, sort_keys=True))
+    assert record_of(path).parameter_draws == record_of(resampled).parameter_draws
+    content["bootstrap"]["values"]["range"].pop()
+    path.write_text(json.dumps(content))
+    with pytest.raises(snowgrid.ModelFileError, match="one value per resample"):
+        snowgrid.load_model(path)
+
+
+@pytest.mark.parametrize("count", [-1, 5, 200.0, True, 10**6])
+def test_a_wrong_count_is_refused(stations, count):
+    with pytest.raises(snowgrid.InputError, match="bootstrap must be 0, or a whole number"):
+        fit(stations, bootstrap=count)
+
+
+def test_corrected_refits_of_a_mean_give_students_interval():
+    rng = np.random.default_rng(0)
+    data, artefact, pull = rng.normal(size=15), 0.3, 0.1
+    refits = data[rng.integers(15, size=(20_000, 15))].mean(axis=1) + artefact
+    mean = Parameter("mean", 0, -np.inf, np.inf, logarithmic=False)
+    scores = 15 * (refits - data.mean())[:, None]
+    found = corrected([mean], [{"mean": r} for r in refits], scores, np.array([-15 * pull]), 15)
+    expected = stats.ttest_1samp(data - pull, 0).confidence_interval()
+    found = quantiles_of(np.array(found.values["mean"]), [0.025, 0.975])
+    np.testing.assert_allclose(found, expected, atol=0.03)
+
+
+def test_equivalent_values_are_turned_to_the_fits_own():
+    structure = Structure(("elevation", "mean_depth", "region"), "transformed", "blended", 2)
+    free = Specification("smith", None, False, structure).parameters()
+    values = {p.name: p.start for p in free} | {"angle_north": 4.6, "angle_south": 4.2}
+    found = aligned(values, {"angle_north": 0.1}, free)
+    assert found["angle_north"] == pytest.approx(4.6 - 1.5 * np.pi)
+    sites = Sites(*np.random.default_rng(0).uniform(-5, 5, (5, 8)))._replace(south=np.full(8, 9))
+    before, after = (pdist(plain.climate(v, *sites)) / v["range"] for v in (values, found))
+    np.testing.assert_allclose(after, before)
+
+
+def test_without_a_bootstrap_the_sandwich_is_widened():
+    record = record_of("swiss")
+    estimate, error = record.parameter_table().loc["angle_north", ["estimate", "standard_error"]]
+    half = error * np.sqrt(43 / 32) * stats.t.ppf(0.975, 32)  # 43 winters, 11 parameters
+    found = parameter_bounds(record.parameter_draws).loc["angle_north"]
+    np.testing.assert_allclose(found, [estimate - half, estimate + half], atol=0.06 * half)
+
+
+def test_a_sandwich_that_cannot_be_trusted_is_refused(stations):
+    swiss = record_of("swiss")
+    cases = {
+        "did not converge": replace(swiss, inference=replace(swiss.inference, converged=False)),
+        "correlations are not known": record_of("blanchet-davison-2011"),
+        "12 winters are too few": record_of(fit(stations.isel(winter=slice(12)))),
+        "degrees_of_freedom": record_of(
+            simulated.fit(stations, "student-copula", "exponential", ())
+        ),
+    }
+    for words, record in cases.items():
+        with pytest.raises(snowgrid.InputError, match=f"{words}.*bootstrap=200"):
+            record.parameter_draws  # noqa: B018
