@@ -1,8 +1,10 @@
 """What snowgrid raises and how it warns."""
 
 import difflib
+import errno
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class SnowgridError(Exception):
@@ -25,12 +27,36 @@ class DownloadError(SnowgridError):
     """A service did not deliver a file."""
 
 
+class WriteError(SnowgridError, OSError):
+    """An output could not be written. Any earlier file of that name is untouched."""
+
+
 class SnowgridWarning(UserWarning):
     """The work went on, but something was dropped, changed or is doubtful."""
 
 
 def warn(message: str) -> None:
     warnings.warn(message, SnowgridWarning, stacklevel=3)
+
+
+def is_disk_full(error: OSError) -> bool:
+    return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+@contextmanager
+def write_errors(path: object, *kinds: type[Exception]) -> Iterator[None]:
+    """Turn an OSError, or one of a library's own `kinds`, into a WriteError."""
+    caught: tuple[type[Exception], ...] = (OSError, *kinds)
+    try:
+        yield
+    except SnowgridError:
+        raise
+    except caught as error:
+        cause = getattr(error, "strerror", None) or error.__cause__ or error
+        raise WriteError(
+            f"Cannot write {path}: {str(cause).rstrip('.')}. "
+            "Check that the disk has room and that you may write there."
+        ) from error
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:

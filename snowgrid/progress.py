@@ -1,13 +1,29 @@
 """Progress bars on standard error, and computing Dask work under one."""
 
-from collections.abc import Callable, Sequence
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import dask
+import dask.threaded
 from dask.callbacks import Callback
 from threadpoolctl import threadpool_limits
-from tqdm.auto import tqdm
+from tqdm import tqdm
+from tqdm.auto import tqdm as live_bar
 from tqdm.dask import TqdmCallback
+
+FIRST_LINE_AFTER, LONGEST_SILENCE = 30, 3600  # seconds, in a log
+
+
+class _LogLines(tqdm):
+    """A plain line at the start, and then ever more rarely."""
+
+    def display(self, msg: str | None = None, pos: int | None = None) -> bool:
+        if msg is None:
+            print(self, file=self.fp, flush=True)
+            self.mininterval: float = min(2 * self.mininterval, LONGEST_SILENCE)
+        return False
 
 
 def active_client() -> Any:
@@ -16,18 +32,39 @@ def active_client() -> Any:
     return owner if hasattr(owner, "scheduler_info") else None
 
 
-def bar(label: str, *, show: bool, **options: Any) -> tqdm:
-    return tqdm(desc=label, disable=not show, leave=False, mininterval=0.5, **options)
+def bar(label: str, *, show: bool, minor: bool = False, **options: Any) -> tqdm:
+    """A `minor` one, of which there are many, enters a log only if it takes long."""
+    options |= {"desc": label, "disable": not show, "leave": False}
+    if "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty()):
+        return live_bar(mininterval=0.5, **options)
+    return _LogLines(
+        bar_format="{desc}: {n_fmt} of {total_fmt} after {elapsed}",
+        mininterval=FIRST_LINE_AFTER / 2,
+        miniters=1,
+        delay=FIRST_LINE_AFTER * minor,
+        **options,
+    )
+
+
+@contextmanager
+def _watched(label: str, show: bool) -> Iterator[None]:
+    with TqdmCallback(tqdm_class=lambda **size: bar(label, show=show, **size)):  # noqa: SIM117
+        with threadpool_limits(1):
+            yield
 
 
 def compute(*work: Any, label: str, show: bool) -> tuple[Any, ...]:
     """`dask.compute` on the active scheduler, with BLAS held to one thread per task."""
-    client = active_client()
-    if client is None:
-        callback = TqdmCallback(desc=label, disable=not show, leave=False, mininterval=0.5)
-        with callback, threadpool_limits(1):
-            return dask.compute(*work)
-    return tuple(dask.compute(*work))
+    if active_client():
+        return tuple(dask.compute(*work))
+    with _watched(label, show):
+        return dask.compute(*work)
+
+
+def get(graph: dict[Any, Any], keys: list[Any], *, label: str, show: bool) -> Sequence[Any]:
+    """As `compute`, for the keys of a plain graph in this process."""
+    with _watched(label, show):
+        return (dask.base.get_scheduler() or dask.threaded.get)(graph, keys)
 
 
 def each_result(

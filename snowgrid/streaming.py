@@ -1,14 +1,20 @@
 """Compute many Dask arrays together and hand each finished block to a writer in this process.
 
+A large raster is worked through one place at a time, a place being the blocks of every array that
+cover the same cells. Left to order one graph of all places, Dask may start each of them before it
+finishes any, and memory then grows with the map.
+
 On a cluster the blocks come back to the client. Workers then need no share of the output disk
 and hold no lock, so losing one costs only the blocks that it was working on.
 """
 
-import itertools
+import math
 import threading
 import uuid
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import CancelledError
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +22,18 @@ import dask
 import dask.array as da
 import dask.multiprocessing
 import numpy as np
-from dask.highlevelgraph import HighLevelGraph
+from dask.blockwise import optimize_blockwise
+from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
+from dask.local import get_sync
 from dask.optimization import cull
+from dask.utils import ensure_dict
 from numpy.typing import NDArray
 
 from snowgrid import files, progress
 from snowgrid.errors import InputError, listing
 
 FILE_READER = "dem-reader-"  # starts the graph key of an object that lists its `sources`
+SMALL = 2**22  # cells in a map that may be in memory all at once
 Region = tuple[slice, ...]
 Writer = Callable[[Region, NDArray[Any]], None]
 Job = tuple[da.Array, Writer]
@@ -41,9 +51,56 @@ def stream(jobs: Sequence[Job], *, label: str, show: bool) -> None:
         _stream_from_cluster(client, jobs, label, show)
 
 
-def _regions(array: da.Array) -> dict[tuple[int, ...], Region]:
-    slices = da.core.slices_from_chunks(array.chunks)
-    return dict(zip(np.ndindex(array.numblocks), slices, strict=True))
+def _region(array: da.Array) -> Callable[[Sequence[int]], Region]:
+    """From a block's index to its cells."""
+    edges = [np.cumsum((0, *sizes)).tolist() for sizes in array.chunks]
+    return lambda index: tuple(slice(e[i], e[i + 1]) for e, i in zip(edges, index, strict=True))
+
+
+class _Places:
+    """The keys and the small graph of each place, made only when it is its turn."""
+
+    def __init__(self, arrays: Iterable[da.Array]) -> None:
+        self._arrays = list({array.name: array for array in arrays}.values())
+        shapes = {array.numblocks[-2:] for array in self._arrays}
+        self.indices = sorted({index for shape in shapes for index in np.ndindex(shape)})
+        merged = HighLevelGraph.merge(*(array.dask for array in self._arrays))
+        self._graph = optimize_blockwise(merged, [(array.name,) for array in self._arrays])
+        self._known: dict[Any, Any] = {}
+        self._lock = threading.Lock()
+
+    def keys(self, place: tuple[int, ...]) -> list[Any]:
+        return [
+            (array.name, *leading, *place)
+            for array in self._arrays
+            if len(place) == len(array.numblocks[-2:])
+            and np.less(place, array.numblocks[-2:]).all()
+            for leading in np.ndindex(array.numblocks[:-2])
+        ]
+
+    def graph(self, keys: list[Any]) -> dict[Any, Any]:
+        with self._lock:
+            tasks = ensure_dict(self._graph.cull(set(keys)), copy=True)
+        return cull(tasks | self._known, keys)[0]
+
+    def share(self, make: Callable[[dict[Any, Any], list[Any]], Iterable[Any]]) -> None:
+        """Have `make` give, once, what every place needs: the model, and tables made from it."""
+        if len(self.indices) < 2:
+            return
+        first, last = (self.keys(self.indices[end]) for end in (0, -1))
+        tasks, needs = cull(self.graph(first), first)
+        common = tasks.keys() & self.graph(last).keys()
+        shared = list({need for key in tasks.keys() - common for need in needs[key]} & common)
+        if not shared:
+            return
+        self._known = dict(zip(shared, make(cull(tasks, shared)[0], shared), strict=True))
+        # Cut what led to them out of the graph, since that may be large.
+        layers, dependencies = dict(self._graph.layers), dict(self._graph.dependencies)
+        for key, value in self._known.items():
+            name = key[0] if isinstance(key, tuple) else key
+            if name in layers and len(layers[name]) == 1 and key in layers[name].get_output_keys():
+                layers[name], dependencies[name] = MaterializedLayer({key: value}), set()
+        self._graph = HighLevelGraph(layers, dependencies)
 
 
 class _Gate:
@@ -57,7 +114,7 @@ class _Gate:
     def write(self, writer: Writer, region: Region, block: NDArray[Any]) -> None:
         with self._changed:
             if not self._open:
-                return
+                raise CancelledError  # ends the rest of this thread's place
             self._writing += 1
         try:
             writer(region, block)
@@ -72,70 +129,75 @@ class _Gate:
             self._changed.wait_for(lambda: not self._writing)
 
 
+def _writers(jobs: Sequence[Job]) -> Callable[[Any], list[tuple[Writer, Region]]]:
+    """From a block's key to those who want it, and its cells."""
+    wanted = defaultdict(list)
+    for array, writer in jobs:
+        wanted[array.name].append((writer, _region(array)))
+    return lambda key: [(writer, region(key[1:])) for writer, region in wanted[key[0]]]
+
+
 def _stream_here(jobs: Sequence[Job], label: str, show: bool) -> None:
-    gate = _Gate()
+    gate, places, writers = _Gate(), _Places(array for array, _ in jobs), _writers(jobs)
+    name = f"write-{uuid.uuid4().hex}"
 
-    def writing(array: da.Array, writer: Writer) -> da.Array:
-        regions, done = _regions(array), np.zeros((1,) * array.ndim, bool)
+    def write(key: Any, block: NDArray[Any]) -> None:
+        for writer, region in writers(key):
+            gate.write(writer, region, block)
 
-        def write(block: NDArray[Any], block_id: Any = None) -> NDArray[np.bool_]:
-            gate.write(writer, regions[block_id], block)
-            return done
+    def writing(keys: list[Any]) -> tuple[dict[Any, Any], list[Any]]:
+        writes = {(name, n): (partial(write, key), key) for n, key in enumerate(keys)}
+        return places.graph(keys) | writes, list(writes)
 
-        name = f"write-{uuid.uuid4().hex}"
-        return array.map_blocks(write, name=name, chunks=done.shape, dtype=bool, meta=done)
+    def whole_place(place: tuple[int, ...]) -> None:
+        get_sync(*writing(places.keys(place)), callbacks=())
+
+    def constants(graph: dict[Any, Any], keys: list[Any]) -> list[Any]:
+        values = progress.get(graph, keys, label=label, show=False)
+        return [(partial(_itself, value),) for value in values]
 
     # The writers hold this process's files, so they cannot run in a pool of others.
     in_processes = dask.base.get_scheduler() is dask.multiprocessing.get
     try:
         with dask.config.set({"scheduler": "threads"} if in_processes else {}):
-            progress.compute(*itertools.starmap(writing, jobs), label=label, show=show)
+            if max(math.prod(array.shape[-2:]) for array, _ in jobs) <= SMALL:
+                graph, keys = writing([key for at in places.indices for key in places.keys(at)])
+            else:
+                places.share(constants)
+                graph = {(name, *at): (partial(whole_place, at),) for at in places.indices}
+                keys = list(graph)
+            progress.get(graph, keys, label=label, show=show)
     finally:
         gate.close()
+
+
+def _itself(value: Any) -> Any:
+    return value
 
 
 def _stream_from_cluster(client: Any, jobs: Sequence[Job], label: str, show: bool) -> None:
     from distributed import as_completed
 
-    targets: dict[Any, list[tuple[Writer, Region]]] = defaultdict(list)
-    places: dict[Any, dict[Any, None]] = defaultdict(dict)
-    for array, writer in jobs:
-        for index, region in _regions(array).items():
-            targets[array.name, *index].append((writer, region))
-            places[index[-2:]][array.name, *index] = None
-    # The blocks of one place are sent together, so that what they share is computed once.
-    groups = [list(keys) for keys in places.values()]
-    merged = HighLevelGraph.merge(*(array.dask for array, _ in jobs))
-    graph = dict(da.Array.__dask_optimize__(merged, list(targets)))
-    waiting = _submissions(client, graph, groups)
+    places, writers = _Places(array for array, _ in jobs), _writers(jobs)
+    places.share(partial(client.get, sync=False))
+    groups = map(places.keys, places.indices)
+    waiting = (client.get(places.graph(keys), keys, sync=False) for keys in groups)
     running = as_completed(loop=client.loop)
-    most = (2 * sum(client.nthreads().values()) + 2) * len(groups[0])
-    with progress.bar(label, show=show, total=len(targets)) as bar:
+    most = (2 * sum(client.nthreads().values()) + 2) * len(places.keys(places.indices[0]))
+    total = sum({array.name: array.npartitions for array, _ in jobs}.values())
+    with progress.bar(label, show=show, total=total) as bar:
         try:
-            for _ in range(len(targets)):
+            for _ in range(total):
                 while running.count() < most and (futures := next(waiting, None)):
                     running.update(futures)
                 future = next(running)
                 block = future.result()
-                for writer, region in targets[future.key]:
+                for writer, region in writers(future.key):
                     writer(region, block)
                 future.release()
                 bar.update()
         finally:
             running.clear()
-
-
-def _submissions(client: Any, graph: dict[Any, Any], groups: list[list[Any]]) -> Iterator[Any]:
-    """Submit one group after another, sending what all of them need (the model) only once."""
-    if len(groups) > 1:
-        first, needs = cull(graph, groups[0])
-        common = first.keys() & cull(graph, groups[-1])[0].keys()
-        shared = list({need for key in first.keys() - common for need in needs[key]} & common)
-        if shared:
-            futures = client.get(cull(graph, shared)[0], shared, sync=False)
-            graph.update(zip(shared, futures, strict=True))
-    for keys in groups:
-        yield client.get(cull(graph, keys)[0], keys, sync=False)
 
 
 def _source_files(arrays: Iterable[da.Array]) -> list[Path]:

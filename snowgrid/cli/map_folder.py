@@ -1,16 +1,20 @@
-"""The output folder of `snowgrid maps`."""
+"""The output folder of `snowgrid maps`, whose files all take their names together."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
 import xarray as xr
 
 from snowgrid import files
-from snowgrid.export import datasets
+from snowgrid.errors import listing, warn
+from snowgrid.export import datasets, stac
+from snowgrid.export.earlier_runs import Run, of_other_runs
 from snowgrid.export.geopackage import write_stations
-from snowgrid.export.stac import write_catalogue
+from snowgrid.export.room import check_room
 from snowgrid.model.record import ModelRecord
-from snowgrid.plotting.map_picture import write_maps
+
+_DATASETS = {"netcdf": ("maps.nc", datasets.to_netcdf), "zarr": ("maps.zarr", datasets.to_zarr)}
 
 
 def write_folder(
@@ -21,24 +25,39 @@ def write_folder(
     *,
     show: bool,
 ) -> list[Path]:
-    files.make_folder(out)
-    folder = Path(out).expanduser()
-    written: list[Path] = []
-    if "geotiff" in formats:
-        targets = {folder / f"{name}.tif": raster for name, raster in rasters.items()}
-        write_maps(targets, progress=show)
-        written += targets
-    for name, ending, write in [
-        ("netcdf", "nc", datasets.to_netcdf),
-        ("zarr", "zarr", datasets.to_zarr),
-    ]:
-        if name in formats:
-            bare = {key: raster.reset_coords(drop=True) for key, raster in rasters.items()}
-            mapping = next(iter(rasters.values()))["spatial_ref"].variable
-            written.append(folder / f"maps.{ending}")
-            write(xr.Dataset(bare, {"spatial_ref": mapping}), written[-1], progress=show)
-    written.append(folder / "stations.gpkg")
-    write_stations(record.table, record.frame.crs, written[-1])
-    if "geotiff" in formats or (folder / "stac").is_dir():
-        written.append(folder / write_catalogue(folder).name)
-    return written
+    folder = Path(os.path.expanduser(out))  # noqa: PTH111
+    geotiffs = {folder / f"{name}.tif": raster for name, raster in rasters.items()}
+    geotiffs = geotiffs if "geotiff" in formats else {}
+    stores = {folder / name: write for kind, (name, write) in _DATASETS.items() if kind in formats}
+    stations, catalogue = folder / "stations.gpkg", folder / stac.CATALOGUE
+    beside = [path.with_suffix(ending) for path in geotiffs for ending in (".png", ".qml")]
+    for path in [*geotiffs, *beside, *stores, stations, catalogue]:
+        if path.suffix == ".zarr":
+            datasets.check_replaceable(path)
+        files.check_output(path if path.suffix == ".zarr" else files.file_target(path))
+    check_room(files.absolute(out), rasters.values(), geotiff=bool(geotiffs), datasets=len(stores))
+
+    with files.together():
+        if geotiffs:
+            from snowgrid.plotting.map_picture import write_maps
+
+            write_maps(geotiffs, progress=show)
+        for path, write in stores.items():
+            write(_as_dataset(rasters), path, progress=show)
+        write_stations(record.table, record.frame.crs, stations)
+        others = of_other_runs(folder, Run.of_raster(next(iter(rasters.values()))))
+        catalogued = bool(geotiffs) or (folder / "stac").is_dir()
+        catalogued = catalogued and stac.update_catalogue(folder, without=others)
+    if others:
+        warn(
+            f"{folder} also holds files of an earlier run with another model, climate, terrain or "
+            f"grid: {listing((path.name for path in others), 30)}. They are kept, with their "
+            "pictures, but the catalogue and stations.gpkg do not describe them. Give each run "
+            "its own --out."
+        )
+    return [*geotiffs, *stores, stations, *[catalogue] * catalogued]
+
+
+def _as_dataset(rasters: dict[str, xr.DataArray]) -> xr.Dataset:
+    bare = {name: raster.reset_coords(drop=True) for name, raster in rasters.items()}
+    return xr.Dataset(bare, {"spatial_ref": next(iter(rasters.values()))["spatial_ref"].variable})

@@ -1,11 +1,28 @@
 """`snowgrid report`"""
 
+import functools
 from typing import Any
 
 import click
 
 from snowgrid.cli import options
 from snowgrid.cli.station_options import station_input
+
+
+def _model_first_or_last(command: options.Command) -> options.Command:
+    @functools.wraps(command)
+    def run(model: str, stations: str, observations: tuple[str, ...], **values: Any) -> Any:
+        from snowgrid.model.storage import BUILT_IN, load
+
+        words = [model, stations, *observations]
+        likely = [word for word in words if word in BUILT_IN or word.lower().endswith(".json")]
+        if likely and model not in likely:
+            model = likely[-1]
+        words.remove(model)
+        load(model)  # a wrong model is named before the records are read
+        return command(model=model, stations=words[0], observations=tuple(words[1:]), **values)
+
+    return run
 
 
 @click.command()
@@ -23,6 +40,7 @@ from snowgrid.cli.station_options import station_input
 )
 @click.option("--seed", default=0, show_default=True, metavar="N", help="Of the simulations.")
 @options.quiet
+@_model_first_or_last
 @station_input
 def report(
     model: str, stations: Any, out: str, groups: tuple[str, ...], quiet: bool, **settings: int

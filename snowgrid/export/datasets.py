@@ -15,38 +15,42 @@ from numpy.typing import NDArray
 
 from snowgrid import files
 from snowgrid._version import __version__
-from snowgrid.errors import InputError, listing
+from snowgrid.errors import InputError, listing, write_errors
 from snowgrid.export.netcdf_process import NetcdfProcess
-from snowgrid.export.write_errors import staged_output, write_errors
+from snowgrid.export.room import check_room
 from snowgrid.streaming import Region, stream
-from snowgrid.terrain import layout
+from snowgrid.terrain import layout, placement
 
 TILE = 512
+CACHE_BYTES = 128 * 2**20  # for all variables of a NetCDF file
 ZARR_MARKERS = (".zgroup", "zarr.json")
-SHARED_ATTRS = ("source", "model", "period", "credits")
+SHARED_ATTRS = ("source", "model", "model_id", "period", "climate", "credits")
 COORDINATE_ATTRS = {
     "return_period": {"long_name": "Return period", "units": "years"},
     "reference": {"long_name": "Reference site"},
+    "quantile": {"long_name": "Quantile of the uncertainty", "units": "1"},
+    "winter": {"long_name": "Winter"},
 }
 
 
 def to_netcdf(dataset: xr.Dataset, path: files.PathLike, *, progress: bool = False) -> Path:
     """Write every raster of a dataset to one compressed NetCDF-4 file, in one computation."""
-    frame, rasters = _prepare(dataset)
+    target = files.file_target(path)
+    frame, rasters = _prepare(dataset, target)
 
     def write(name: str, region: Region, block: NDArray[np.float32]) -> None:
         with write_errors(path):
             file.write(name, region, block)
 
     sizes = {dim: size for raster in rasters.values() for dim, size in raster.sizes.items()}
-    with staged_output(path) as draft, closing(NetcdfProcess(draft, sizes, frame.attrs)) as file:
+    with files.staged(path) as draft, closing(NetcdfProcess(draft, sizes, frame.attrs)) as file:
         with write_errors(path):
             _define_netcdf(file, frame, rasters)
         jobs = [(layout.blocks_of(data), partial(write, name)) for name, data in rasters.items()]
         stream(jobs, label="Writing NetCDF", show=progress)
         with write_errors(path):
             file.finish()
-    return Path(path).expanduser().absolute()
+    return target
 
 
 def _define_netcdf(
@@ -68,7 +72,7 @@ def _define_netcdf(
             complevel=1,
             chunksizes=_tile(raster),
             fill_value=np.nan,
-            chunk_cache=8 * 2**20,
+            chunk_cache=min(8 * 2**20, CACHE_BYTES // len(rasters)),
         )
 
 
@@ -77,9 +81,9 @@ def to_zarr(dataset: xr.Dataset, path: files.PathLike, *, progress: bool = False
     import numcodecs
     import zarr
 
-    target = Path(path).expanduser().absolute()
-    _check_replaceable(target)
-    frame, rasters = _prepare(dataset)
+    target = files.absolute(path)
+    check_replaceable(target)
+    frame, rasters = _prepare(dataset, target)
     crs = {"wkt": frame["spatial_ref"].attrs["crs_wkt"]}  # older GDAL looks nowhere else
     lock = threading.Lock()  # two blocks may share a stored chunk
 
@@ -100,20 +104,20 @@ def to_zarr(dataset: xr.Dataset, path: files.PathLike, *, progress: bool = False
         )
         return partial(write, array)
 
-    with staged_output(target, folder=True) as draft:
+    with files.staged(target, folder=True) as draft:
         with write_errors(path), warnings.catch_warnings(action="ignore"):
             # Format 2 with zlib is what every GDAL that reads Zarr can open.
-            plain = {name: {"compressors": None} for name in frame.variables}
+            plain = {n: {**v.encoding, "compressors": None} for n, v in frame.variables.items()}
             frame.to_zarr(draft, zarr_format=2, consolidated=False, encoding=plain)
             jobs = [(layout.blocks_of(data), create(name, data)) for name, data in rasters.items()]
         stream(jobs, label="Writing Zarr", show=progress)
         with write_errors(path):
             zarr.consolidate_metadata(draft)
-        _check_replaceable(target)
+        check_replaceable(target)
     return target
 
 
-def _check_replaceable(target: Path) -> None:
+def check_replaceable(target: Path) -> None:
     if not target.exists() or (target.is_dir() and not any(target.iterdir())):
         return
     if not any((target / marker).is_file() for marker in ZARR_MARKERS):
@@ -136,10 +140,10 @@ def _tile(raster: xr.DataArray) -> tuple[int, ...]:
     return (1,) * (raster.ndim - 2) + tuple(min(size, TILE) for size in raster.shape[-2:])
 
 
-def _prepare(dataset: xr.Dataset) -> tuple[xr.Dataset, dict[str, xr.DataArray]]:
+def _prepare(dataset: xr.Dataset, target: Path) -> tuple[xr.Dataset, dict[str, xr.DataArray]]:
     """The coordinates with the global attributes, and the north-up rasters with CF attributes."""
     rasters = {
-        str(name): layout.north_up(layout.without_backdrops(dataset[name]))
+        str(name): layout.north_up(placement.with_mapping(dataset, str(name)))
         for name in dataset.data_vars
         if name != dataset.rio.grid_mapping
     }
@@ -150,11 +154,19 @@ def _prepare(dataset: xr.Dataset) -> tuple[xr.Dataset, dict[str, xr.DataArray]]:
             f"Rename the variables {listing(unfit)}: a name starts with a letter or digit and "
             "has no slash."
         )
+    check_room(target.parent, rasters.values(), datasets=1)
+    rasters = {name: layout.without_backdrops(raster) for name, raster in rasters.items()}
     frame = xr.Dataset(rasters).drop_vars(list(rasters))
     frame.attrs = _global_attrs(dataset, rasters)
     for name, coordinate in frame.variables.items():
-        coordinate.attrs = COORDINATE_ATTRS.get(str(name), {}) | coordinate.attrs
+        described = COORDINATE_ATTRS.get(str(name), {"long_name": str(name)})
+        coordinate.attrs = described | coordinate.attrs
         coordinate.encoding = {"_FillValue": None}
+        if coordinate.dtype.kind in "iu":  # CF 1.8 has no 64-bit or unsigned integers
+            coordinate.encoding["dtype"] = "i4" if abs(coordinate.values).max() < 2**31 else "f8"
+    for name, raster in rasters.items():
+        if not {"long_name", "standard_name"} & raster.attrs.keys():
+            raster.attrs["long_name"] = name
     for raster in rasters.values():
         labels = " ".join(str(name) for name in raster.coords if name not in raster.dims)
         raster.attrs = _storable(raster.attrs) | {
@@ -165,7 +177,12 @@ def _prepare(dataset: xr.Dataset) -> tuple[xr.Dataset, dict[str, xr.DataArray]]:
 
 
 def _global_attrs(dataset: xr.Dataset, rasters: dict[str, xr.DataArray]) -> dict[str, Any]:
-    attrs: dict[str, Any] = {"source": f"snowgrid {__version__}"}
+    software = f"snowgrid {__version__}"
+    attrs: dict[str, Any] = {
+        "title": f"Maps: {listing(rasters)}",
+        "source": software,
+        "history": f"Written by {software}",
+    }
     for key in SHARED_ATTRS:
         stated = [str(raster.attrs[key]) for raster in rasters.values() if key in raster.attrs]
         if stated:

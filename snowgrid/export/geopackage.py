@@ -10,8 +10,7 @@ import shapely
 from numpy.typing import NDArray
 
 from snowgrid import files, geo
-from snowgrid.errors import InputError, listing
-from snowgrid.export.write_errors import write_errors
+from snowgrid.errors import InputError, listing, write_errors
 
 
 def write_stations(table: pd.DataFrame, crs: Any, path: files.PathLike) -> Path:
@@ -39,7 +38,7 @@ def write_stations(table: pd.DataFrame, crs: Any, path: files.PathLike) -> Path:
     )
     with write_errors(path), files.staged(path) as draft:
         draft.write_bytes(package.getvalue())
-    return Path(path).expanduser().absolute()
+    return files.absolute(path)
 
 
 def _field(column: pd.Series) -> NDArray[Any]:

@@ -5,9 +5,11 @@ import itertools
 import json
 import math
 import threading
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,15 +19,13 @@ import rasterio.shutil
 import xarray as xr
 from dask.system import CPU_COUNT
 from numpy.typing import NDArray
-from rasterio._err import CPLE_BaseError
-from rasterio.errors import RasterioError
 from rasterio.windows import Window
 
-from snowgrid import files
-from snowgrid.errors import InputError
+from snowgrid import files, geo
+from snowgrid.errors import InputError, write_errors
 from snowgrid.export import qgis, styles
+from snowgrid.export.room import check_room
 from snowgrid.export.summaries import Statistics, Thumbnail, checksum
-from snowgrid.export.write_errors import staged_output, write_errors
 from snowgrid.progress import bar
 from snowgrid.streaming import Job, Region, check_workers_can_read, stream
 from snowgrid.terrain import layout
@@ -59,25 +59,47 @@ def write_geotiffs(
     No file is replaced until all are complete. `also` is further work for the same computation.
     """
     paths = _checked_paths(rasters)
-    with ExitStack() as stack:
+    upright = [layout.north_up(raster) for raster in rasters.values()]
+    check_room(paths[0].parent, upright, geotiff=True)
+    with files.together(), ExitStack() as stack:
         stack.enter_context(rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE_BYTES))
         outputs = [
-            _Output(layout.north_up(layout.without_backdrops(raster)), path, stack)
-            for path, raster in zip(paths, rasters.values(), strict=True)
+            _Output(layout.without_backdrops(raster), path, stack)
+            for path, raster in zip(paths, upright, strict=True)
         ]
         jobs = [(layout.blocks_of(output.raster), output.write) for output in outputs]
         stream([*jobs, *also], label="Computing", show=progress)
-        for output in bar("Compressing", show=progress, iterable=outputs):
-            output.finish()
-    for path in paths:
+        layers = defaultdict(list)
+        for output in outputs:
+            attrs = output.raster.attrs
+            layers[attrs.get("layer") or id(output), str(attrs.get("units"))].append(output)
+        scales = {key: _shared_scale(group) for key, group in layers.items()}
+        pairs = [(output, scales[key]) for key, group in layers.items() for output in group]
+        for output, scale in bar("Compressing", show=progress, iterable=pairs):
+            output.finish(scale)
         # GDAL would prefer the statistics and overviews that a GIS left for the earlier file.
-        for ending in (".aux.xml", ".ovr"):
-            path.with_name(path.name + ending).unlink(missing_ok=True)
+        for path, ending in itertools.product(paths, (".aux.xml", ".ovr")):
+            files.discard(path.with_name(path.name + ending))
     return paths
 
 
+def _shared_scale(outputs: "list[_Output]") -> styles.Scale:
+    """One scale for the maps of a layer, so that a colour means the same in each."""
+    sample = np.concatenate([output.sample.values.ravel()[:: len(outputs)] for output in outputs])
+    lowest = min(band.lowest for output in outputs for band in output.statistics)
+    highest = max(band.highest for output in outputs for band in output.statistics)
+    if any(np.isposinf(output.sample.values).any() for output in outputs):
+        highest = math.inf
+    layer = outputs[0].raster.attrs.get("layer")
+    choose = partial(styles.choose_scale, layer, sample, lowest, highest)
+    style, known = styles.style_of(layer), [output.raster.attrs for output in outputs]
+    # Risks for several return periods have no common ends, and are classed by their values.
+    ends = {style.ends(attrs, highest) for attrs in known} if style.ends else {None}
+    return choose(known[0] if len(ends) == 1 else None)
+
+
 def _checked_paths(rasters: Mapping[Any, xr.DataArray]) -> list[Path]:
-    paths = [Path(path).expanduser().absolute() for path in rasters]
+    paths = [files.file_target(path) for path in rasters]
     styled = [path.with_suffix(".qml") if path.name else path for path in paths]
     for path, style in zip(paths, styled, strict=True):
         if path == style or styled.count(style) > 1:
@@ -91,20 +113,28 @@ class _Output:
     def __init__(self, raster: xr.DataArray, path: Path, stack: ExitStack) -> None:
         self.raster, self._path = raster, path
         self._bands = np.arange(math.prod(raster.shape[:-2])).reshape(raster.shape[:-2])
-        self._statistics = [Statistics() for _ in self._bands.flat]
-        self._sample = Thumbnail(raster, SAMPLE_SIDE)
+        self.statistics = [Statistics() for _ in self._bands.flat]
+        self.sample = Thumbnail(raster, SAMPLE_SIDE)
         self._checksum = self._cells = 0
         self._lock = threading.Lock()
-        self._draft = stack.enter_context(staged_output(path))
-        self._style = stack.enter_context(staged_output(path.with_suffix(".qml")))
+        self._draft = stack.enter_context(files.staged(path))
+        self._style = stack.enter_context(files.staged(path.with_suffix(".qml")))
         self._plain = self._draft.with_name("plain.tif")
         with self._errors():
             self._create()
 
     @contextmanager
     def _errors(self) -> Iterator[None]:
-        with write_errors(self._path, RasterioError, CPLE_BaseError):
-            yield
+        with write_errors(self._path):
+            try:
+                yield
+            except Exception as error:
+                # GDAL's own errors have no public base class.
+                if not type(error).__module__.startswith("rasterio"):
+                    raise
+                if "OutOfMemory" in type(error).__name__:
+                    raise MemoryError from error
+                raise OSError(errno.EIO, str(error.__cause__ or error)) from error
 
     def _create(self) -> None:
         height, width = self.raster.shape[-2:]
@@ -126,13 +156,24 @@ class _Output:
             sparse_ok=True,
             bigtiff="yes",
         ).close()
+        self._check_crs()
+
+    def _check_crs(self) -> None:
+        """GDAL puts a CRS that GeoTIFF cannot hold into a side file, which would be lost."""
+        if self._plain.with_name(f"{self._plain.name}.aux.xml").exists():
+            name = geo.parse_crs(layout.stated_crs(self.raster)).coordinate_operation
+            raise InputError(
+                f"Cannot write {self._path}: a GeoTIFF cannot hold this raster's CRS "
+                f"({name.method_name if name else 'unnamed'}). Write NetCDF, or make the map on "
+                'another grid, as from snowgrid.open_dem(dem, crs="EPSG:2056").'
+            )
 
     def write(self, region: Region, block: NDArray[np.float32]) -> None:
-        self._sample.add(region, block)
+        self.sample.add(region, block)
         numbers = np.ravel(self._bands[region[:-2]])
         planes = np.asarray(block, np.float32).reshape(-1, *block.shape[-2:])
         for number, plane in zip(numbers, planes, strict=True):
-            self._statistics[number].add(plane)
+            self.statistics[number].add(plane)
         bits = checksum(planes)
         with self._lock, self._errors():
             self._checksum += bits
@@ -143,13 +184,8 @@ class _Output:
                     window = Window.from_slices(*region[-2:])
                     file.write(planes, (numbers + 1).tolist(), window=window)
 
-    def finish(self) -> None:
+    def finish(self, scale: styles.Scale) -> None:
         attrs = self.raster.attrs
-        lowest = min(statistics.lowest for statistics in self._statistics)
-        highest = max(statistics.highest for statistics in self._statistics)
-        if np.isposinf(self._sample.values).any():
-            highest = math.inf
-        scale = styles.choose_scale(attrs.get("layer"), self._sample.values, lowest, highest)
         options = COG_OPTIONS | ({"OVERVIEW_RESAMPLING": "MODE"} if scale.style.names else {})
         style = qgis.style_xml(scale, attrs.get("units", ""))
         with self._errors():
@@ -168,7 +204,7 @@ class _Output:
                 name = layout.band_name(band, raster.dims[:-2])
                 file.set_band_description(number, qgis.printable(name))
                 file.set_band_unit(number, str(raster.attrs.get("units", "")))
-                statistics = self._statistics[number - 1].tags(band.size)
+                statistics = self.statistics[number - 1].tags(band.size)
                 file.update_tags(number, **statistics, **_labels(band))
 
     def _verify(self) -> None:

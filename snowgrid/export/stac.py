@@ -4,6 +4,7 @@ import json
 import math
 import re
 import warnings
+from collections.abc import Collection
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -14,8 +15,7 @@ from rasterio.errors import RasterioError
 
 from snowgrid import files, geo
 from snowgrid.errors import InputError, listing, warn
-from snowgrid.export.write_errors import write_errors
-from snowgrid.terrain import layout
+from snowgrid.terrain import layout, placement
 
 Json = dict[str, Any]
 VERSION = "1.1.0"
@@ -27,57 +27,87 @@ BESIDE_A_MAP = {  # ending: key, media type, role, title
 }
 IN_THE_FOLDER = {
     "stations.gpkg": ("stations", "application/geopackage+sqlite3", "metadata", "Stations"),
-    "maps.nc": ("netcdf", "application/netcdf", "data", "All maps as NetCDF"),
-    "maps.zarr": ("zarr", "application/vnd+zarr", "data", "All maps as Zarr"),
+    "maps.nc": ("netcdf", "application/netcdf", "data", "Maps as NetCDF"),
+    "maps.zarr": ("zarr", "application/vnd+zarr", "data", "Maps as Zarr"),
 }
-PROPERTIES = ("layer", "model", "period", "credits", "source", "reference", "return_period")
+PROPERTIES = (
+    *("layer", "model", "model_id", "period", "climate", "credits", "source"),
+    *("reference", "return_period", "quantile"),
+)
+CATALOGUE = "catalog.json"
 
 
 def write_catalogue(folder: files.PathLike) -> Path:
     """Write `catalog.json`, and under `stac/` a collection with one item for each map."""
     folder = files.existing(folder, "folder of maps").absolute()
-    items = _items(folder)
-    documents = {f"stac/items/{item['id']}.json": item for item in items}
-    documents["stac/collection.json"] = _collection(folder, items)
-    documents["catalog.json"] = {
-        "type": "Catalog",
-        "stac_version": VERSION,
-        "id": "snowgrid",
-        "description": "Maps made by snowgrid.",
-        "links": [_link("root", "./catalog.json"), _link("child", "./stac/collection.json")],
-    }
-    for name, document in documents.items():  # children first, so that no link ever dangles
-        with write_errors(folder / name):
+    if not update_catalogue(folder):
+        raise InputError(f"{folder} holds no GeoTIFF made by snowgrid. Make the maps first.")
+    return folder / CATALOGUE
+
+
+def update_catalogue(folder: Path, without: Collection[Path] = ()) -> bool:
+    """List the folder's files, `without` some. With no map to list there is no catalogue."""
+    folder = files.absolute(folder)
+    paths = [path for path in files.listed(folder) if path not in without]
+    names = {path.name for path in paths}
+    items = _items(paths, names)
+    documents = {folder / f"stac/items/{item['id']}.json": item for item in items}
+    if items:
+        documents[folder / "stac/collection.json"] = _collection(names, items)
+        documents[folder / CATALOGUE] = {
+            "type": "Catalog",
+            "stac_version": VERSION,
+            "id": "snowgrid",
+            "description": "Maps made by snowgrid.",
+            "links": [_link("root", "./catalog.json"), _link("child", "./stac/collection.json")],
+        }
+    with files.together():
+        for path, document in documents.items():
             text = json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False)
-            files.write_text(folder / name, text + "\n")
-    return folder / "catalog.json"
+            files.write_text(path, text + "\n")
+        for path in [folder / CATALOGUE, *(folder / "stac").rglob("*.json")]:
+            if path not in documents and _is_ours(path):
+                files.discard(path)
+    return bool(items)
 
 
-def _items(folder: Path) -> list[Json]:
+def _is_ours(path: Path) -> bool:
+    """Whether snowgrid wrote a STAC document. The user's own are left alone."""
+    try:
+        document = json.loads(path.read_bytes())
+        if document["type"] == "Feature":
+            return document["collection"] == "maps" and document["assets"]["data"]["type"] == COG
+        return document["description"].startswith("Maps made by snowgrid.")
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        return False
+
+
+def _items(paths: list[Path], names: set[str]) -> list[Json]:
     items, unreadable = [], []
-    for path in sorted(folder.glob("[!.]*")):
+    for path in paths:
         if path.suffix.lower() not in (".tif", ".tiff"):
             continue
         try:
-            with warnings.catch_warnings(action="ignore"), rasterio.open(path) as file:
-                if "colour_classes" in file.tags():  # every snowgrid GeoTIFF has it
-                    items.append(_item(path, file))
+            with (
+                warnings.catch_warnings(action="ignore"),
+                rasterio.open(files.latest(path)) as file,
+            ):
+                if "colour_classes" in file.tags() and file.crs:  # as every snowgrid GeoTIFF has
+                    items.append(_item(path, file, names))
         except RasterioError:
             unreadable.append(path.name)
     if unreadable:
         warn(f"The catalogue leaves out files that cannot be read: {listing(unreadable)}.")
-    if not items:
-        raise InputError(f"{folder} holds no GeoTIFF made by snowgrid. Make the maps first.")
     return items
 
 
-def _item(path: Path, file: Any) -> Json:
-    tags, crs = file.tags(), geo.crs_text(file.crs.to_wkt())
+def _item(path: Path, file: Any, names: set[str]) -> Json:
+    tags, crs = file.tags(), placement.crs_text(file.crs.to_wkt())
     outline = geo.project(shapely.box(*file.bounds), crs, geo.LON_LAT).simplify(1e-4)
     properties = {
         "title": tags["title"],
         "description": " ".join([f"{tags['title']}.", *layout.notes(tags)]),
-        **_times(tags.get("period", ""), path),
+        **_times(tags.get("period", ""), files.latest(path)),
         **{f"snowgrid:{name}": tags[name] for name in PROPERTIES if name in tags},
         **({"proj:wkt2": crs} if "[" in crs else {"proj:code": crs}),
         "proj:shape": list(file.shape),
@@ -97,7 +127,7 @@ def _item(path: Path, file: Any) -> Json:
         "bbox": list(outline.bounds),
         "geometry": shapely.geometry.mapping(shapely.geometry.polygon.orient(outline)),
         "properties": properties,
-        "assets": {"data": data, **_assets(path.parent, beside, "../..")},
+        "assets": {"data": data, **_assets(names, beside, "../..")},
         "links": [
             _link("root", "../../catalog.json"),
             _link("parent", "../collection.json"),
@@ -131,7 +161,7 @@ def _band(file: Any, number: int) -> Json:
     return {key: value for key, value in band.items() if value}
 
 
-def _collection(folder: Path, items: list[Json]) -> Json:
+def _collection(names: set[str], items: list[Json]) -> Json:
     properties = [item["properties"] for item in items]
     summaries = {
         key: list(dict.fromkeys(each[key] for each in properties if key in each))
@@ -151,7 +181,7 @@ def _collection(folder: Path, items: list[Json]) -> Json:
             "temporal": {"interval": [[min(starts), max(ends)]]},
         },
         "summaries": {key: values for key, values in summaries.items() if values},
-        "assets": _assets(folder, IN_THE_FOLDER, ".."),
+        "assets": _assets(names, IN_THE_FOLDER, ".."),
         "links": [
             _link("root", "../catalog.json"),
             _link("parent", "../catalog.json"),
@@ -160,11 +190,11 @@ def _collection(folder: Path, items: list[Json]) -> Json:
     }
 
 
-def _assets(folder: Path, kinds: dict[str, tuple[str, str, str, str]], up: str) -> Json:
+def _assets(names: set[str], kinds: dict[str, tuple[str, str, str, str]], up: str) -> Json:
     return {
         key: {"href": f"{up}/{name}", "type": media_type, "roles": [role], "title": title}
         for name, (key, media_type, role, title) in kinds.items()
-        if (folder / name).exists()
+        if name in names
     }
 
 

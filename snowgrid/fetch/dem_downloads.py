@@ -39,7 +39,7 @@ def fetch_dhm(downloader: Downloader, sha256: str | None = None) -> None:
     address = "ch.swisstopo.digitales-hoehenmodell_25/data.zip"
     remote = Remote(address, ".cache/dhm25.zip", (b"PK\3\4",), (sha256 or DHM_SHA256).lower())
     archive, grid = downloader.require(remote), downloader.folder / _DHM_GRID
-    with staged(grid) as draft:
+    with staged(grid) as draft:  # the three files take their names together
         _extract(archive, draft)
         write_text(grid.with_suffix(".prj"), CRS.from_epsg(21781).to_wkt("WKT1_GDAL"))
         write_text(downloader.folder / "CREDITS.txt", "DHM25/200 m, © swisstopo.\n")

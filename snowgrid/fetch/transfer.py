@@ -13,7 +13,7 @@ from requests.adapters import HTTPAdapter
 from urllib3.util import Retry
 
 from snowgrid._version import __version__
-from snowgrid.errors import DownloadError, InputError
+from snowgrid.errors import DownloadError, InputError, write_errors
 from snowgrid.files import PathLike, make_folder, write_text
 from snowgrid.progress import bar
 
@@ -131,8 +131,13 @@ class Downloader:
         done = file.begin(response)
         length = response.headers.get("Content-Length", "")
         total = done + int(length) if length.isdigit() else None
-        options = {"total": total, "initial": done, "unit": "B", "unit_scale": True}
-        with file.part.open("ab") as part, bar(file.path.name, show=self.show, **options) as shown:
+        options: dict[str, Any] = {"total": total, "initial": done, "unit": "B", "unit_scale": True}
+        options["minor"] = True
+        with (
+            write_errors(file.path),
+            file.part.open("ab") as part,
+            bar(file.path.name, show=self.show, **options) as shown,
+        ):
             try:
                 for chunk in response.iter_content(1 << 14):
                     shown.update(part.write(chunk))

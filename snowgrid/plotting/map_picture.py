@@ -13,11 +13,10 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from snowgrid import files
-from snowgrid.errors import InputError, check_choice
+from snowgrid.errors import InputError, check_choice, write_errors
 from snowgrid.export import styles
 from snowgrid.export.geotiff import read_scale, write_geotiffs
 from snowgrid.export.summaries import Thumbnail
-from snowgrid.export.write_errors import write_errors
 from snowgrid.plotting.drawing import MapContent, draw, figure_size, projection_of
 from snowgrid.progress import bar
 from snowgrid.streaming import stream
@@ -69,7 +68,7 @@ def write_maps(rasters: Mapping[Any, xr.DataArray], *, progress: bool = False) -
     maps = list(zip(rasters.values(), paths, backdrops, strict=True))
     for raster, path, thumbnails in bar("Drawing", show=progress, iterable=maps):
         arrays = {name: thumbnail.to_array() for name, thumbnail in thumbnails.items()}
-        write_preview(raster, path, path.with_suffix(".png"), **arrays)
+        write_preview(raster, files.latest(path), path.with_suffix(".png"), **arrays)
     return paths
 
 

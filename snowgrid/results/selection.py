@@ -48,19 +48,40 @@ class Selection:
         return ranking_figure(self.ranking)
 
     def save(self, folder: files.PathLike) -> list[Path]:
-        """Write ranking.csv, ranking.png, the winner as model.json, and max-stable.json."""
-        folder, ranking = Path(folder).expanduser(), self.ranking
-        written = [folder / name for name in ("ranking.csv", "ranking.png", "model.json")]
-        files.write_text(
-            written[0], ranking.map(files.spreadsheet_text).to_csv(lineterminator="\n")
-        )
-        with files.staged(written[1]) as draft:
-            self.figure().savefig(draft, format="png", dpi=130)
-        self.model().save(written[2])
+        """Write the ranking and the best models to a folder, all of them or none.
+
+        Parameters
+        ----------
+        folder : path
+            Gets ``ranking.csv``, ``ranking.png``, the winner as ``model.json`` and, if any
+            max-stable fit converged, the best of those as ``max-stable.json``.
+
+        Returns
+        -------
+        list of Path
+            The files written.
+
+        Examples
+        --------
+        >>> stations.snowgrid.select().save("search")  # doctest: +SKIP
+        """
+        ranking = self.ranking
+        paths = [Path(folder).expanduser() / name for name in files.SELECTION_FILES]
+        table, picture, winner, best_stable = paths
         stable = ranking.index[ranking["max_stable"] & ranking["converged"]]
-        if stable.size:
-            written.append(self.model(stable[0]).save(folder / "max-stable.json"))
-        return written
+        with files.together():
+            files.write_text(table, ranking.map(files.spreadsheet_text).to_csv(lineterminator="\n"))
+            with files.staged(picture) as draft:
+                self.figure().savefig(draft, format="png", dpi=130)
+            self.model().save(winner)
+            if stable.size:
+                self.model(stable[0]).save(best_stable)
+        if not stable.size and best_stable.exists():
+            warn(
+                f"{best_stable} is left from an earlier search: this one has no max-stable fit. "
+                "Move or delete it, so that it is not taken for a result of this one."
+            )
+        return paths if stable.size else paths[:-1]
 
     def _row(self, outcome: search.Outcome) -> dict[str, Any]:
         specification, inference = outcome.specification, outcome.inference

@@ -86,6 +86,8 @@ def open_dem(
         )
     grid = choose_grid(mosaics, resolution, crs, areas)
     sources = list(dict.fromkeys(file for tile in tiles for file in tile.files))
+    for source in sources:
+        files.protect(source)
     reader = _Reader(mosaics, grid, _mask(areas, grid), sources)
     dataset = _dataset(_lazy(reader, chunks), grid)
     if credits := _credits(tiles):

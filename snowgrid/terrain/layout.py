@@ -91,7 +91,8 @@ def transform_of(raster: xr.DataArray) -> Affine:
 
 
 def without_backdrops(raster: xr.DataArray) -> xr.DataArray:
-    return raster.drop_vars([name for name, values in raster.coords.items() if values.ndim > 1])
+    coords = raster.coords.variables
+    return raster.drop_vars([name for name, values in coords.items() if values.ndim > 1])
 
 
 def blocks_of(raster: xr.DataArray) -> Any:
@@ -146,5 +147,6 @@ def notes(attrs: Mapping[Any, Any]) -> list[str]:
     """The lines that say where a map comes from and what it assumes."""
     model, period = str(attrs.get("model") or ""), str(attrs.get("period") or "")
     origin = [model and f"Model: {model}", period not in model and f"Data: {period}"]
-    lines = [". ".join(part.rstrip(".") for part in origin if part), attrs.get("comment")]
+    lines = [". ".join(part.rstrip(".") for part in origin if part)]
+    lines += [str(attrs.get(name) or "") for name in ("climate", "comment")]
     return [f"{str(line).rstrip('. ')}." for line in lines if line]

@@ -57,13 +57,13 @@ def stated_crs(data: xr.DataArray | xr.Dataset) -> str:
     """The CRS that the data state, or nothing."""
     attrs = _mapping_attrs(data)
     if wkt := next((attrs[name] for name in _WKT if name in attrs), None):
-        return _crs_text(str(wkt))
+        return crs_text(str(wkt))
     if text := next((attrs[name] for name in _OTHER_TEXTS if name in attrs), None):
-        return _crs_text(str(text))
+        return crs_text(str(text))
     if "grid_mapping_name" in attrs:
         return _from_parameters(attrs, data)
     crs = data.rio.crs
-    return _crs_text(crs.to_wkt(version="WKT2_2019")) if crs else ""
+    return crs_text(crs.to_wkt(version="WKT2_2019")) if crs else ""
 
 
 def states_wkt(data: xr.DataArray) -> bool:
@@ -90,7 +90,8 @@ def _mapping_attrs(data: xr.DataArray | xr.Dataset) -> Mapping[Any, Any]:
 
 
 @lru_cache(maxsize=64)
-def _crs_text(text: str) -> str:
+def crs_text(text: str) -> str:
+    """`geo.crs_text`, whose search of the CRS database is slow, remembered."""
     return geo.crs_text(text)
 
 

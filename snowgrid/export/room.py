@@ -1,0 +1,54 @@
+"""Refuse at once a job that the disk cannot hold, rather than hours into it."""
+
+import shutil
+from collections.abc import Collection
+from pathlib import Path
+
+import dask
+import numpy as np
+import xarray as xr
+
+from snowgrid import files
+from snowgrid.errors import InputError
+from snowgrid.terrain import layout
+
+# Bytes for each cell that has a value. A GeoTIFF first gathers its cells uncompressed.
+UNCOMPRESSED, COMPRESSED = 4.0, 2.0
+_SAMPLED_BLOCKS = 6  # along each axis
+
+
+def check_room(
+    folder: Path, rasters: Collection[xr.DataArray], *, geotiff: bool = False, datasets: int = 0
+) -> None:
+    """For (..., y, x) rasters as GeoTIFFs, and then in so many NetCDF files or Zarr stores."""
+    cells = [raster.size for raster in rasters]
+    at_the_end = (geotiff + datasets) * COMPRESSED * sum(cells)
+    on_the_way = geotiff * (UNCOMPRESSED * sum(cells) + COMPRESSED * max(cells))
+    needed = max(at_the_end, on_the_way)
+    free = shutil.disk_usage(files.nearest_existing(folder)).free
+    largest = max(rasters, key=lambda raster: raster.size)
+    # A small job is sooner tried than estimated, and empty blocks take no room.
+    if needed > free and needed > 10e6 and (needed := needed * _share_filled(largest)) > free:
+        rows, columns = largest.shape[-2:]
+        raise InputError(
+            f"These maps of {rows:,} x {columns:,} cells need about {_amount(needed)} of disk "
+            f"space in {folder}, which has {_amount(free)} free. Choose a coarser resolution, "
+            "a smaller area, fewer layers or another disk."
+        )
+
+
+def _share_filled(raster: xr.DataArray) -> float:
+    """From a few blocks, and by the terrain where it is known, which is far cheaper."""
+    known = raster["terrain"] if "terrain" in raster.coords else raster
+    blocks = layout.blocks_of(known)
+    blocks = blocks[(0,) * (blocks.ndim - 2)]
+    middles = (np.arange(_SAMPLED_BLOCKS) + 0.5) / _SAMPLED_BLOCKS
+    rows, columns = (np.unique((middles * count).astype(int)) for count in blocks.numblocks)
+    (share,) = dask.compute(
+        np.isfinite(blocks.blocks[rows.tolist()].blocks[:, columns.tolist()]).mean()
+    )
+    return float(share)
+
+
+def _amount(size: float) -> str:
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:,.0f} MB"
