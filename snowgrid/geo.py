@@ -25,13 +25,17 @@ _LENGTHS = {
 }
 
 
+def length_symbol(unit: str) -> str | None:
+    """The key in `METRES` for a unit of position or height. No unit at all is metres."""
+    bare = re.sub(r"[\W_]", "", unit).casefold()
+    return next((symbol for symbol, form in _LENGTHS.items() if re.fullmatch(form, bare)), None)
+
+
 def in_metres(values: ArrayLike) -> NDArray[np.float64]:
     """Positions or heights in metres, going by the `units` of an xarray object."""
     unit = str(getattr(values, "attrs", {}).get("units", ""))
-    bare = re.sub(r"[\W_]", "", unit).casefold()
-    for symbol, form in _LENGTHS.items():
-        if re.fullmatch(form, bare):
-            return np.asarray(values, dtype=float) * METRES[symbol]
+    if symbol := length_symbol(unit):
+        return np.asarray(values, dtype=float) * METRES[symbol]
     raise InputError(
         f"{getattr(values, 'name', 'A length')} is in {unit!r}. Give it in m, km or ft; "
         "snowgrid.read_stations projects longitudes and latitudes."

@@ -12,20 +12,27 @@ _WATER = 0.00981  # kN/m² under one millimetre of water
 _KILONEWTONS = {"kN/m²": 1.0, "kPa": 1.0, "Pa": 1e-3, "kg/m²": _WATER} | {
     unit: 10 * size * _WATER for unit, size in CENTIMETRES.items()
 }
-_SPELLINGS = {
-    "mm": r"mm(we|h2o)?|millimet(er|re)s?",
-    "cm": r"cm|centimet(er|re)s?",
-    "dm": r"dm|decimet(er|re)s?",
-    "m": r"m|met(er|re)s?",
-    "in": r"in|inch(es)?",
-    "ft": r"ft|foot|feet",
-    "kN/m²": r"kn/?m-?[2²]",
-    "kg/m²": r"kg/?m-?[2²]",
-    "kPa": r"kpa",
-    "Pa": r"pa",
+_PREFIXES = {
+    "mm": ("milli",),
+    "cm": ("centi", "zenti"),
+    "dm": ("deci", "dezi"),
+    "m": ("",),
 }
+# Each unit's symbol by its spellings, in lower case and with nothing but letters and digits.
+LENGTHS = {
+    **{unit: unit for unit in CENTIMETRES},
+    **{
+        prefix + ending: unit
+        for unit, prefixes in _PREFIXES.items()
+        for prefix in prefixes
+        for ending in ("metres", "meters", "metre", "meter", "metri")
+    },
+    **{"inch": "in", "inches": "in", "foot": "ft", "feet": "ft"},
+}
+WEIGHTS = {"knm2": "kN/m²", "kgm2": "kg/m²", "kpa": "kPa", "pa": "Pa"}
+_OF_WATER = re.compile("(of)?(we|h2o|water(equivalent)?)$")
 _DEPTH_WORDS = re.compile(r"depth|thickness|height|h(ö|oe)he|hauteur|altezza|^hs|^$", re.IGNORECASE)
-_OTHER_WORDS = re.compile(r"water|swe|rain|precip|new|fresh|neu|fall|increase", re.IGNORECASE)
+_OTHER_WORDS = re.compile(r"water|swe|load|rain|precip|new|fresh|neu|fall|increase", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -72,16 +79,25 @@ def unit_symbol(text: str) -> str:
     >>> unit_symbol("Metres"), unit_symbol("kN m-2")
     ('m', 'kN/m²')
     """
-    bare = re.sub(r"[\s.^*]", "", text).casefold()
-    return next((unit for unit, form in _SPELLINGS.items() if re.fullmatch(form, bare)), text)
+    bare = re.sub(r"[\s.^*/_-]", "", text).casefold().replace("²", "2")
+    if "/" in text or "-" in text:  # a rate, such as m/m, is no length
+        return WEIGHTS.get(bare, text)
+    return WEIGHTS.get(bare) or LENGTHS.get(_OF_WATER.sub("", bare), text)
+
+
+def is_another_quantity(name: str) -> bool:
+    """Whether these words speak of something else than the depth of the snow on the ground."""
+    return bool(_OTHER_WORDS.search(name))
 
 
 def variable_of(long_name: str, units: str) -> Variable:
     """The variable with this label. Any other quantity keeps its name and its units."""
+    if _OF_WATER.search(re.sub(r"\W", "", units).casefold()) and long_name != LOAD.long_name:
+        return Variable("", long_name, units)
     for variable in VARIABLES.values():
         if long_name == variable.long_name and unit_symbol(units) in variable.conversions:
             return variable
-    is_depth = _DEPTH_WORDS.search(long_name) and not _OTHER_WORDS.search(long_name)
+    is_depth = _DEPTH_WORDS.search(long_name) and not is_another_quantity(long_name)
     if is_depth and unit_symbol(units) in CENTIMETRES:
         return replace(DEPTH, long_name=long_name or DEPTH.long_name)
     return Variable("", long_name, units)

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from snowgrid.cli.options import stacked
+from snowgrid.variable import VARIABLES
 
 
 def _winter_range(_: click.Context, __: click.Parameter, text: str | None) -> Any:
@@ -27,7 +28,22 @@ def _season(_: click.Context, __: click.Parameter, text: str | None) -> Any:
     return tuple(text.split("/"))
 
 
+def _columns(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> Any:
+    columns: dict[str, list[str]] = {}
+    for text in texts:
+        role, _equals, header = text.partition("=")
+        if not header.strip():
+            raise click.BadParameter("give a role and a header, such as depth=Schnee.")
+        columns.setdefault(role.strip(), []).append(header)
+    return columns or None
+
+
+_FLAGS = {"columns": "--column"}
 _OPTIONS: dict[str, dict[str, Any]] = {
+    "variable": {
+        "type": click.Choice(list(VARIABLES)),
+        "help": "What to take each winter's maximum of.  [default: depth]",
+    },
     "winters": {
         "metavar": "FIRST-LAST",
         "callback": _winter_range,
@@ -40,7 +56,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "season": {
         "metavar": "MM-DD/MM-DD",
         "callback": _season,
-        "help": "First and last day of a winter in daily records.  [default: 11-01/04-30]",
+        "help": "First and last day of a winter in daily records.  [default: 11-01/04-30; "
+        "05-01/10-31 south of the equator; for the peak of a load, the whole year]",
     },
     "completeness": {
         "metavar": "SHARE",
@@ -50,6 +67,19 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "depth_unit": {
         "type": click.Choice(["mm", "cm", "m", "in"]),
         "help": "Unit of the depths in tables that state none.",
+    },
+    "columns": {
+        "metavar": "ROLE=HEADER",
+        "multiple": True,
+        "callback": _columns,
+        "help": "Name a column; repeatable. Roles: station, name, lon, lat, x, y, elevation, "
+        "mean_depth, date, year, month, day, depth, load, winter, maximum.",
+    },
+    "no_snow": {
+        "metavar": "CODE",
+        "multiple": True,
+        "type": float,
+        "help": "A depth that stands for no snow, such as -1; repeatable.",
     },
     "decimal": {
         "type": click.Choice(["point", "comma"]),
@@ -83,7 +113,7 @@ def station_input(command: Callable[..., Any]) -> Callable[..., Any]:
 
     decorators = [click.argument("stations"), click.argument("observations", nargs=-1)]
     decorators += [
-        click.option(f"--{name.replace('_', '-')}", **settings)
+        click.option(_FLAGS.get(name, f"--{name.replace('_', '-')}"), name, **settings)
         for name, settings in _OPTIONS.items()
     ]
     owner = click.option("--credits", metavar="TEXT", help="The data's owner, shown on every map.")

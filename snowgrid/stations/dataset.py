@@ -32,13 +32,18 @@ def settle(stations: xr.Dataset | xr.DataArray) -> xr.Dataset:
 def settle_quietly(stations: xr.Dataset | xr.DataArray) -> tuple[xr.Dataset, list[str]]:
     """As `settle`, for callers that pass on its findings among their own."""
     stations = _as_dataset(stations)
-    crs, variable, context = station_crs(stations), station_variable(stations), Context()
-    stations = _in_order(stations)
-    factor = variable.factor(_units(stations))
-    stations = stations.assign(max_depth=_maxima(stations["max_depth"], variable, context))
-    stations = mean_depths.settled(stations, variable, factor, context)
+    crs, context = station_crs(stations), Context()
+    stations = settle_values(stations, context)
     stations = _placed(stations, crs, context)
     return stations, context.messages() + swiss_elevation_notes(stations, crs)
+
+
+def settle_values(stations: xr.Dataset, context: Context) -> xr.Dataset:
+    """The part of `settle` that needs no positions."""
+    variable = station_variable(stations)
+    stations, factor = _in_order(stations), variable.factor(_units(stations))
+    stations = stations.assign(max_depth=_maxima(stations["max_depth"], variable, context))
+    return mean_depths.settled(stations, variable, factor, context)
 
 
 def station_variable(stations: xr.Dataset) -> Variable:

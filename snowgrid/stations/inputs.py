@@ -12,7 +12,7 @@ import xarray as xr
 
 from snowgrid.errors import InputError, MissingFileError
 from snowgrid.files import existing
-from snowgrid.stations import formats
+from snowgrid.stations import archives, formats
 from snowgrid.stations.formats import netcdf
 from snowgrid.stations.records.collection import Collection
 from snowgrid.stations.tables.context import NotStationData
@@ -20,7 +20,8 @@ from snowgrid.stations.tables.source import InputFile
 from snowgrid.stations.tables.table import from_frame
 
 _DATA = {".csv", ".tsv", ".tab", ".txt", ".dat", ".dly", ".smet", ".nc", ".nc4"}
-_DATA |= {".xlsx", ".xlsm", ".xls"}
+_DATA |= {".xlsx", ".xlsm", ".xls", *archives.SUFFIXES}
+_NESTING = 3  # archives within archives
 _PAPERWORK = re.compile(
     r"(credits|readme|licen[cs]e)\b.*|.*\.(md|json|html|pdf|png)", re.IGNORECASE
 )
@@ -58,17 +59,20 @@ def _collect_path(path: Path, collection: Collection, seen: set[Path]) -> None:
             file for match in matches for file in (_walk(match) if match.is_dir() else [match])
         ]
     else:
-        _read(existing(path, "station file"), collection, seen)
+        file = existing(path, "station file")
+        if refusal := _read_once(file, collection, seen):
+            collection.refusals.append(refusal)
         return
     if not files:
         raise MissingFileError(f"There are no files in {path}. Check the path.")
     for file in files:
-        _read_if_station_data(file, collection, seen)
+        if _may_be_data(file, collection):
+            _read_once(file, collection, seen)
 
 
 def _walk(folder: Path) -> Iterator[Path]:
     for entry in sorted(folder.iterdir()):
-        if entry.name.startswith((".", "~$", "__MACOSX")):
+        if entry.name.startswith(archives.HIDDEN):
             continue
         if not entry.is_dir():
             yield entry
@@ -76,24 +80,34 @@ def _walk(folder: Path) -> Iterator[Path]:
             yield from _walk(entry)
 
 
-def _read_if_station_data(file: Path, collection: Collection, seen: set[Path]) -> None:
+def _may_be_data(file: Path, collection: Collection) -> bool:
     if _PAPERWORK.fullmatch(file.name):
-        return
+        return False
     if file.suffix.lower() not in _DATA:
         collection.context.note("Passed over, not being of a station file's type: {}.", file.name)
-        return
-    try:
-        _read(file, collection, seen)
-    except NotStationData as refusal:
-        reason = refusal.reason.replace(str(file), file.name)
-        collection.context.note("Passed over: {}.", reason)
+    return file.suffix.lower() in _DATA
 
 
-def _read(file: Path, collection: Collection, seen: set[Path]) -> None:
+def _read_once(file: Path, collection: Collection, seen: set[Path]) -> NotStationData | None:
     if file.resolve() in seen:
-        return
+        return None
     seen.add(file.resolve())
     try:
-        formats.read_file(InputFile(file, collection.context), collection)
+        return _read(InputFile(file, collection.context), collection)
     except OSError as error:
         raise InputError(f"Cannot read {file}: {error.strerror}. Check its permissions.") from error
+
+
+def _read(source: InputFile, collection: Collection, depth: int = 0) -> NotStationData | None:
+    """Add a file, or name it as passed over and give the reason."""
+    try:
+        if depth < _NESTING and archives.is_archive(source):
+            members = archives.members(source, lambda path: _may_be_data(path, collection))
+            refusals = [_read(member, collection, depth + 1) for member in members]
+            return refusals[0] if len(refusals) == 1 else None
+        formats.read_file(source, collection)
+    except NotStationData as refusal:
+        reason = refusal.reason.replace(str(source.path), source.path.name)
+        collection.context.note("Passed over: {}.", reason)
+        return refusal
+    return None

@@ -1,5 +1,6 @@
 """Station records, in whichever form, as a Dataset of winter maxima."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -7,13 +8,15 @@ import pandas as pd
 import xarray as xr
 
 from snowgrid import geo
+from snowgrid.errors import check_choice
 from snowgrid.files import PathLike
 from snowgrid.stations.inputs import collect
 from snowgrid.stations.records.assemble import assemble
 from snowgrid.stations.records.collection import Collection
-from snowgrid.stations.records.season import Season
+from snowgrid.stations.records.season import USUAL, Season
 from snowgrid.stations.screening import drop_duplicate_series
 from snowgrid.stations.tables.context import Context
+from snowgrid.variable import VARIABLES
 
 Input: TypeAlias = PathLike | pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray
 
@@ -23,12 +26,15 @@ def read_stations(
     *observations: Input,
     winters: tuple[int, int] | None = None,
     crs: Any = None,
-    season: tuple[str, str] = ("11-01", "04-30"),
+    season: tuple[str, str] = USUAL,
     completeness: float = 0.9,
     depth_unit: str | None = None,
     decimal: str | None = None,
     date_order: str | None = None,
     encoding: str | None = None,
+    variable: str = "depth",
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+    no_snow: float | Sequence[float] | None = None,
 ) -> xr.Dataset:
     """Read station lists and their observations, daily or by winter.
 
@@ -37,34 +43,61 @@ def read_stations(
     Parameters
     ----------
     stations, *observations
-        Files, folders, glob patterns, or pandas or xarray objects, in any order. Each is
-        recognised by its content. Together they must give positions and observations.
+        Files (also zipped or gzipped), folders, glob patterns, or pandas or xarray objects, in
+        any order. Each is recognised by its content. Together they must give positions and
+        observations.
     winters
         The first and last winter to keep. A winter is named by the year in which it ends.
     crs
         The projected CRS of the result, and of `x, y` columns that are not Swiss.
         By default EPSG:2056 in Switzerland, and the UTM zone elsewhere.
     season
-        The first and last day of a winter in daily records, as month-day.
+        The first and last day of a winter in daily records, as month-day. If it is not given,
+        stations south of the equator get 1 May to 31 October, and the peak of a load is sought
+        in the whole year around the season.
     completeness
         The share of the season's days that must have a depth for the winter to count.
     depth_unit
-        "mm", "cm", "m" or "in", for tables that state no unit.
+        "mm", "cm", "m" or "in", for tables whose unit neither they nor their format state.
     decimal
         "point" or "comma", for numbers such as 1,234 that can be read both ways.
     date_order
         "day-first" or "month-first", for dates such as 01/02/2008.
     encoding
         The code page of text files that are not Unicode. By default Windows-1252.
+    variable
+        What to take the winter's maximum of: "depth" (cm), "3-day-increase" (cm) or "load"
+        (kN/m²). Loads are the measured water equivalents or loads where a station has them,
+        and are otherwise modelled from its daily depths.
+    columns
+        The header of each column that is not recognised, by its role: station, name, lon, lat,
+        x, y, elevation, mean_depth, date, year, month, day, depth, load, winter or maximum.
+        Give a list of headers for a role that the tables name differently.
+    no_snow
+        A code, or a list of codes, that stands for a depth of zero, such as -1.
 
     Returns
     -------
     xarray.Dataset
-        `max_depth(station, winter)` and, where the records have means,
-        `winter_mean_depth(station, winter)` and `mean_depth(station)`. Depths are in cm.
+        `max_depth(station, winter)`, which holds the maxima of any variable and is labelled
+        with its `long_name` and `units`. Where the records have means, also
+        `winter_mean_depth(station, winter)` and `mean_depth(station)`, in cm.
         The coordinates `x`, `y` and `elevation` are in metres, beside `name`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> sites = pd.DataFrame({"station": ["A"], "lon": 9.8, "lat": 46.8, "elevation": 1560})
+    >>> days = pd.DataFrame({"station": "A", "Tid": pd.date_range("2003-11-01", "2004-04-30")})
+    >>> days["Snø (cm)"] = [0] * 80 + [20, 45] + [40] * 100
+    >>> named = {"date": "Tid", "depth": "Snø (cm)"}
+    >>> read_stations(sites, days, columns=named).max_depth.item()
+    45.0
     """
-    context = Context(depth_unit, decimal, date_order, encoding)
+    check_choice("variable", variable, VARIABLES)
+    context = Context(
+        depth_unit, decimal, date_order, encoding, VARIABLES[variable], columns, no_snow
+    )
     rule = Season.parse(season, completeness, winters)
     target = None if crs is None else geo.model_crs(crs)
     collection, seen = Collection(context), set[Path]()

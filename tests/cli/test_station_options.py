@@ -22,7 +22,16 @@ def test_options_reach_the_reader(tmp_path):
     assert result.stdout == f"hello {DEPTHS[29]} EPSG:32632\n"
 
 
-@pytest.mark.parametrize("option", ["--winters", "--season"])
+@pytest.mark.parametrize("option", ["--winters", "--season", "--column"])
 def test_a_malformed_option_shows_an_example(option):
     result = CliRunner().invoke(show, ["stations.csv", option, "1966"])
     assert result.exit_code == 2 and "such as" in result.stderr
+
+
+def test_columns_codes_and_the_variable_reach_the_reader(tmp_path):
+    rows = daily(depths=[-1] * 90 + [30] * 90 + [-2] * 2).set_axis(["Nr", "Tid", "a=b_cm"], axis=1)
+    paths = save(tmp_path, SITES[:1].to_csv(), "sites.csv"), save(tmp_path, rows.to_csv())
+    options = "--column station=Nr --column date=Tid --column depth=a=b_cm"
+    options += " --no-snow -1 --no-snow -2 --variable 3-day-increase"
+    result = CliRunner().invoke(show, [*map(str, paths), *options.split()])
+    assert result.stdout == "None 30.0 EPSG:2056\n"

@@ -1,8 +1,20 @@
-"""The station formats. A new one is a file in this folder and a line in a table below."""
+"""The station formats. A new one is a file in this folder and a line in `FORMATS`."""
 
 from collections.abc import Iterable
 
-from snowgrid.stations.formats import ecad, excel, ghcn, idaweb, meteoswiss, netcdf, slf, smet
+from snowgrid.stations.formats import (
+    dwd,
+    ecad,
+    excel,
+    geosphere,
+    ghcn,
+    matiu,
+    meteofrance,
+    meteoswiss,
+    netcdf,
+    slf,
+    smet,
+)
 from snowgrid.stations.formats.conventions import OWN, Conventions
 from snowgrid.stations.formats.layouts import read_table
 from snowgrid.stations.records.collection import Collection
@@ -11,25 +23,25 @@ from snowgrid.stations.tables.context import NotStationData
 from snowgrid.stations.tables.source import InputFile
 from snowgrid.stations.tables.table import Table
 
-# Files that are not delimited text, tried in order. `read` yields their tables, or
-# adds to the collection itself.
-FILES = (
-    (netcdf.recognises, netcdf.read),
-    (excel.recognises, excel.read),
-    (smet.recognises, smet.read),
-    (ghcn.recognises_daily, ghcn.read_daily),
-    (ghcn.recognises_list, ghcn.read_list),
-    (ecad.recognises_list, ecad.read_list),
-    (idaweb.recognises_legend, idaweb.read_legend),
+# A format has `FILES`, a `NETWORK` or both, and they are tried in this order.
+# `FILES` are pairs (recognises, read) for what is not delimited text with a header: `read` gives
+# the tables, or adds to the collection itself. A `NETWORK` is known by its column names, in
+# whichever kind of file or object.
+FORMATS = (
+    netcdf,
+    excel,
+    smet,
+    meteoswiss,
+    slf,
+    ecad,
+    ghcn,
+    dwd,
+    geosphere,
+    meteofrance,
+    matiu,
 )
-
-# Networks known by their column names, in whichever kind of file or object.
-NETWORKS: tuple[Conventions, ...] = (
-    meteoswiss.NETWORK,
-    slf.NETWORK,
-    ecad.NETWORK,
-    ghcn.NETWORK,
-)
+FILES = [pair for one in FORMATS for pair in getattr(one, "FILES", ())]
+NETWORKS: list[Conventions] = [one.NETWORK for one in FORMATS if hasattr(one, "NETWORK")]
 
 
 def read_file(source: InputFile, collection: Collection) -> None:

@@ -52,3 +52,4 @@ NETWORK = Conventions(
     station=_station,
     suspect=_suspect,
 )
+FILES = ((recognises_list, read_list),)

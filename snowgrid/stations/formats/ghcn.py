@@ -1,4 +1,4 @@
-"""GHCN-Daily: .dly files, ghcnd-stations.txt and the CSV files with a column SNWD."""
+"""GHCN-Daily: .dly and by-station files, ghcnd-stations.txt, and tables with a column SNWD."""
 
 import re
 from collections.abc import Iterable
@@ -13,12 +13,14 @@ from snowgrid.stations.records.collection import Collection, DailySeries
 from snowgrid.stations.records.units import to_centimetres
 from snowgrid.stations.tables.context import NotStationData
 from snowgrid.stations.tables.dates import calendar_days
+from snowgrid.stations.tables.headers import Meaning
 from snowgrid.stations.tables.source import InputFile
 from snowgrid.stations.tables.table import Table, from_frame
 
 CREDIT = "NOAA GHCN-Daily (Menne et al. 2012)"
 _MONTH = re.compile(r"\s*[A-Z]{2}[\w-]{9}\d{6}[A-Z][A-Z\d*]{3}[ \d-]{5}")
 _STATION = re.compile(r"\s*[A-Z]{2}[\w-]{9} [ \d-]{3}\.\d{4} [ \d-]{4}\.\d{4} [ \d-]{4}\.\d ")
+_BY_STATION = re.compile(r"(ID,.*\n)?\s*[A-Z]{2}[\w-]{9},\d{8},[A-Z][A-Z\d*]{3},")
 _LIST_FIELDS = {
     "station": slice(0, 11),
     "lat": slice(12, 20),
@@ -42,7 +44,7 @@ def read_daily(source: InputFile, collection: Collection) -> Iterable[Table]:
             if line[17:21] == "SNWD":
                 months.setdefault(line[:11], []).append(_month(line))
         except ValueError as error:
-            raise InputError(
+            raise NotStationData(
                 f"{source.path}, line {number} is not a whole GHCN-Daily record. "
                 "Download the file again."
             ) from error
@@ -68,6 +70,24 @@ def _month(line: str) -> tuple[NDArray, NDArray, NDArray]:
     return days[known], values[known], failed[known]
 
 
+def recognises_rows(source: InputFile) -> bool:
+    return bool(_BY_STATION.match(source.text))
+
+
+def read_rows(source: InputFile, collection: Collection) -> Iterable[Table]:
+    """Rows of ID, date, element, value and three flags, of which the second is for quality."""
+    lines = enumerate(source.text.split("\n"), 1)
+    rows = {at: f"{line},,".split(",")[:6] for at, line in lines if ",SNWD," in line}
+    if not rows:
+        raise NotStationData(f"{source.path} has no snow depths (element SNWD).")
+    cells = pd.DataFrame(list(rows.values()), index=list(rows), dtype=object)
+    cells[4] = "," + cells.pop(5)
+    headers = ["station", "date", "element", "SNWD", "SNWD_ATTRIBUTES"]
+    table = Table(str(source.path), headers, cells, source.context)
+    table.roles[3] = {"depth": Meaning(0, "mm")}
+    return [table]
+
+
 def recognises_list(source: InputFile) -> bool:
     return bool(_STATION.match(source.text))
 
@@ -78,15 +98,25 @@ def read_list(source: InputFile, collection: Collection) -> Iterable[Table]:
     return [from_frame(pd.DataFrame(columns), str(source.path), source.context)]
 
 
-def _unit(table: Table) -> str:
-    """The archive holds whole millimetres. Ordered extracts have decimals, in mm or inches."""
-    _, cells = table.texts(table.keys.index("snwd"))
-    if not table.context.depth_unit and any("." in cell for cell in cells):
+def _unit(table: Table) -> str | None:
+    """The archive holds millimetres. Ordered extracts, with decimals, hold mm or inches.
+
+    Spreadsheets and pandas lose the decimals, so the values must show that they are millimetres:
+    observers read whole centimetres or whole inches.
+    """
+    column = table.keys.index("snwd")
+    values = table.numbers(column)[0]
+    snow = values[values > 0]
+    read_so = (snow % 10 == 0) | (np.abs(snow - np.round(snow / 25.4) * 25.4) < 1)
+    decimals = any("." in cell for cell in table.texts(column)[1])
+    if not decimals and read_so.sum() >= 0.8 * len(snow):
+        return "mm"
+    if not table.context.depth_unit:
         raise InputError(
             f"{table.label} is a GHCN extract, whose SNWD is in mm or inches as ordered. "
             "Give --depth-unit mm or --depth-unit in."
         )
-    return "mm"
+    return None
 
 
 def _suspect(table: Table) -> NDArray[np.bool_] | None:
@@ -102,4 +132,9 @@ NETWORK = Conventions(
     depth_columns=("snwd",),
     unit=_unit,
     suspect=_suspect,
+)
+FILES = (
+    (recognises_daily, read_daily),
+    (recognises_rows, read_rows),
+    (recognises_list, read_list),
 )

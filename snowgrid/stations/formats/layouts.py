@@ -1,4 +1,4 @@
-"""Observations in tables: daily or by winter, long or wide."""
+"""Observations in tables: which layout a table has, and the long ones, daily or by winter."""
 
 from collections.abc import Iterator
 
@@ -9,170 +9,205 @@ from numpy.typing import NDArray
 from snowgrid.errors import InputError, listing
 from snowgrid.stations.formats.conventions import OWN, Conventions
 from snowgrid.stations.formats.station_list import has_positions, read_station_list, station_codes
-from snowgrid.stations.records.collection import SNOW, Collection, DailySeries, check_station_count
-from snowgrid.stations.records.units import depth_unit, to_centimetres, without_codes
-from snowgrid.stations.tables.context import NotStationData
+from snowgrid.stations.formats.wide import read_wide
+from snowgrid.stations.records import units
+from snowgrid.stations.records.collection import Collection, DailySeries, check_station_count
+from snowgrid.stations.tables.context import NotStationData, column_remedy
 from snowgrid.stations.tables.dates import read_days, read_winters
-from snowgrid.stations.tables.headers import meanings, split_unit
-from snowgrid.stations.tables.numbers import readings
+from snowgrid.stations.tables.delimited import UNKNOWN_HEADER
 from snowgrid.stations.tables.table import Table
+from snowgrid.variable import CENTIMETRES, DEPTH, INCREASE, LOAD, Variable
 
-_CALENDAR = {"date", "winter", "month", "day"}
+# The columns that can hold each variable's winter maxima, the preferred first.
+_MAXIMA = {
+    DEPTH: ("max_depth", "maximum"),
+    LOAD: ("max_load", "load", "maximum"),
+    INCREASE: ("max_increase", "maximum"),
+}
+_ANY_VALUES = ("load", "max_depth", "max_load", "max_increase", "maximum")
 
 
 def read_table(table: Table, network: Conventions, collection: Collection) -> None:
     """Add whatever the table holds: a station list, observations or both."""
+    table.name_columns(network.columns)
     dated = table.has("date") or table.has("day")
     named = table.has("station") or table.has("name")
-    depths = _depth_columns(table, network)
-    has_maxima = table.has("max_depth") or table.has("maximum")
+    depths, maxima = _depth_columns(table, network), _maximum_role(table)
+    # Naming the depths and not the loads asks for the depths to be converted.
+    loads = table.context.variable == LOAD and table.has("load")
+    loads &= table.is_named("load") or not table.is_named("depth")
+    has_values = bool(depths) or any(map(table.has, _ANY_VALUES))
     listed = named and has_positions(table)
-    if table.cells.empty and (listed or depths or has_maxima):
+    if table.cells.empty and (listed or has_values):
         raise NotStationData(f"{table.label} has a header but no rows. Export it again.")
-    if dated and depths:
-        _read_long_daily(table, depths, network, collection)
-    elif table.has("winter") and has_maxima:
-        _read_long_winters(table, collection)
-    elif (dated or table.has("winter")) and not (named or depths or has_maxima) and network is OWN:
-        _read_wide(table, dated, collection)
-    elif not (listed and table.has("elevation")) or depths or has_maxima:
+    if dated and (depths or loads) and not (maxima and table.is_named(maxima) and maxima != "load"):
+        _read_long_daily(table, depths, loads, network, collection)
+    elif maxima and (table.has("winter") or _is_yearly(table)):
+        _read_long_winters(table, maxima, collection)
+    elif (dated or table.has("winter")) and not (named or has_values) and network is OWN:
+        read_wide(table, dated, collection)
+    elif not (listed and table.has("elevation")) or has_values or network.columns:
+        lacking, remedy = _lacking(table, network, dated, bool(depths))
         raise NotStationData(
-            f"{table.label} has no column {_lacking(table, network, dated, bool(depths))}. "
-            f"Its columns are {listing(filter(None, table.headers))}. Add or rename one."
+            f"{table.label} has no column {lacking}; its columns are "
+            f"{listing(filter(None, table.headers), 30)}. {remedy}"
+        )
+    elif dated and len(table.cells) > 10 * len(table.distinct(table.column("elevation"))[1]):
+        table.context.note(
+            "Only positions were read from {}. If it holds depths: " + column_remedy("depth"),
+            f"{table.label} (columns {listing(filter(None, table.headers), 30)})",
         )
     if listed:
         collection.lists.append(read_station_list(table))
     collection.credit(network.credit)
 
 
-def _lacking(table: Table, network: Conventions, dated: bool, has_depth: bool) -> str:
-    if table.has("max_depth") or table.has("maximum"):
-        return "'winter' (or 'year')"
+def _lacking(table: Table, network: Conventions, dated: bool, has_depth: bool) -> tuple[str, str]:
+    """The column that would make the table usable, and how to give it."""
+    variable = table.context.variable
+    if _maximum_role(table):
+        return "'winter' (or 'year')", column_remedy("winter")
+    if table.has("max_depth"):
+        return (
+            f"for the {variable.long_name}, which winter maxima of depth cannot give",
+            "Give daily depths, or leave out --variable.",
+        )
+    for other in (LOAD, INCREASE):
+        if other != variable and any(map(table.has, _MAXIMA[other][:-1])) and not has_depth:
+            return (
+                f"of {variable.long_name}",
+                f"For the {other.long_name}, give --variable {other.name}.",
+            )
+    unnamed = () if table.has("station") or table.has("name") else ("station",)
     if dated:
-        return f"of daily snow depth, such as {(*network.depth_columns, 'depth_cm')[0]!r}"
+        example = (*network.depth_columns, "depth_cm")[0]
+        return f"of daily snow depth, such as {example!r}", column_remedy(*unnamed, "depth")
     if table.has("winter"):
-        return "'max_depth_cm' (or 'maximum', for another variable)"
+        lacking = "'max_depth_cm' (or 'maximum', for another variable)"
+        return lacking, column_remedy(*unnamed, "maximum")
     if has_depth:
-        return "'date'"
+        return "'date'", column_remedy(*unnamed, "date")
     if has_positions(table):
-        return "'station'" if table.has("elevation") else "'elevation'"
-    for one, other in (("lon", "lat"), ("lat", "lon"), ("x", "y"), ("y", "x")):
+        role = "station" if table.has("elevation") else "elevation"
+        return repr(role), column_remedy(role)
+    for one, partner in (("lon", "lat"), ("lat", "lon"), ("x", "y"), ("y", "x")):
         if table.has(one):
-            return repr(other)
-    return "'lon' and 'lat' (or 'x' and 'y'), 'winter' or 'date'"
+            return repr(partner), column_remedy(partner)
+    return "'lon' and 'lat' (or 'x' and 'y'), 'winter' or 'date'", UNKNOWN_HEADER
 
 
 def _depth_columns(table: Table, network: Conventions) -> list[int]:
     own = [table.keys.index(key) for key in network.depth_columns if key in table.keys]
-    return own or ([table.column("depth")] if table.has("depth") else [])
+    if own and not table.is_named("depth"):
+        return own
+    return [table.column("depth")] if table.has("depth") else []
+
+
+def _maximum_role(table: Table) -> str | None:
+    roles = [role for role in _MAXIMA[table.context.variable] if table.has(role)]
+    return min(roles, key=lambda role: not table.is_named(role), default=None)
+
+
+def _is_yearly(table: Table) -> bool:
+    """Whether the table has about one date a year for each station."""
+    if not table.has("date"):
+        return False
+    rows = np.arange(len(table.cells))
+    days = pd.Series(read_days(table, rows)).groupby(station_codes(table, rows, "any")[0])
+    spans = (days.max() - days.min()).sum()
+    return bool(spans >= 250 * (len(rows) - days.ngroups))
+
+
+def _values(
+    table: Table, column: int, role: str, network: Conventions
+) -> tuple[NDArray, str | None]:
+    """A column's numbers with its codes resolved, and its unit if the table states it."""
+    values, stated = table.measure(role) if role in table.roles[column] else table.numbers(column)
+    if network is not OWN:  # a format's own codes outrank the user's
+        values = units.with_no_snow(units.without_codes(values), network.no_snow)
+    return units.without_codes(units.with_no_snow(values, table.context.no_snow)), stated
 
 
 def _read_long_daily(
-    table: Table, columns: list[int], network: Conventions, collection: Collection
+    table: Table, columns: list[int], loads: bool, network: Conventions, collection: Collection
 ) -> None:
-    for column in columns:
-        own = "depth" not in meanings(table.headers[column])
-        values, stated = table.numbers(column) if own else table.measure("depth")
-        values = without_codes(values)
-        if (rows := np.flatnonzero(~np.isnan(values))).size:
-            break
-    else:
+    roles = ["depth"] * len(columns)
+    if loads:
+        columns, roles = [*columns, table.column("load")], [*roles, "load"]
+    read = [_values(table, *pair, network) for pair in zip(columns, roles, strict=True)]
+    rows = np.flatnonzero(~np.isnan([values for values, _ in read]).all(axis=0))
+    if not rows.size:
         raise NotStationData(
-            f"{table.label} has no snow depths: its column {table.headers[column]!r} is empty."
+            f"{table.label} has no snow depths: its column {table.headers[columns[-1]]!r} is empty."
         )
     days = read_days(table, rows)
     places, codes = station_codes(table, rows, network.station(table))
     check_station_count(len(codes))
-    unit = depth_unit(table, values[rows], places, stated=stated, usual=network.unit(table))
-    depths, suspect = to_centimetres(values[rows], unit), network.suspect(table)
-    automatic = network.is_automatic(table.keys[column])
-    for code, own_rows in _by_station(places, codes):
-        flags = None if suspect is None else suspect[rows[own_rows]]
-        series = DailySeries(code, days[own_rows], depths[own_rows], flags, automatic)
-        collection.add_series(table.label, series)
+    suspect, taken = network.suspect(table), np.zeros(len(rows), dtype=bool)
+    for column, role, (values, stated) in zip(columns, roles, read, strict=True):
+        values, is_load, step = values[rows], role == "load", 1.0
+        used = ~np.isnan(values) & (is_load | ~taken)
+        if not (is_load or network.fills) and taken.any():
+            served = np.isin(places, places[taken])  # a later column is for the other stations
+            _note_unused(table, [codes[at] for at in np.unique(places[used & served])], network)
+            used &= ~served
+        if not used.any():
+            continue
+        if is_load:
+            values = units.to_load(table, values, stated)
+        else:
+            usual = None if stated else network.unit(table)
+            unit = units.depth_unit(table, values[used], places[used], stated=stated, usual=usual)
+            values, step = units.to_centimetres(values, unit), CENTIMETRES[unit]
+        taken |= used
+        automatic = not is_load and network.is_automatic(table.keys[column])
+        for code, members in _by_station(places, codes, np.flatnonzero(used)):
+            flags = None if suspect is None or is_load else suspect[rows[members]]
+            series = DailySeries(code, days[members], values[members], flags, automatic, step)
+            series.is_load, series.unlike = is_load, network.unlike
+            collection.add_series(table.label, series)
 
 
-def _by_station(places: NDArray[np.intp], codes: list[str]) -> Iterator[tuple[str, NDArray]]:
-    order = np.argsort(places, kind="stable")
-    groups = np.split(order, np.cumsum(np.bincount(places, minlength=len(codes)))[:-1])
-    return ((code, rows) for code, rows in zip(codes, groups, strict=True) if len(rows))
+def _note_unused(table: Table, codes: list[str], network: Conventions) -> None:
+    if network.unlike:
+        table.context.note(
+            f"Sensor depths were not used to fill the observer's gaps, as {network.unlike} says "
+            "that the two cannot be compared: {}.",
+            *codes,
+        )
 
 
-def _read_long_winters(table: Table, collection: Collection) -> None:
-    is_snow = table.has("max_depth")
-    values, unit = table.measure("max_depth" if is_snow else "maximum")
-    values = without_codes(values)
+def _by_station(places: NDArray, codes: list[str], rows: NDArray) -> Iterator[tuple[str, NDArray]]:
+    order = rows[np.argsort(places[rows], kind="stable")]
+    groups = np.split(order, np.cumsum(np.bincount(places[rows], minlength=len(codes)))[:-1])
+    return ((code, own) for code, own in zip(codes, groups, strict=True) if len(own))
+
+
+def _read_long_winters(table: Table, role: str, collection: Collection) -> None:
+    values, unit = _values(table, table.column(role), role, OWN)
     if not (rows := np.flatnonzero(~np.isnan(values))).size:
         raise NotStationData(f"{table.label} has no maxima: their column is empty.")
     winters = read_winters(table, rows)
     places, codes = station_codes(table, rows, table.stem)
     maxima, means = values[rows], np.full(len(rows), np.nan)
-    if is_snow:
-        unit = depth_unit(table, maxima, places, stated=unit)
-        maxima = to_centimetres(maxima, unit)
+    variable = table.variable or table.context.variable
+    if variable == DEPTH and role == "maximum":
+        variable = Variable("", "maximum", unit or "")
+    elif variable == LOAD:
+        if role == "maximum" and unit in CENTIMETRES and unit != "mm" and not table.is_named(role):
+            raise InputError(
+                f"{table.label} has maxima in {unit}, which may be depths. If they are water "
+                f"equivalents, name the column max_swe_{unit}."
+            )
+        maxima = units.to_load(table, maxima, unit)
+    elif variable.name:
+        unit = units.depth_unit(table, maxima, places, stated=unit)
+        maxima = units.to_centimetres(maxima, unit)
     if table.has("mean_depth"):
-        values, stated = table.measure("mean_depth")
-        means = without_codes(values)[rows]
-        stated = stated or (unit if is_snow else None)
-        means = to_centimetres(means, depth_unit(table, means, places, stated=stated))
+        values, stated = _values(table, table.column("mean_depth"), "mean_depth", OWN)
+        stated = stated or (unit if variable == DEPTH else None)
+        means = values[rows]
+        means = units.to_centimetres(means, units.depth_unit(table, means, places, stated=stated))
     frame = pd.DataFrame({"winter": winters, "maximum": maxima, "mean": means})
     frame = frame.assign(station=np.array(codes, object)[places], line=table.cells.index[rows])
-    collection.add_winters(table.label, frame, SNOW if is_snow else ("maximum", unit or ""))
-
-
-def _read_wide(table: Table, dated: bool, collection: Collection) -> None:
-    codes, values, units = _station_columns(table)
-    rows = np.flatnonzero(~np.isnan(values).all(axis=0))
-    values = values[:, rows]
-    times = read_days(table, rows) if dated else read_winters(table, rows)
-    is_snow = dated or meanings(table.headers[table.column("winter")])["winter"].rank == 0
-    if is_snow:
-        values = _wide_centimetres(table, values, units)
-    elif len(set(units)) > 1:
-        raise InputError(f"The columns of {table.label} differ in their unit. Use one.")
-    for code, own in zip(codes, values, strict=True):
-        known = ~np.isnan(own)
-        if dated:
-            collection.add_series(table.label, DailySeries(code, times[known], own[known]))
-            continue
-        frame = pd.DataFrame({"station": code, "winter": times, "maximum": own, "mean": np.nan})
-        frame = frame.assign(line=table.cells.index[rows])[known]
-        collection.add_winters(table.label, frame, SNOW if is_snow else ("maximum", units[0] or ""))
-
-
-def _station_columns(table: Table) -> tuple[list[str], NDArray[np.float64], list[str | None]]:
-    columns = [
-        at for at, name in enumerate(table.headers) if name and not _CALENDAR & set(meanings(name))
-    ]
-    remarks = [at for at in columns if _holds_only_words(table, at)]
-    columns = [at for at in columns if at not in remarks]
-    if not columns or table.cells.empty:
-        raise NotStationData(f"{table.label} has no depths. Add a column 'depth_cm' with values.")
-    places = (f"{table.headers[at]!r} in {table.label}" for at in remarks)
-    table.context.note("Passed over columns of words: {}.", *places)
-    check_station_count(len(columns))
-    codes, stated = zip(*(split_unit(table.headers[at]) for at in columns), strict=True)
-    if twice := {code for code in codes if codes.count(code) > 1}:
-        raise InputError(f"{table.label} has two columns for {listing(sorted(twice))}. Keep one.")
-    values, typed = zip(*(table.numbers(at) for at in columns), strict=True)
-    units = [in_cells or in_header for in_cells, in_header in zip(typed, stated, strict=True)]
-    return list(codes), without_codes(np.array(values)), units
-
-
-def _holds_only_words(table: Table, column: int) -> bool:
-    words = False
-    for point, comma, _ in map(readings, table.distinct(column)[1]):
-        if point is None and comma is None:
-            words = True
-        elif point is None or not np.isnan(point):
-            return False
-    return words
-
-
-def _wide_centimetres(table: Table, values: NDArray, units: list[str | None]) -> NDArray:
-    for stated in set(units):
-        stations = np.flatnonzero([unit == stated for unit in units])
-        places = np.repeat(stations, values.shape[1])
-        unit = depth_unit(table, values[stations].ravel(), places, stated=stated)
-        values[stations] = to_centimetres(values[stations], unit)
-    return values
+    collection.add_winters(table.label, frame, variable)

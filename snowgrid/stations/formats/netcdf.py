@@ -1,7 +1,9 @@
 """Station series in NetCDF files and xarray objects, by day or by winter."""
 
+import tempfile
 import warnings
 from collections.abc import Hashable, Iterable
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,16 +11,25 @@ import xarray as xr
 
 from snowgrid import geo
 from snowgrid.errors import InputError, listing
+from snowgrid.stations.dataset import settle_values, station_variable
 from snowgrid.stations.formats.station_list import has_positions, read_station_list
 from snowgrid.stations.records.collection import Collection, check_station_count
-from snowgrid.stations.tables.context import NotStationData
-from snowgrid.stations.tables.headers import UNITS, meanings, plain
+from snowgrid.stations.records.units import as_written
+from snowgrid.stations.tables.context import Context, NotStationData
+from snowgrid.stations.tables.headers import NAMED, UNITS, Meaning, meanings, plain
 from snowgrid.stations.tables.source import InputFile
 from snowgrid.stations.tables.table import Table, from_frame, text_of
+from snowgrid.variable import DEPTH, LOAD, Variable, unit_symbol
 
-_VALUES = {"depth", "max_depth", "maximum"}
+Roles = dict[Hashable, dict[str, Meaning]]
+
+_VALUES = {"depth", "max_depth", "max_increase", "maximum"}
+_LOADS = {"load", "max_load"}
 _PLACE = {"name", "lon", "lat", "x", "y", "elevation", "mean_depth"}
-_WITH_UNIT = {*_VALUES, "mean_depth", "elevation", "x", "y"}
+_WITH_UNIT = {*_VALUES, *_LOADS, "mean_depth", "elevation", "x", "y"}
+_WATER = ("surface_snow_amount", "lwe_thickness_of_surface_snow_amount")
+_YEARLY = {"depth": "max_depth", "load": "max_load"}
+_MAST = 10  # m; a `height` no greater than this is that of an instrument above the ground
 
 
 def recognises(source: InputFile) -> bool:
@@ -26,77 +37,197 @@ def recognises(source: InputFile) -> bool:
 
 
 def read(source: InputFile, collection: Collection) -> Iterable[Table]:
-    try:
-        with warnings.catch_warnings(action="ignore"), xr.open_dataset(source.path) as dataset:
-            return read_dataset(dataset, str(source.path), collection, source.path.stem)
-    except InputError:
-        raise
-    except (OSError, RuntimeError, ValueError) as error:
-        raise InputError(
-            f"{source.path} cannot be read as NetCDF ({error}). Write or download it again."
-        ) from error
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        path = source.path
+        if source.content is not None:
+            path = Path(folder, "unpacked.nc")
+            path.write_bytes(source.content)
+        try:
+            with xr.open_dataset(path) as dataset:
+                return read_dataset(dataset, str(source.path), collection, source.path.stem)
+        except InputError:
+            raise
+        except (OSError, RuntimeError, ValueError) as error:
+            raise NotStationData(
+                f"{source.path} cannot be read as NetCDF ({error}). Write or download it again."
+            ) from error
 
 
 def read_dataset(
     dataset: xr.Dataset, label: str, collection: Collection, stem: str = ""
 ) -> list[Table]:
     """Add the dataset's station list, and give its observations as a long table."""
-    headers = {name: _header(name, variable) for name, variable in dataset.variables.items()}
-    roles = {name: set(meanings(header)) for name, header in headers.items()}
+    context = collection.context
+    dataset, variable = _own_maxima(dataset, label, collection)
+    context.saw(map(str, dataset.variables))
+    roles = {name: _roles(name, one, context) for name, one in dataset.variables.items()}
+    if variable:
+        roles["max_depth"] = {"maximum": Meaning(0, dataset["max_depth"].attrs["units"] or None)}
     time = _time(dataset, roles)
-    over_time = set(dataset[time].dims) if time is not None else set()
-    observed = [
-        name for name in roles if roles[name] & _VALUES and over_time & {*dataset[name].dims}
-    ]
-    placed = [
-        name for name in roles if roles[name] & _PLACE and not over_time & {*dataset[name].dims}
-    ]
+    owners = _owners(dataset, label)
+    over_time = _time_dims(dataset, time, roles)
+    values = _VALUES | (_LOADS if context.variable == LOAD else set())
+    observed = [n for n in roles if values & {*roles[n]} and over_time & {*dataset[n].dims}]
+    placed = [n for n in roles if _PLACE & {*roles[n]} and not over_time & {*dataset[n].dims}]
     along = {dim for name in observed or placed for dim in dataset[name].dims} - over_time
+    along = {owners.name} if owners is not None else along
     if len(along) > 1 or not (observed or (along and time is None)):
+        hint = " For water equivalents, give --variable load."
         raise NotStationData(
             f"{label} holds no snow depth by station and time; it has "
-            f"{listing(dataset.data_vars)}. Name the variable snow_depth, with its units, "
-            "and sample any grid at the stations first."
+            f"{listing(dataset.data_vars)}. Name the variable snow_depth, with its units, or give "
+            "it with --column depth=NAME, and sample any grid at the stations first."
+            + hint
+            * any(_LOADS & {*own} for own in roles.values())
         )
     if observed:
         check_station_count(max((dataset.sizes[dim] for dim in along), default=1))
+        _check_calendar(dataset[time], label)
     codes = _codes(dataset, roles, along, stem)
+    merged, texts = pd.factorize(np.array(list(map(text_of, _cells(codes.values.ravel()))), object))
 
-    def table(names: list[Hashable]) -> Table:
-        arrays = xr.broadcast(codes, *(dataset[name].reset_coords(drop=True) for name in names))
-        frame = pd.DataFrame({at: _flat(array) for at, array in enumerate(arrays)})
-        frame.columns = ["station", *(headers[name] for name in names)]
-        return from_frame(frame, label, collection.context)
+    def table(names: list[Hashable], places: xr.Variable, needed: list[Hashable]) -> Table:
+        """One row for each cell that has any of the needed values."""
+        arrays = xr.broadcast(
+            *(xr.DataArray(v) for v in (places, *map(dataset.variables.get, names)))
+        )
+        flat = [array.to_numpy().ravel() for array in arrays]
+        filled = [pd.notna(flat[names.index(name) + 1]) for name in needed]
+        rows = np.logical_or.reduce(filled) if needed else slice(None)
+        columns = [pd.Categorical.from_codes(merged[flat[0][rows]], texts)]
+        frame = pd.DataFrame(dict(enumerate(columns + [_cells(one[rows]) for one in flat[1:]])))
+        frame.columns = ["station", *map(str, names)]
+        result = from_frame(frame, label, context)
+        result.roles = [{"station": Meaning(NAMED, None)}, *(roles[name] for name in names)]
+        return result
 
+    places = xr.Variable(codes.dims, np.arange(codes.size).reshape(codes.shape))
     listed = table(
-        [name for name in placed if {*dataset[name].dims} <= along and name != "station"]
+        [n for n in placed if {*dataset[n].dims} <= along and n != "station"], places, []
     )
     if has_positions(listed):
         collection.lists.append(read_station_list(listed, _crs(dataset)))
     collection.credit(str(dataset.attrs.get("credits") or dataset.attrs.get("institution", "")))
     if not observed:
         return []
-    headers[time] = "winter" if "winter" in roles[time] else "date"
+    roles[time] = {"winter" if "winter" in roles[time] else "date": Meaning(0, None)}
+    if _has_yearly_maxima(dataset, time, observed):
+        for name in observed:
+            roles[name] = {_YEARLY.get(role, role): one for role, one in roles[name].items()}
     means = [name for name in roles if "mean_depth" in roles[name] and name not in placed]
-    return [table([time, *observed, *means])]
+    result = table(
+        [time, *observed, *means], places if owners is None else owners.variable, observed
+    )
+    result.variable = variable
+    return [result]
 
 
-def _header(name: Hashable, variable: xr.Variable) -> str:
-    """The column name that says what the variable's name and attributes say."""
-    known = {"winter_mean_depth": "mean_depth", "hto000d0": "depth"}
-    text = known.get(str(name), str(name))
-    if variable.attrs.get("long_name") == "maximum":
-        text = "maximum"
+def _own_maxima(
+    dataset: xr.Dataset, label: str, collection: Collection
+) -> tuple[xr.Dataset, Variable | None]:
+    """A Dataset as we make them goes by the rules of a fit. Gives its variable, unless depth."""
+    maxima, asked = dataset.get("max_depth"), collection.context.variable
+    if maxima is None or "units" not in maxima.attrs:
+        return dataset, None
+    variable = station_variable(dataset)
+    if {*maxima.dims} == {"station", "winter"} and dataset["winter"].dtype.kind in "iuf":
+        dataset = settle_values(dataset, collection.context)
+    if variable.name == DEPTH.name:
+        return dataset, None
+    if asked not in (DEPTH, variable):
+        if variable.name:
+            raise InputError(f"{label} holds the {variable.long_name}. Leave out --variable.")
+        return dataset.rename(max_depth="maximum"), None
+    collection.modelled |= "derived_from" in maxima.attrs
+    return dataset, variable
+
+
+def _roles(name: Hashable, variable: xr.Variable, context: Context) -> dict[str, Meaning]:
+    """What a variable holds, going by the user, else by its standard name, else by its name."""
     standard = str(variable.attrs.get("standard_name", ""))
-    if meanings(standard) and not set(meanings(text)) & {"max_depth", "maximum", "mean_depth"}:
-        text = standard
-    elif standard or variable.attrs.get("positive") == "down":
-        # Reanalyses call the water equivalent 'sd' or 'snow_depth'.
-        text = "" if "depth" in meanings(text) else text
     unit = str(variable.attrs.get("units", "cm" if name == "hto000d0" else ""))
-    if unit and _WITH_UNIT & set(meanings(text)):
-        return f"{text} ({UNITS.get(plain(unit), unit)})"
-    return text
+    known = {"winter_mean_depth": "mean_depth", "hto000d0": "depth"}
+    roles = context.meanings(str(name))
+    if not any(one.rank == NAMED for one in roles.values()):
+        roles = meanings(known.get(str(name), str(name)))
+        long_name = str(variable.attrs.get("long_name", ""))
+        if long_name == "maximum":
+            roles = meanings("maximum")
+        elif standard in _WATER or ("depth" in roles and "water" in f"{unit} {long_name}".lower()):
+            # Reanalyses call the water equivalent 'sd' or 'snow_depth'.
+            roles = meanings(
+                "max_swe" if {"max_depth", "max_load", "maximum"} & {*roles} else "swe"
+            )
+        elif meanings(standard) and not {*roles} & {"max_depth", "maximum", "mean_depth"}:
+            roles = meanings(standard)
+        elif "depth" in roles and (standard or variable.attrs.get("positive") == "down"):
+            roles = {}
+        if "elevation" in roles and roles["elevation"].rank > 1 and _is_mast(variable):
+            roles = {}
+    if not unit:
+        return roles
+    symbol = unit_symbol(unit) if _LOADS & {*roles} else UNITS.get(plain(unit), unit)
+    if {"elevation", "x", "y"} & {*roles}:
+        symbol = geo.length_symbol(unit) or unit
+    return {
+        role: one._replace(unit=symbol) if role in _WITH_UNIT else one
+        for role, one in roles.items()
+    }
+
+
+def _is_mast(heights: xr.Variable) -> bool:
+    return heights.dtype.kind in "iuf" and not (heights > _MAST).any()
+
+
+def _owners(dataset: xr.Dataset, label: str) -> xr.DataArray | None:
+    """In CF's two ragged layouts, each observation's station, named for the stations' dimension."""
+    for one in dataset.variables.values():
+        if (samples := one.attrs.get("sample_dimension")) in dataset.dims:
+            stations = one.dims[0]
+            places = np.repeat(np.arange(one.size), one.fillna(0).to_numpy().astype(int).clip(0))
+        elif (stations := one.attrs.get("instance_dimension")) in dataset.dims:
+            samples, places = one.dims[0], one.fillna(-1).to_numpy().astype(int)
+        else:
+            continue
+        listed = (places >= 0) & (places < dataset.sizes[stations])
+        if len(places) != dataset.sizes[samples] or not listed.all():
+            raise NotStationData(
+                f"{label} is a ragged array whose counts or indices do not match its stations and "
+                "observations. Write it again."
+            )
+        return xr.DataArray(places, dims=[samples], name=stations)
+    return None
+
+
+def _time_dims(dataset: xr.Dataset, time: Hashable | None, roles: Roles) -> set[Hashable]:
+    """In CF's incomplete layout each station has its own times, so one dimension is not time's."""
+    if time is None:
+        return set()
+    dims = dataset[time].dims
+    if len(dims) == 1:
+        return {*dims}
+    located = [n for n in roles if {"lon", "x", "station"} & {*roles[n]} and dataset[n].ndim == 1]
+    return {*dims} - {dataset[located[0]].dims[0] if located else dims[0]}
+
+
+def _check_calendar(times: xr.DataArray, label: str) -> None:
+    calendar = getattr(times.to_numpy().flat[0], "calendar", "") if times.size else ""
+    if calendar in ("360_day", "all_leap", "366_day") and times.size > 1:
+        raise InputError(
+            f"{label} uses the {calendar} calendar, whose days are not all real dates. Convert it "
+            'first, with .convert_calendar("standard", align_on="year").'
+        )
+    if times.dtype.kind in "iuf" and " since " in str(times.attrs.get("units", "")):
+        raise InputError(f"The times of {label} are not decoded. Pass it through xarray.decode_cf.")
+
+
+def _has_yearly_maxima(dataset: xr.Dataset, time: Hashable, observed: list[Hashable]) -> bool:
+    if not all("maximum" in str(dataset[name].attrs.get("cell_methods")) for name in observed):
+        return False
+    times = dataset[time]
+    if times.ndim != 1 or times.dtype.kind != "M":
+        return times.dtype.kind in "iu"
+    return bool((np.diff(np.unique(times)) > np.timedelta64(300, "D")).all())
 
 
 def _crs(dataset: xr.Dataset) -> str | None:
@@ -105,20 +236,26 @@ def _crs(dataset: xr.Dataset) -> str | None:
     return None if crs is None else geo.crs_text(crs)
 
 
-def _time(dataset: xr.Dataset, roles: dict[Hashable, set[str]]) -> Hashable | None:
-    series = [name for name in roles if dataset[name].ndim == 1]
-    series.sort(key=lambda name: name not in dataset.dims)
-    timed = (n for n in series if roles[n] & {"date", "winter"} or dataset[n].dtype.kind == "M")
-    return next(timed, None)
+def _time(dataset: xr.Dataset, roles: Roles) -> Hashable | None:
+    def rank(name: Hashable) -> tuple[int, ...]:
+        named = any(one.rank == NAMED for one in roles[name].values())
+        known = bool({"date", "winter"} & {*roles[name]})
+        return not named, name not in dataset.dims, not known, dataset[name].ndim
+
+    timed = [
+        name
+        for name in roles
+        if dataset[name].ndim in (1, 2)
+        and ({"date", "winter"} & {*roles[name]} or dataset[name].dtype.kind == "M")
+    ]
+    return min(timed, key=rank, default=None)
 
 
-def _codes(
-    dataset: xr.Dataset, roles: dict[Hashable, set[str]], along: set[Hashable], stem: str
-) -> xr.DataArray:
+def _codes(dataset: xr.Dataset, roles: Roles, along: set[Hashable], stem: str) -> xr.DataArray:
     def rank(name: Hashable) -> int:
         if dataset[name].attrs.get("cf_role") == "timeseries_id":
             return -1
-        meaning = meanings(str(name)).get("station")
+        meaning = roles[name].get("station")
         return (
             meaning.rank if meaning else 10 if "name" in roles[name] else 20 + (name not in along)
         )
@@ -132,10 +269,10 @@ def _codes(
     return xr.DataArray(text_of(dataset.attrs.get("station_id", stem)))
 
 
-def _flat(array: xr.DataArray) -> np.ndarray:
-    values = array.to_numpy().ravel()
-    # Through its shortest decimal, so that a single-precision 0.29 stays 0.29.
+def _cells(values: np.ndarray) -> np.ndarray:
     if values.dtype == np.float32:
-        distinct, places = np.unique(values, return_inverse=True)
-        return distinct.astype(str).astype(float)[places]
+        return as_written(values)
     return values.astype(object) if values.dtype.kind in "SU" else values
+
+
+FILES = ((recognises, read),)

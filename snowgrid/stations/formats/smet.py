@@ -33,13 +33,14 @@ def read(source: InputFile, collection: Collection) -> Iterable[Table]:
     fields = header.get("fields", "").split()
     timed = {"timestamp", "julian"} & {*fields}
     if not (marker and timed and header.get("station_id") and "ASCII" in head[:20]):
-        raise InputError(
+        raise NotStationData(
             f"{source.path} is not a whole ASCII SMET file. It needs station_id, "
             "fields with a timestamp, and a [DATA] section."
         )
     if "HS" not in fields:
         raise NotStationData(f"{source.path} has no snow depths (field HS).")
     table = _table(source, fields, body, head.count("\n") + 1)
+    header["version"] = re.findall(r"[\d.]+|$", head[:20])[0] or "1.1"
     try:
         nodata = float(header.get("nodata", -999))
         depths = _depths(table, header, fields.index("HS"), nodata)
@@ -77,6 +78,8 @@ def _table(source: InputFile, fields: list[str], body: str, first_line: int) -> 
 def _depths(table: Table, header: dict[str, str], at: int, nodata: float) -> NDArray[np.float64]:
     factor = float(header["units_multiplier"].split()[at]) if "units_multiplier" in header else 1
     offset = float(header["units_offset"].split()[at]) if "units_offset" in header else 0
+    if float(header["version"]) <= 1:
+        offset *= factor  # until version 1.1, the offset was added first
     raw = table.convert(1, _number, "is not a number. Mend it, or write the nodata value.")
     depths = to_centimetres(np.where(raw == nodata, np.nan, raw) * factor + offset, "m")
     if np.sum(depths > DEEPEST) > 0.2 * np.sum(depths > 0):
@@ -113,3 +116,6 @@ def _add_station(
     stated = (_number(header.get("epsg", "0")) or 0) > 0
     crs = geo.crs_text(f"EPSG:{header['epsg']}") if stated else None
     collection.lists.append(read_station_list(table, crs))
+
+
+FILES = ((recognises, read),)

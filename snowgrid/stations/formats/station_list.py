@@ -5,10 +5,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from snowgrid import geo
-from snowgrid.errors import InputError
+from snowgrid.errors import InputError, listing
 from snowgrid.stations.records.collection import StationList
 from snowgrid.stations.records.station_places import on_land
 from snowgrid.stations.records.units import depth_unit, to_centimetres, without_codes
+from snowgrid.stations.tables.context import column_remedy
 from snowgrid.stations.tables.numbers import degrees
 from snowgrid.stations.tables.table import Table
 
@@ -23,7 +24,10 @@ def station_codes(
     """The station of each of these rows, as its place in a list of codes."""
     if not (table.has("station") or table.has("name")):
         if not otherwise:
-            raise InputError(f"{table.label} has no column 'station'. Add one.")
+            raise InputError(
+                f"{table.label} has no column 'station'. Its columns are "
+                f"{listing(table.headers, 30)}. {column_remedy('station')}"
+            )
         return np.zeros(len(rows), dtype=np.intp), [otherwise]
     column = table.column("station" if table.has("station") else "name")
     places, codes = table.texts(column)
@@ -35,6 +39,9 @@ def station_codes(
 
 def read_station_list(table: Table, crs: str | None = None) -> StationList:
     east, north, angular = read_positions(table)
+    if crs and table.has("x") and table.roles[table.column("x")]["x"].unit:
+        size = np.where(angular, 1, geo.parse_crs(crs).axis_info[0].unit_conversion_factor)
+        east, north = east / size, north / size  # back from metres, for a CRS in feet
     elevation = (
         _metres(table, "elevation") if table.has("elevation") else np.full_like(east, np.nan)
     )
@@ -56,7 +63,7 @@ def read_station_list(table: Table, crs: str | None = None) -> StationList:
 def read_positions(table: Table) -> tuple[NDArray, NDArray, NDArray[np.bool_]]:
     """East, north, and whether they come from lon and lat, which a row uses if it has them."""
     points = np.full((2, len(table.cells)), np.nan)
-    if table.has("lon", "lat"):
+    if table.has("lon", "lat") and (table.is_named("lon") or not table.is_named("x")):
         problem = "is not an angle. Write degrees as 46.8, or leave the cell empty."
         angles = [table.convert(table.column(role), degrees, problem) for role in ("lon", "lat")]
         points = without_codes(np.array(angles))

@@ -11,16 +11,17 @@ from snowgrid import limits
 from snowgrid.errors import InputError, listing
 from snowgrid.stations import mean_depths
 from snowgrid.stations.records import daily, station_places, units
-from snowgrid.stations.records.collection import SNOW, Collection, DailySeries
+from snowgrid.stations.records.collection import Collection, DailySeries
 from snowgrid.stations.records.season import Season
-from snowgrid.stations.records.units import looks_like_metres
-from snowgrid.stations.tables.context import Context
+from snowgrid.stations.tables.context import Context, column_remedy
+from snowgrid.variable import DEPTH, Variable
 
-_COLUMNS = ["station", "winter", "maximum", "mean", "label", "line"]
+_COLUMNS = ["station", "winter", "maximum", "mean", "label", "line", "modelled"]
 
 
 def assemble(collection: Collection, season: Season, crs: str | None) -> xr.Dataset:
     context = collection.context
+    context.check_columns_found()
     _check_both_parts(collection)
     listed = pd.concat([one.rows for one in collection.lists])
     codes = station_places.match_codes(collection.observed, listed)
@@ -28,7 +29,13 @@ def assemble(collection: Collection, season: Season, crs: str | None) -> xr.Data
         "Left out, with observations but in no station list: {}.",
         *(code for code in collection.observed if code not in codes),
     )
-    rows = _winter_rows(collection, codes, season)
+    if not codes:
+        context.note(
+            "The columns of {} were taken for stations. If one of them holds the depths: "
+            + column_remedy("depth"),
+            *collection.wide,
+        )
+    rows = _winter_rows(collection, codes, season, crs)
     limits.check_limit(rows["winter"].nunique(), limits.WINTERS, "winters", "Use --winters.")
     usable = set(rows["station"])
     context.note(
@@ -55,7 +62,12 @@ def _with_crs(dataset: xr.Dataset, crs: str) -> xr.Dataset:
 
 
 def _check_both_parts(collection: Collection) -> None:
+    if collection.refusals and not (collection.observed and collection.lists):
+        raise collection.refusals[0]
     reasons = "".join(f" {message}" for message in collection.context.messages())
+    if "column" in reasons:
+        roles = ("lon", "lat", "elevation") if collection.observed else ("date", "depth")
+        reasons += " " + column_remedy("station", *roles)
     if not collection.observed:
         lists = listing(dict.fromkeys(one.label for one in collection.lists), 3)
         found = f"{lists} lists stations but holds" if lists else "The input holds"
@@ -70,39 +82,64 @@ def _check_both_parts(collection: Collection) -> None:
         )
 
 
-def _winter_rows(collection: Collection, codes: dict[str, str], season: Season) -> pd.DataFrame:
-    context = collection.context
+def _winter_rows(
+    collection: Collection, codes: dict[str, str], season: Season, crs: str | None
+) -> pd.DataFrame:
+    context, variable = collection.context, collection.variable
     frames = []
     for table in collection.winters:
         rows = table.assign(station=table["station"].map(codes)).dropna(subset="station")
-        rows = rows[rows["winter"].between(*season.winters)]
-        frames.append(_possible(rows, context) if collection.variable == SNOW else rows)
+        frames.append(_possible(rows[rows["winter"].between(*season.winters)], variable, context))
     by_station: dict[str, list[DailySeries]] = {}
     for series in collection.series:
         if series.station in codes:
             by_station.setdefault(codes[series.station], []).append(series)
-    frames += [daily.summarise(code, parts, season, context) for code, parts in by_station.items()]
+    _note_unlike(by_station, context)
+    southern = set() if season.explicit else station_places.southern(collection, by_station, crs)
+    context.note(
+        "South of the equator, the winter was taken to run from 1 May to 31 October "
+        "(see --season): {}.",
+        *sorted(southern),
+    )
+    for code, parts in by_station.items():
+        own = season.southern() if code in southern else season
+        frames.append(daily.summarise(code, parts, own, context))
     frames = [frame for frame in frames if len(frame)] or [pd.DataFrame()]
     rows = _one_row_each(pd.concat(frames, ignore_index=True).reindex(columns=_COLUMNS))
-    if collection.variable == SNOW:
+    if variable == DEPTH:
         maxima = rows.groupby("station", sort=False)["maximum"]
-        context.note(
-            units.MAY_BE_METRES,
-            *(code for code, one in maxima if looks_like_metres(one.to_numpy())),
-        )
+        small = (code for code, one in maxima if units.looks_like_metres(one.to_numpy()))
+        context.note(units.MAY_BE_METRES, *small)
     return rows
 
 
-def _possible(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
-    def note(message: str, found: pd.DataFrame, column: str) -> None:
-        cases = found[["station", column, "winter"]].itertuples(index=False)
-        context.note(message, *("{} ({:g} cm in {})".format(*case) for case in cases))
+def _note_unlike(by_station: dict[str, list[DailySeries]], context: Context) -> None:
+    marked = [(code, part) for code, parts in by_station.items() for part in parts if part.unlike]
+    observed = {part.unlike for _, part in marked if not part.automatic}
+    for code, part in marked:
+        if part.automatic and part.unlike in observed:
+            context.note(
+                f"Sensor depths stand beside observers' depths, and {part.unlike} says that the "
+                "two cannot be compared: {}. Where a day has both, the observer's was used.",
+                code,
+            )
 
-    wrong = units.impossible(rows["maximum"].to_numpy())
-    note("Left out impossible depths: {}.", rows[wrong], "maximum")
+
+def _possible(rows: pd.DataFrame, variable: Variable, context: Context) -> pd.DataFrame:
+    def note(message: str, found: pd.DataFrame, column: str, of: Variable) -> None:
+        cases = found[["station", column, "winter"]].itertuples(index=False)
+        context.note(
+            message, *(f"{code} ({of.amount(value)} in {on})" for code, value, on in cases)
+        )
+
+    wrong = units.impossible(rows["maximum"].to_numpy(), variable)
+    note(units.left_out_message(variable), rows[wrong], "maximum", variable)
+    if (rows["maximum"][wrong] == -1).sum() > 2:
+        context.note("If {} stands for no snow, give --no-snow -1 (in Python no_snow=-1).", "-1")
     rows = rows[~wrong]
-    wrong = units.impossible_means(rows["mean"].to_numpy(), rows["maximum"].to_numpy())
-    note(units.MEANS_LEFT_OUT, rows[wrong], "mean")
+    bound = rows["maximum"].to_numpy() if variable.above_mean_depth else np.full(len(rows), np.inf)
+    wrong = units.impossible_means(rows["mean"].to_numpy(), bound)
+    note(units.MEANS_LEFT_OUT, rows[wrong], "mean", DEPTH)
     return rows.assign(mean=rows["mean"].mask(wrong))
 
 
@@ -126,10 +163,12 @@ def _dataset(rows: pd.DataFrame, places: pd.DataFrame, collection: Collection) -
     maxima, means = np.full((2, len(places), len(winters)), np.nan)
     row = places.index.get_indexer(rows["station"])
     maxima[row, column], means[row, column] = rows["maximum"], rows["mean"]
-    long_name, unit = collection.variable
+    label = {"long_name": collection.variable.long_name, "units": collection.variable.units}
+    if collection.modelled or rows["modelled"].eq(True).any():
+        label["derived_from"] = "snow depth"
     names = places["name"].where(places["name"] != "", places.index)
     dataset = xr.Dataset(
-        {"max_depth": (("station", "winter"), maxima, {"long_name": long_name, "units": unit})},
+        {"max_depth": (("station", "winter"), maxima, label)},
         coords={
             "station": np.array(places.index, dtype=str),
             "winter": winters,

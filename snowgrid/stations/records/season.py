@@ -2,13 +2,21 @@
 
 import datetime
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from snowgrid.errors import InputError
 from snowgrid.stations.tables.dates import calendar_days
+
+
+class _Default(tuple[str, str]):
+    """Equal to the same days given by the user, yet to be told from them."""
+
+
+USUAL = _Default(("11-01", "04-30"))
+_AUTUMN = 61  # days from the start of the snow year to that of the usual season
 
 
 @dataclass(frozen=True)
@@ -19,6 +27,7 @@ class Season:
     last: tuple[int, int]
     completeness: float
     winters: tuple[int, int]
+    explicit: bool = True
 
     @classmethod
     def parse(
@@ -31,15 +40,28 @@ class Season:
             )
         if isinstance(season, str) or len(season) != 2:
             raise InputError("Give the season's first and last day, such as ('11-01', '04-30').")
-        return cls(_month_day(season[0]), _month_day(season[1]), completeness, _range(winters))
+        first, last = map(_month_day, season)
+        return cls(first, last, completeness, _range(winters), season is not USUAL)
+
+    def southern(self) -> "Season":
+        return replace(self, first=(5, 1), last=(10, 31))
 
     def bounds(self, days: NDArray[np.int64]) -> tuple[NDArray, NDArray, NDArray]:
         """The wanted winters around these sorted days, with their first day and the day after."""
         low, high = days[[0, -1]].astype("datetime64[D]").astype("datetime64[Y]").astype(int) + 1970
         winters = np.arange(max(low, self.winters[0]), min(high + 1, self.winters[1]) + 1)
+        return winters, *self.days(winters)
+
+    def days(self, winters: NDArray) -> tuple[NDArray, NDArray]:
         starts, _ = _day(winters - (self.first > self.last), self.first)
         ends, exists = _day(winters, self.last)
-        return winters, starts, ends + exists  # a missing 29 February is already 1 March
+        return starts, ends + exists  # a missing 29 February is already 1 March
+
+    def snow_years(self, winters: NDArray) -> tuple[NDArray, NDArray]:
+        """The whole year around each season: from September to August for the usual one."""
+        starts, ends = self.days(winters)
+        lead = np.clip((365 - (ends - starts)) // 2, 0, _AUTUMN)
+        return starts - lead, self.days(winters + 1)[0] - lead
 
 
 def _day(years: NDArray, month_day: tuple[int, int]) -> tuple[NDArray, NDArray]:

@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,10 @@ from numpy.typing import NDArray
 
 from snowgrid import geo, switzerland
 from snowgrid.errors import InputError, listing
-from snowgrid.stations.records.collection import SNOW, Collection
+from snowgrid.stations.records.collection import Collection
 from snowgrid.stations.records.positions import Points, Positions, convert, in_area
 from snowgrid.stations.tables.context import Context
+from snowgrid.variable import VARIABLES
 
 _LAND = (-430, 8850)  # m
 _DISTORTION = 0.03
@@ -20,18 +22,35 @@ _ANOTHER_PLACE = 5_000  # m; lists of one network differ by less when a station 
 
 def match_codes(observed: Iterable[str], listed: pd.DataFrame) -> dict[str, str]:
     """The listed code of each observed one: itself, else the one code or name spelt like it."""
-    codes = set(listed["station"])
-    alike: list[dict[str, set[str]]] = [{}, {}]
+    codes, observed = set(listed["station"]), list(observed)
+    unobserved = codes.difference(observed)
+    alike: list[dict[str, set[str]]] = [{}, {}, {}]
     for code, name in zip(listed["station"], listed["name"], strict=True):
         alike[0].setdefault(_folded(code), set()).add(code)
         alike[1].setdefault(_folded(name), set()).add(code)
+        if code.isdigit() and code in unobserved:  # spreadsheets and pandas drop leading zeros
+            alike[2].setdefault(code.lstrip("0"), set()).add(code)
     matches = {}
     for code in observed:
         key = _folded(code)
-        found = {code} if code in codes else alike[0].get(key) or alike[1].get(key, set())
+        found = {code} if code in codes else alike[0].get(key) or alike[1].get(key)
+        found = found or alike[2].get(key.lstrip("0"), set())
         if len(found) == 1:
             (matches[code],) = found
     return matches
+
+
+def southern(collection: Collection, wanted: Iterable[str], crs: str | None) -> set[str]:
+    """Those of the stations that lie south of the equator."""
+    try:
+        groups = _identified(replace(collection, context=Context()), set(wanted), crs)
+    except InputError:
+        return set()  # `locate` refuses the same positions, if they are needed
+    return {
+        code
+        for rows, points, source in groups
+        for code in rows["station"][convert(points, source, geo.LON_LAT)[:, 1] < 0]
+    }
 
 
 def locate(collection: Collection, wanted: set[str], crs: str | None) -> tuple[pd.DataFrame, str]:
@@ -44,7 +63,7 @@ def locate(collection: Collection, wanted: set[str], crs: str | None) -> tuple[p
     target = crs or switzerland.default_crs(*lon_lat.T)
     rows = pd.concat([rows for rows, _, _ in groups])
     rows[["x", "y"]] = np.vstack([convert(points, source, target) for _, points, source in groups])
-    if collection.variable == SNOW and not crs:
+    if collection.variable in VARIABLES.values() and not crs:
         _check_not_tropical(rows, lon_lat)
     codes, points = rows["station"].to_numpy(), rows[["x", "y"]].to_numpy()
     check_positions(codes, points, target, collection.context, strict=bool(crs))

@@ -4,18 +4,28 @@ import re
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from snowgrid.errors import InputError
 from snowgrid.stations.tables.table import Table
-from snowgrid.variable import CENTIMETRES, DEPTH, Variable
+from snowgrid.variable import CENTIMETRES, DEPTH, LENGTHS, LOAD, Variable, unit_symbol
 
 DEEPEST = DEPTH.plausible[1]
 MAY_BE_METRES = "Read as cm, but so small that they may be metres; check the unit of {}."
 MEANS_LEFT_OUT = "Left out means below zero or above their winter's maximum: {}."
-_NINES = (997, 998, 999, 999.9)  # the first two are SYNOP's codes for a trace and patchy cover
+TRACES = (997, 998)  # SYNOP's codes for under half a centimetre, and for patchy cover
+_NINES = (*TRACES, 999, 999.9)
 _MISSING_CODES = (-999, -999.9, -9999, -9999.9, -99999, -32768)
 _IN_TITLE = re.compile(r"(?:\b(?:in|en|units?|einheit)\W+|[(\[])([mc]m)\b", re.IGNORECASE)
+_SAID_OF_DEPTH = re.compile(
+    rf"(?:snow ?depths?|schneeh(?:ö|oe)hen?|de neige|neve)\W+(?:(?:in|en)\W+)?({'|'.join(LENGTHS)})"
+    r"\s*(?:[)\],;.]|$)",
+    re.IGNORECASE | re.MULTILINE,
+)
+
+
+def with_no_snow(values: NDArray[np.float64], codes: ArrayLike) -> NDArray[np.float64]:
+    return np.where(np.isin(values, codes), 0.0, values) if np.size(codes) else values
 
 
 def without_codes(values: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -63,15 +73,22 @@ def depth_unit(
     stated: str | None,
     usual: str | None = None,
 ) -> str:
-    """The unit that the table states, else the user's, else its network's, else the evident one."""
+    """The unit that the table or its network states, else the user's, else the evident one."""
     context = table.context
-    in_title = {unit.lower() for unit in _IN_TITLE.findall(table.title)}
+    said = {LENGTHS[unit.lower()] for unit in _SAID_OF_DEPTH.findall(table.title)}
+    stated = stated or (said.pop() if len(said) == 1 and not usual else None)
     if stated and stated not in CENTIMETRES:
         raise InputError(f"{table.label} gives depths in {stated}. Use mm, cm, m or in.")
-    if unit := stated or context.depth_unit:
-        return unit
+    if stated:
+        return stated
+    # Users convert a network's file and keep its headers. Then the values belie the format.
     if usual and not looks_like_metres(values):
-        return usual
+        snow = _snow(values) * CENTIMETRES[usual] if context.depth_unit else values[:0]
+        if not (snow.size and np.mean(snow > DEEPEST) > 0.05):
+            return usual
+    if context.depth_unit:
+        return context.depth_unit
+    in_title = {unit.lower() for unit in _IN_TITLE.findall(table.title)}
     if not usual and len(in_title) == 1:
         return in_title.pop()
     unit = None if usual else _evident_unit(values, stations)
@@ -87,6 +104,22 @@ def depth_unit(
         table.label,
     )
     return unit
+
+
+def to_load(table: Table, values: NDArray[np.float64], stated: str | None) -> NDArray[np.float64]:
+    """Water equivalents or loads into kN/m². Their size cannot tell their unit."""
+    if not (unit := stated or table.context.depth_unit):
+        raise InputError(
+            f"{table.label} states no unit for its water equivalents or loads. Put it in the "
+            "header, as in swe_mm or load (kN/m2)."
+        )
+    if unit_symbol(unit) not in LOAD.conversions:
+        raise InputError(f"{table.label} gives loads in {unit}. Use mm of water, kg/m2 or kN/m2.")
+    if not stated:
+        table.context.note(
+            f"Water equivalents with no unit were read as {unit}: {{}}.", table.label
+        )
+    return converted(values, unit, LOAD)
 
 
 def looks_like_metres(values: NDArray[np.float64]) -> bool:
@@ -115,4 +148,4 @@ def _evident_unit(values: NDArray[np.float64], stations: NDArray[np.intp]) -> st
 def _snow(values: NDArray[np.float64]) -> NDArray[np.float64]:
     """Positive depths, less the runs of nines that often stand for missing ones."""
     snow = values[values > 0]
-    return snow[~np.isin(snow, (99, 99.9, 99.99, 999, 999.9, 9999))]
+    return snow[~np.isin(snow, (99, 99.9, 99.99, *_NINES, 9999))]

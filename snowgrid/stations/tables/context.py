@@ -1,20 +1,37 @@
 """What one reading carries from file to file: the user's choices and what to tell them."""
 
 import re
+import unicodedata
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
-from snowgrid.errors import InputError, check_choice, listing, warn
+import numpy as np
 
-CENTIMETRES = {"mm": 0.1, "cm": 1.0, "m": 100.0, "in": 2.54}
+from snowgrid.errors import InputError, check_choice, listing, suggestion, warn
+from snowgrid.stations.tables import headers
+from snowgrid.stations.tables.headers import Meaning
+from snowgrid.variable import CENTIMETRES, DEPTH, Variable, is_another_quantity
+
+ROLES = (
+    *("station", "name", "lon", "lat", "x", "y", "elevation", "mean_depth"),
+    *("date", "year", "month", "day", "depth", "load", "winter", "maximum"),
+)
 
 
 class NotStationData(InputError):
-    """A file of another kind: an error when named, passed over when met in a folder."""
+    """A file of another kind, or a damaged one. It is passed over if the others will do."""
 
     @property
     def reason(self) -> str:
         """The first sentence, without the remedy."""
-        return re.split(r"\. (?=[A-Z])", str(self))[0].rstrip(".")
+        return re.split(r"(?<=[^.])\. (?=[A-Z][a-z]* )", str(self))[0].rstrip(".")
+
+
+def column_remedy(*roles: str) -> str:
+    flags = " ".join(f"--column {role}=HEADER" for role in roles)
+    pairs = ", ".join(f'"{role}": "HEADER"' for role in roles)
+    return f"Name the columns with {flags}, or in Python columns={{{pairs}}}."
 
 
 @dataclass
@@ -23,6 +40,11 @@ class Context:
     decimal: str | None = None
     date_order: str | None = None
     encoding: str | None = None
+    variable: Variable = DEPTH
+    columns: Mapping[str, Any] | None = None
+    no_snow: Any = None
+    _named: dict[str, tuple[str, str]] = field(default_factory=dict)  # role and header
+    _headers: dict[str, None] = field(default_factory=dict)
     _notes: dict[str, dict[str, None]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -38,6 +60,39 @@ class Context:
             raise InputError(
                 f"Unknown encoding {self.encoding!r}. Give one such as utf-8 or cp1250."
             ) from error
+        try:
+            self.no_snow = np.array([] if self.no_snow is None else self.no_snow, float).ravel()
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"The code for no snow is a number, such as -1, or a list, not {self.no_snow!r}."
+            ) from error
+        self._named = _by_header({} if self.columns is None else self.columns)
+
+    def meanings(self, header: str) -> dict[str, Meaning]:
+        """The roles that a column may have. The one that the user gave it outranks all others."""
+        own = headers.meanings(header)
+        if not self._named or (key := _folded(header)) not in self._named:
+            return own
+        role, unit = self._named[key][0], headers.unit_within(header)
+        if role == "maximum" and self.variable == DEPTH and role not in own:
+            is_depth = unit in (None, *CENTIMETRES) and not is_another_quantity(header)
+            role = "max_depth" if is_depth else role
+        role = "winter" if role == "year" else role
+        return {role: Meaning(headers.NAMED, (own[role].unit if role in own else None) or unit)}
+
+    def saw(self, found: Iterable[str]) -> None:
+        if self._named:
+            self._headers.update(dict.fromkeys(found))
+
+    def check_columns_found(self) -> None:
+        seen = set(map(_folded, self._headers))
+        for key, (role, header) in self._named.items():
+            if key not in seen and seen:
+                raise InputError(
+                    f"No table has the column {header!r}, given for the {role}."
+                    f"{suggestion(header, self._headers)} The columns are "
+                    f"{listing(filter(None, self._headers), 40)}."
+                )
 
     def note(self, message: str, *subjects: str) -> None:
         """Keep a warning. Subjects of the same message are listed together at its `{}`."""
@@ -51,3 +106,22 @@ class Context:
         for message in self.messages():
             warn(message)
         self._notes.clear()
+
+
+def _by_header(columns: Mapping[str, Any]) -> dict[str, tuple[str, str]]:
+    if not isinstance(columns, Mapping):
+        raise InputError('Give the columns by role, as in {"date": "Tid", "depth": "Snø"}.')
+    named: dict[str, tuple[str, str]] = {}
+    for role, given in columns.items():
+        check_choice("role of a column", role, ROLES)
+        for header in map(str, given if isinstance(given, list | tuple) else [given]):
+            other = named.setdefault(_folded(header), (role, header))[0]
+            if {other, role} == {"station", "name"}:
+                named[_folded(header)] = ("station", header)  # a code also serves as the name
+            elif other != role:
+                raise InputError(f"The column {header!r} cannot hold both {other} and {role}.")
+    return named
+
+
+def _folded(header: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", header).casefold().split())

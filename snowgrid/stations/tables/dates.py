@@ -72,11 +72,26 @@ def calendar_days(year: NDArray, month: NDArray, day: NDArray) -> tuple[NDArray,
 
 
 def read_winters(table: Table, rows: NDArray[np.intp]) -> NDArray[np.int64]:
+    if not table.has("winter"):
+        return _winters_of_dates(table, rows)
     column = table.column("winter")
     problem = "is not a winter. Write the year of its spring, 1966, or both years, 1965/66."
     winters = table.convert(column, _winter, problem)[rows]
     _refuse(table, column, rows, np.isnan(winters), problem)
     return winters.astype(np.int64)
+
+
+def _winters_of_dates(table: Table, rows: NDArray[np.intp]) -> NDArray[np.int64]:
+    """For yearly maxima that are stamped with the start or the end of their year, or their day."""
+    dates = pd.DatetimeIndex(read_days(table, rows).astype("datetime64[D]"))
+    ends_a_year = bool(dates.is_month_end.all())
+    winters = (dates.year + ((dates.month > 6) & (not ends_a_year))).to_numpy(np.int64)
+    table.context.note(
+        "Maxima by date were given to winters as in these cases: {}. "
+        "Add a column or coordinate 'winter' if that is wrong.",
+        f"{dates[0]:%Y-%m-%d} to {winters[0]} in {table.label}",
+    )
+    return winters
 
 
 def _winter(cell: Any) -> float | None:
@@ -163,6 +178,7 @@ def _is_month_first(
 
 def _from_three_columns(table: Table, rows: NDArray[np.intp]) -> NDArray[np.int64]:
     years = [at for at, key in enumerate(table.keys) if key in ("year", "jahr", "annee", "anno")]
+    years = [table.column("winter")] if table.is_named("winter") else years
     if not years:
         table.column("date")  # refuses: a winter is not a calendar year
     columns = years[0], table.column("month"), table.column("day")

@@ -8,14 +8,18 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from snowgrid.errors import InputError
-from snowgrid.stations.tables.context import NotStationData
+from snowgrid.errors import InputError, listing
+from snowgrid.stations.tables.context import NotStationData, column_remedy
 from snowgrid.stations.tables.dates import DATE_WIDTH
-from snowgrid.stations.tables.headers import anchor, find_header, meanings
+from snowgrid.stations.tables.headers import Meanings, anchor, find_header, is_remark
 from snowgrid.stations.tables.source import InputFile
 from snowgrid.stations.tables.table import Table
 
 HEADER_WITHIN = 200  # lines
+UNKNOWN_HEADER = (
+    f"{column_remedy('station', 'date', 'depth')} A station list needs station, lon, lat and "
+    "elevation, and a table of winters station, winter and maximum."
+)
 _COMMENT = re.compile(r"^(#[ #].*|#|```.*)$", re.MULTILINE)
 _UNNAMED_DATES = re.compile(r"(?=[,;\t].*\n\d{4}-\d\d-\d\d)")
 
@@ -26,13 +30,16 @@ def read_tables(source: InputFile) -> Iterator[Table]:
     if _UNNAMED_DATES.match(text):  # as pandas writes an index of dates
         text = "date" + text
     lines = text.split("\n", HEADER_WITHIN)[:HEADER_WITHIN]
-    number, separator = _locate_header(source, lines)
+    # A last line of credits may hold a word such as "Data", but it heads nothing.
+    filled = [at for at, line in enumerate(lines) if line.strip()]
+    ends_in_words = len(filled) > 2 and is_remark(re.split("[;,\t]", lines[filled[-1]]))
+    number, separator = _locate_header(source, lines[: filled[-1]] if ends_in_words else lines)
     title = "\n".join(lines[:number])
     start = len(title) + bool(number)
     opening = re.match(rf"\W*\w+[^{separator}]*[{separator}]?", lines[number])
     again = "\n" + (opening[0] if opening else lines[number])
     while start >= 0:
-        end = _next_header(text, again, start, separator)
+        end = _next_header(text, again, start, separator, source.context.meanings)
         block = text[start : end if end >= 0 else None]
         header, _, body = block.partition("\n")
         yield _Block(source, separator, number + 1, header, body).table(title)
@@ -52,31 +59,36 @@ def split(line: str, separator: str) -> list[str]:
 
 def _locate_header(source: InputFile, lines: list[str]) -> tuple[int, str]:
     found: list[tuple[tuple[bool, int, int], str]] = []
+    meanings = source.context.meanings
     for separator in ";\t,| ":
         if separator == " " and any(score[0] for score, *_ in found):
             break
         rows = [split(line, separator) if separator in line else [line] for line in lines]
-        if (number := find_header(rows)) is not None:
+        if (number := find_header(rows, meanings)) is not None:
             known = sum(bool(meanings(cell)) for cell in rows[number])
-            dated = anchor(rows[number]) is not None
+            dated = anchor(rows[number], meanings) is not None
             found.append(((dated or known > 1, known, number), separator))
     if found:
         (*_, number), separator = max(found)
         return number, separator
     if not source.text.strip():
         raise NotStationData(f"{source.path} is empty. Save or download it again.")
-    first = next((line for line in lines if line.strip()), "")
+    rows = [split(line, separator) for separator in ";\t," for line in lines[:30]]
+    widest = max(rows, key=len)
+    found_there = (
+        f"its columns are {listing(widest, 30)}"
+        if len(widest) > 1
+        else f"it begins {source.text.strip()[:60]!r}"
+    )
     raise NotStationData(
-        f"{source.path} has no header that snowgrid knows; it begins {first[:60]!r}. Name the "
-        "columns station, lon, lat, elevation; station, winter, max_depth_cm; "
-        "or station, date, depth_cm."
+        f"{source.path} has no header that snowgrid knows; {found_there}. {UNKNOWN_HEADER}"
     )
 
 
-def _next_header(text: str, opening: str, start: int, separator: str) -> int:
+def _next_header(text: str, opening: str, start: int, separator: str, meanings: Meanings) -> int:
     while start := text.find(opening, start) + 1:
         line = text[start : start + 10_000].partition("\n")[0]
-        if anchor(split(line, separator)) is not None:
+        if anchor(split(line, separator), meanings) is not None:
             return start
     return -1
 
@@ -93,16 +105,25 @@ class _Block:
         headers = split(self.header, self.separator)
         if "#" in self.body or "`" in self.body:
             self.body = _COMMENT.sub("", self.body)
+        self._drop_credits()
         cells = self._parse(headers)
         cells.index += self.line + 1
         path = self.source.path
         return Table(str(path), headers, cells, self.source.context, path.stem, title)
+
+    def _drop_credits(self) -> None:
+        """Before parsing, since a sentence may hold more separators than the header."""
+        tail = self.body[-2000:].rstrip()
+        _, newline, last = tail.rpartition("\n")
+        if newline and last.count('"') % 2 == 0 and is_remark(split(last, self.separator)):
+            self.body = self.body[: self.body.rindex(last)]
 
     def _parse(self, headers: list[str]) -> pd.DataFrame:
         width = len(headers)
         regular = self._is_regular(width)
         names = range(width if regular else self._check_rows(width))
         # Cells stay text, so that 007 stays 007. Dates, all distinct, are cheapest as bytes.
+        meanings = self.source.context.meanings
         dates = {at for at, header in enumerate(headers) if "date" in meanings(header)}
         try:
             return pd.read_csv(

@@ -1,10 +1,12 @@
 """A file's bytes, and its text in whichever encoding it was saved."""
 
 import codecs
+import io
 import re
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import BinaryIO
 
 from snowgrid.errors import InputError
 from snowgrid.stations.tables.context import Context, NotStationData
@@ -25,18 +27,22 @@ _NOT_WESTERN = re.compile("[^\0-\x7fÀ-ÏÑ-ÖÙ-Üß-ïñ-öù-ü°©’–\xa0
 class InputFile:
     path: Path
     context: Context
+    content: bytes | None = None  # of a file in an archive, whose path only names it
+
+    def open(self) -> BinaryIO:
+        return self.path.open("rb") if self.content is None else io.BytesIO(self.content)
 
     @cached_property
     def start(self) -> bytes:
-        with self.path.open("rb") as file:
+        with self.open() as file:
             return file.read(512)
 
     @cached_property
     def text(self) -> str:
         """The whole text, with every line ending in a line feed."""
-        if self.start.startswith(_PACKED):
+        if self.start.startswith(_PACKED) or self.start[257:262] == b"ustar":
             raise NotStationData(f"{self.path} is an archive. Unpack it and give its folder.")
-        text = self._decode(self.path.read_bytes())
+        text = self._decode(self.path.read_bytes() if self.content is None else self.content)
         if "\0" in text[:2000] and len(re.findall("[\0-\x08]", text[:2000])) > 20:
             raise NotStationData(f"{self.path} is not text. Give CSV, .xlsx or NetCDF.")
         if "\r" in text:

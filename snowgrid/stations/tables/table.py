@@ -2,8 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -12,12 +12,25 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from snowgrid.errors import InputError
-from snowgrid.stations.tables.context import Context
-from snowgrid.stations.tables.headers import UNITS, is_unit_row, meanings, plain, split_unit
+from snowgrid.stations.tables.context import Context, column_remedy
+from snowgrid.stations.tables.headers import (
+    NAMED,
+    Meaning,
+    is_remark,
+    is_unit_row,
+    known_unit,
+    meanings,
+    plain,
+    split_unit,
+)
 from snowgrid.stations.tables.numbers import Readings, evident_marks, readings
+from snowgrid.variable import Variable
 
 _TOTALS = re.compile("(grand)?totale?s?|sum(me)?|somm[ae]|gesamt|mean|average|mittel(wert)?")
-_MEASURED = ("lon", "lat", "x", "y", "elevation", "depth", "max_depth", "mean_depth", "maximum")
+_VALUES = ("depth", "load", "max_depth", "max_load", "max_increase", "maximum")
+_MEASURED = ("lon", "lat", "x", "y", "elevation", "mean_depth", *_VALUES)
+_UNIT_WORDS = ("unit", "units", "einheit", "unite", "unita", "uom")
+_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?")
 
 
 @dataclass
@@ -30,17 +43,30 @@ class Table:
     context: Context
     stem: str = ""  # the station's code, should the table have no column for it
     title: str = ""
+    variable: Variable | None = None  # of its maxima, where the source says more than a header
+    roles: list[dict[str, Meaning]] = field(init=False)
 
     def __post_init__(self) -> None:
         self.headers = [text_of(header) for header in self.headers]
+        self.context.saw(self.headers)
+        self.roles = [self.context.meanings(header) for header in self.headers]
         self._drop_empty_rows()
         if len(self.cells) and is_unit_row(units := self._row(0)):
-            self.headers = [
-                _with_unit(header, UNITS.get(plain(unit)))
-                for header, unit in zip(self.headers, units, strict=True)
-            ]
+            for column, unit in enumerate(map(known_unit, map(plain, units))):
+                self._add_unit(column, unit)
             self.cells = self.cells.iloc[1:]
         self._drop_footer()
+        self._find_split_date()
+
+    def name_columns(self, roles: Mapping[str, str]) -> None:
+        """Give roles by key, unless the user has named that column, or another for the role."""
+        for column, key in enumerate(self.keys):
+            own = self.roles[column].values()
+            if key in roles and not self.is_named(roles[key]) and all(m.rank > NAMED for m in own):
+                self.roles[column] = {roles[key]: Meaning(NAMED, None)}
+
+    def is_named(self, role: str) -> bool:
+        return any(role in own and own[role].rank == NAMED for own in self.roles)
 
     @cached_property
     def keys(self) -> list[str]:
@@ -48,22 +74,19 @@ class Table:
 
     def find(self, role: str) -> int | None:
         """The column with this role, if there is one."""
-        ranks = {
-            column: meanings(header)[role].rank
-            for column, header in enumerate(self.headers)
-            if role in meanings(header)
-        }
+        ranks = {column: own[role].rank for column, own in enumerate(self.roles) if role in own}
         best = [column for column, rank in ranks.items() if rank == min(ranks.values())]
         if len(best) > 1 and role not in ("station", "name", "x", "y"):
             raise InputError(
                 f"{self.label} has two columns for the {role.replace('_', ' ')}: "
-                f"{self.headers[best[0]]!r} and {self.headers[best[1]]!r}. Remove or rename one."
+                f"{self.headers[best[0]]!r} and {self.headers[best[1]]!r}. "
+                + column_remedy("maximum" if role.startswith("max_") else role)
             )
         return best[0] if best else None
 
     def has(self, *roles: str) -> bool:
         """Whether each of the roles has a column."""
-        return all(any(role in meanings(header) for header in self.headers) for role in roles)
+        return all(any(role in own for own in self.roles) for role in roles)
 
     def column(self, role: str) -> int:
         found = self.find(role)
@@ -116,13 +139,49 @@ class Table:
         """The numbers of a role, and their unit as stated in the header or the cells."""
         column = self.column(role)
         values, typed = self.numbers(column)
-        stated = meanings(self.headers[column])[role].unit
-        if stated and typed and stated != typed:
+        stated, typed = self.roles[column][role].unit, typed or self._unit_beside(column, role)
+        if stated and typed and (known_unit(stated) or stated) != typed:
             raise InputError(
                 f"{self.label}: the column {self.headers[column]!r} holds values marked "
                 f"{typed!r}. Make the header and the cells agree."
             )
         return values, stated or typed
+
+    def _unit_beside(self, column: int, role: str) -> str | None:
+        """The unit in a column such as `depth_units`, or in the table's one column of units."""
+        own = [self.keys[column] + word for word in _UNIT_WORDS]
+        for key in (*own, *(_UNIT_WORDS if role in _VALUES else ())):
+            if key not in self.keys:
+                continue
+            places, texts = self.texts(at := self.keys.index(key))
+            units = [known_unit(text) or text for text in texts]
+            found = list(dict.fromkeys(filter(None, units)))
+            if key not in own and role != "maximum" and not any(map(known_unit, found)):
+                continue
+            if len(found) > 1:
+                row = _first(places, units.index(found[1]))
+                raise self.fault(row, at, f"is not {found[0]} as in the rows before. Use one unit.")
+            return found[0] if found else None
+        return None
+
+    def _add_unit(self, column: int, unit: str | None) -> None:
+        header, roles = self.headers[column], self.roles[column]
+        if unit is None or unit in {split_unit(header)[1], *(one.unit for one in roles.values())}:
+            return
+        self.headers[column] = f"{header} ({unit})"
+        named = {role: Meaning(NAMED, unit) for role, one in roles.items() if one.rank == NAMED}
+        self.roles[column] = named or meanings(self.headers[column])
+
+    def _find_split_date(self) -> None:
+        """`Year, m, d` make a date, and a `Time` that holds only the hour is none."""
+        if self.has("winter") and not self.has("day"):
+            for at, own in enumerate(self.roles):
+                if "winter" in own and self.keys[at + 1 : at + 3] in (["m", "d"], ["mm", "dd"]):
+                    self.name_columns({self.keys[at + 1]: "month", self.keys[at + 2]: "day"})
+        if len(self.cells) and self.has("day", "date"):
+            for at, own in enumerate(self.roles):
+                if "date" in own and _CLOCK.fullmatch(text_of(self.cells[at].iloc[0])):
+                    self.roles[at] = {"clock": Meaning(0, None)}
 
     def _spread(self, column: int, places: NDArray, values: list[Any], problem: str) -> NDArray:
         if None in values:
@@ -141,7 +200,7 @@ class Table:
         # Among small values, 1.234 is a decimal. Beside 850, it may well be a thousand.
         small = all(point is None or not abs(point) > 20 for point, _ in both)
         header = self.headers[column]
-        thousands_likely = "elevation" in meanings(header) or plain(header).endswith("mm")
+        thousands_likely = "elevation" in self.roles[column] or plain(header).endswith("mm")
         if not marks and small and not thousands_likely:
             return "point"
         raise self.fault(
@@ -152,7 +211,7 @@ class Table:
 
     @cached_property
     def _marks_in_table(self) -> set[str]:
-        columns = [at for at, name in enumerate(self.headers) if set(meanings(name)) & {*_MEASURED}]
+        columns = [at for at, own in enumerate(self.roles) if set(own) & {*_MEASURED}]
         cells = (cell for at in columns or self.cells for cell in self.distinct(at)[1])
         return evident_marks([readings(cell) for cell in cells])
 
@@ -162,7 +221,7 @@ class Table:
     def _drop_empty_rows(self) -> None:
         empty = self.cells
         # Dates last: they are all distinct, and the other columns leave few rows to look at.
-        for column in sorted(self.cells, key=lambda at: "date" in meanings(self.headers[at])):
+        for column in sorted(self.cells, key=lambda at: "date" in self.roles[at]):
             places, values = _distinct(empty[column])
             empty = empty[np.array([not text_of(value) for value in values], dtype=bool)[places]]
             if empty.empty:
@@ -175,7 +234,7 @@ class Table:
             if _TOTALS.fullmatch(plain(first)) and first != self._row(-2)[0]:
                 place = f"{self.label} line {self.cells.index[-1]}"
                 self.context.note("Passed over a row of totals: {}.", place)
-            elif any(rest) or " " not in first or first[0].isdigit():
+            elif not is_remark([first, *rest]):
                 return
             self.cells = self.cells.iloc[:-1]
 
@@ -201,16 +260,14 @@ def text_of(cell: Any) -> str:
 
 
 def _distinct(cells: pd.Series) -> tuple[NDArray[np.intp], list[Any]]:
+    if isinstance(cells.dtype, pd.CategoricalDtype) and not cells.hasnans:
+        places, used = pd.factorize(cells.cat.codes.to_numpy())
+        return places, cells.cat.categories[used].tolist()
     # Several times faster than asking pandas to look for missing values first.
     places, values = pd.factorize(cells.to_numpy(object))
     if (places >= 0).all():
         return places, values.tolist()
     return np.where(places < 0, len(values), places), [*values.tolist(), np.nan]
-
-
-def _with_unit(header: str, unit: str | None) -> str:
-    stated = {split_unit(header)[1], *(meaning.unit for meaning in meanings(header).values())}
-    return header if unit is None or unit in stated else f"{header} ({unit})"
 
 
 def _choose(cell: Readings, mark: str) -> float | None:

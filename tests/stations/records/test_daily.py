@@ -103,3 +103,28 @@ def test_readings_through_the_day_give_their_median():
     stations, said = read(SITE, pd.concat(times))
     assert_sample_winter(stations)
     assert "median" in said
+
+
+@pytest.mark.parametrize("code", [997, 998])
+def test_codes_for_traces_and_patchy_cover(code):
+    stations, said = read(SITE, changed(_1=code, _2=code, _3=code))
+    assert stations.max_depth == 87
+    assert f"AAA ({code} cm on 2003-11-02 and 2 more)" in said and "codes" in said
+
+
+def test_a_run_of_an_unknown_code_is_named():
+    assert "888 cm on 2003-11-02" in read(SITE, changed(_1=888, _2=888, _3=888))[1]
+
+
+@pytest.mark.parametrize("variable", ["depth", "load"])
+def test_the_southern_winter(variable):
+    site = pd.DataFrame({"station": ["AAA"], "lon": 148.4, "lat": -36.4, "elevation": 1830})
+    days = pd.date_range("2003-11-01", "2004-12-31")
+    depths = pd.Series(DEPTHS, DAYS + pd.Timedelta(days=183)).reindex(days, fill_value=0)
+    rows = daily(depths=depths.to_numpy(), days=days)
+    stations, said = read(site, rows, variable=variable)
+    northern = quietly(SITE, daily(), variable=variable)
+    assert stations.max_depth.sel(winter=2004) == northern.max_depth.item()
+    assert "1 May to 31 October" in said
+    stations, said = read(site, rows, season=("11-01", "04-30"))
+    assert stations.max_depth == 0 and "1 May" not in said

@@ -1,0 +1,113 @@
+"""Tables with a column of dates or winters, and then one column for each station."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from snowgrid.errors import InputError, listing
+from snowgrid.stations.records import units
+from snowgrid.stations.records.collection import Collection, DailySeries, check_station_count
+from snowgrid.stations.tables.context import NotStationData, column_remedy
+from snowgrid.stations.tables.dates import read_days, read_winters
+from snowgrid.stations.tables.headers import split_unit
+from snowgrid.stations.tables.numbers import readings
+from snowgrid.stations.tables.table import Table
+from snowgrid.variable import CENTIMETRES, DEPTH, LOAD, WEIGHTS, Variable
+
+_CALENDAR = {"date", "clock", "winter", "month", "day"}
+
+
+def read_wide(table: Table, dated: bool, collection: Collection) -> None:
+    codes, values, stated = _station_columns(table)
+    rows = np.flatnonzero(~np.isnan(values).all(axis=0))
+    values = values[:, rows]
+    times = read_days(table, rows) if dated else read_winters(table, rows)
+    variable = _variable(table, dated, stated)
+    steps, loads = np.ones(len(codes)), np.zeros(len(codes), dtype=bool)
+    for unit in set(stated) if variable.name else ():
+        members = np.flatnonzero([own == unit for own in stated])
+        if variable == LOAD and (unit in WEIGHTS.values() or not dated):
+            values[members], loads[members] = units.to_load(table, values[members], unit), True
+            continue
+        places = np.repeat(members, values.shape[1])
+        unit = _depth_unit(table, values[members].ravel(), places, unit)
+        values[members] = units.to_centimetres(values[members], unit)
+        steps[members] = CENTIMETRES[unit]
+    collection.wide.append(table.label)
+    for code, own, step, is_load in zip(codes, values, steps, loads, strict=True):
+        known = ~np.isnan(own)
+        if dated:
+            series = DailySeries(code, times[known], own[known], step=step, is_load=is_load)
+            collection.add_series(table.label, series)
+            continue
+        frame = pd.DataFrame({"station": code, "winter": times, "maximum": own, "mean": np.nan})
+        frame = frame.assign(line=table.cells.index[rows])[known]
+        collection.add_winters(table.label, frame, variable)
+
+
+def _variable(table: Table, dated: bool, stated: list[str | None]) -> Variable:
+    variable = table.context.variable
+    if dated:
+        return variable
+    # Under 'year' rather than 'winter', the values may be of anything.
+    is_snow = table.roles[table.column("winter")]["winter"].rank <= 0
+    if variable == DEPTH and not is_snow:
+        if len(set(stated)) > 1:
+            raise InputError(f"The columns of {table.label} differ in their unit. Use one.")
+        return Variable("", "maximum", stated[0] or "")
+    if variable == LOAD and {*stated} & ({*CENTIMETRES} - {"mm"}):
+        raise InputError(
+            f"{table.label} seems to hold winter maxima of depth, which cannot give a load. Give "
+            "daily depths, or water equivalents in mm, or loads in kN/m2."
+        )
+    if variable != DEPTH:
+        message = f"Taken as winter maxima of the {variable.long_name}, not of depth: {{}}."
+        table.context.note(message, table.label)
+    return variable
+
+
+def _depth_unit(table: Table, values: NDArray, places: NDArray, stated: str | None) -> str:
+    try:
+        return units.depth_unit(table, values, places, stated=stated)
+    except InputError as error:
+        raise InputError(f"{error} {_perhaps_not_wide(table)}") from error
+
+
+def _perhaps_not_wide(table: Table) -> str:
+    return (
+        f"The columns {listing(filter(None, table.headers), 30)} were taken for a time and one "
+        f"station each. If they are not: {column_remedy('station', 'depth')}"
+    )
+
+
+def _station_columns(table: Table) -> tuple[list[str], NDArray[np.float64], list[str | None]]:
+    columns = [
+        at for at, name in enumerate(table.headers) if name and not _CALENDAR & {*table.roles[at]}
+    ]
+    remarks = [at for at in columns if _holds_only_words(table, at)]
+    columns = [at for at in columns if at not in remarks]
+    if not columns or table.cells.empty:
+        raise NotStationData(
+            f"{table.label} has no depths; its columns are {listing(table.headers, 30)}. "
+            f"Add a column 'depth_cm' with values. {column_remedy('depth')}"
+        )
+    places = (f"{table.headers[at]!r} in {table.label}" for at in remarks)
+    table.context.note("Passed over columns of words: {}.", *places)
+    check_station_count(len(columns))
+    codes, in_headers = zip(*(split_unit(table.headers[at]) for at in columns), strict=True)
+    if twice := {code for code in codes if codes.count(code) > 1}:
+        raise InputError(f"{table.label} has two columns for {listing(sorted(twice))}. Keep one.")
+    values, typed = zip(*(table.numbers(at) for at in columns), strict=True)
+    stated = [in_cells or in_header for in_cells, in_header in zip(typed, in_headers, strict=True)]
+    resolved = units.without_codes(units.with_no_snow(np.array(values), table.context.no_snow))
+    return list(codes), resolved, stated
+
+
+def _holds_only_words(table: Table, column: int) -> bool:
+    words = False
+    for point, comma, _ in map(readings, table.distinct(column)[1]):
+        if point is None and comma is None:
+            words = True
+        elif point is None or not np.isnan(point):
+            return False
+    return words
