@@ -103,7 +103,7 @@ def check_positions(
     """
     outside = ~in_area(convert(points, crs, geo.LON_LAT), crs, margin=15)
     if not strict and not outside.all():
-        outside = ~np.isfinite(points).all(axis=1)
+        outside = np.asarray(~np.isfinite(points).all(axis=1))
     if outside.any():
         raise InputError(
             f"{listing(codes[outside])} lie far outside the area of the model's CRS. Check their "
@@ -119,7 +119,7 @@ def check_positions(
             "All stations lie within {} m of each other. Are x and y in metres?",
             f"{2 * distance.max():.2g}",
         )
-    error = geo.distance_error(*points[~remote].T, crs)
+    error = geo.distance_error(points[~remote, 0], points[~remote, 1], crs)
     if abs(error) > _DISTORTION:
         better = switzerland.default_crs(*convert(points, crs, geo.LON_LAT).T)
         remedy = "Fit a smaller region" if better == crs else f"Read the stations with {better}"
