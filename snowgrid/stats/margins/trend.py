@@ -1,0 +1,119 @@
+"""How a quantity changes with a covariate, such as warming: by a factor that varies with place.
+
+All stations share their winters, so a slope rests on a few dozen values however many stations
+there are. Its error comes from whole winters, and draws the slope towards zero.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy.special import softmax
+
+from snowgrid.stats.compiled import Array
+
+# Standard deviations of the prior, in log change per degree of global warming; docs/climate.md
+# gives the reasons. The terms: the network's mean, per km of height, per km east and north.
+_PRIOR = np.array([0.3, 0.2, 0.001, 0.001])
+# Multiples of that prior and their chances: no change at all, the expected size, and far more.
+_SIZES = {0: 0.5, 1: 0.45, 3: 0.05}
+_REGIONAL = 0.5  # the chance that a change also differs between regions
+BLOCK = 5  # winters; good and poor ones come in runs
+
+
+@dataclass(frozen=True)
+class Extent:
+    """Of the stations' elevations and positions, in km. A slope changes no further beyond it."""
+
+    lowest: tuple[float, float, float]
+    middle: tuple[float, float, float]
+    highest: tuple[float, float, float]
+
+    @classmethod
+    def of(cls, x: Array, y: Array, elevation: Array) -> "Extent":
+        places = np.stack([elevation, x, y])
+        return cls(*(tuple(of(places, axis=1).tolist()) for of in (np.min, np.mean, np.max)))
+
+    def terms(self, x: Array, y: Array, elevation: Array) -> Array:
+        """(term, site)"""
+        terms = np.ones((4, len(x)))
+        for n, values in enumerate((elevation, x, y)):
+            terms[n + 1] = np.clip(values, self.lowest[n], self.highest[n]) - self.middle[n]
+        return terms
+
+
+@dataclass(frozen=True)
+class Slopes:
+    """The log change per unit of the covariate, as one coefficient for each of `Extent.terms`."""
+
+    coefficients: list[float]
+    covariance: list[list[float]]
+
+    def at(self, terms: Array) -> Array:
+        return np.array(self.coefficients) @ terms
+
+    def variance(self, terms: Array) -> Array:
+        return np.maximum((np.array(self.covariance) @ terms * terms).sum(axis=0), 0)
+
+
+def fit_slopes(values: Array, covariate: Array, terms: Array, degree: float) -> Slopes:
+    """For values, (station, winter), that are never negative, with NaN in the gaps.
+
+    `degree` is the change in the covariate that the prior counts as one degree of warming.
+    """
+    prior = _PRIOR / degree
+    found, covariance = plain_slopes(values, covariate, terms * prior[:, None])
+    mean, spread = _shrunk(found, covariance)
+    return Slopes((mean * prior).tolist(), (spread * np.outer(prior, prior)).tolist())
+
+
+def plain_slopes(values: Array, covariate: Array, terms: Array) -> tuple[Array, Array]:
+    """Unshrunk coefficients and their covariance, from a gamma regression with a mean per station.
+
+    Ratios to the mean need no logarithm, so snowless winters count like any other.
+    """
+    used = np.nansum(values, axis=1) > 0
+    present, values, terms = np.isfinite(values[used]), np.nan_to_num(values[used]), terms[:, used]
+    count = present.sum(axis=1, keepdims=True)
+    apart = (covariate - (present * covariate).sum(axis=1, keepdims=True) / count) * present
+    squares = (apart**2).sum(axis=1)
+    information = terms * squares @ terms.T
+    # A term that the stations cannot tell from the others is given no value and no precision.
+    ridge = 1e-9 * (np.trace(information) or 1)
+    inverse = np.linalg.inv(information + ridge * np.eye(len(terms)))
+    found = np.zeros(len(terms))
+    for _ in range(50):
+        level = values * np.exp(np.clip(-(found @ terms)[:, None] * apart, -20, 20))
+        scores = terms @ ((level * count / level.sum(axis=1, keepdims=True) - 1) * apart)
+        found += (step := inverse @ scores.sum(axis=1))
+        if np.abs(step).max() < 1e-7:
+            break
+    # Winters at either end pull the line towards themselves, which hides some of their error.
+    leverage = 1 / len(covariate) + (apart**2).sum(axis=0) / max(squares.sum(), 1e-300)
+    influence = inverse @ scores / (1 - np.minimum(leverage, 0.9))
+    unknown = 1e6 * (ridge * inverse) @ (ridge * inverse) @ (ridge * inverse)
+    return found, influence @ influence.T * _runs(influence[0]) + unknown
+
+
+def _runs(influence: Array) -> float:
+    """How much runs of like winters raise a variance (Newey and West); never less than 1."""
+    place = np.arange(len(influence))
+    weights = np.maximum(1 - np.abs(place - place[:, None]) / BLOCK, 0)
+    return max(influence @ weights @ influence / max(influence @ influence, 1e-300), 1)
+
+
+def _shrunk(found: Array, covariance: Array) -> tuple[Array, Array]:
+    """The posterior mean and covariance, averaged over the priors, in units of `_PRIOR`."""
+    logs, means, spreads = [], [], []
+    for (size, chance), regional in product(_SIZES.items(), (0, 1)):
+        prior = np.diag(size**2 * np.array([1, 1, regional, regional]))
+        total = prior + covariance + 1e-12 * np.eye(len(found))
+        gain = np.linalg.solve(total, prior).T
+        misfit = found @ np.linalg.solve(total, found) + np.linalg.slogdet(total)[1]
+        logs.append(np.log(chance * (_REGIONAL if regional else 1 - _REGIONAL)) - misfit / 2)
+        means.append(gain @ found)
+        spreads.append(prior - gain @ prior)
+    weights = softmax(logs)
+    mean = weights @ np.array(means)
+    apart = np.array(means) - mean
+    return mean, np.tensordot(weights, spreads, 1) + apart.T * weights @ apart
