@@ -23,4 +23,6 @@ def build(table: Path) -> None:
         weights = np.maximum(1 - (apart / reach) ** 3, 0) ** 3
         curve.append(np.polyfit(time - winter, warming, 1, w=np.sqrt(weights))[1])
     smooth = pd.DataFrame({"winter": winters, "warming": np.round(curve, 4)})
-    files.write_text(resources.FOLDER / "warming.csv", smooth.to_csv(index=False, lineterminator="\n"))
+    files.write_text(
+        resources.FOLDER / "warming.csv", smooth.to_csv(index=False, lineterminator="\n")
+    )

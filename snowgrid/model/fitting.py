@@ -7,6 +7,7 @@ import numpy as np
 from snowgrid.errors import InputError, check_choice, listing, warn
 from snowgrid.model import choices
 from snowgrid.model.bootstrap import check_resamples, resample
+from snowgrid.model.change import Climate
 from snowgrid.model.preparation import Prepared, Sample
 from snowgrid.model.record import ModelRecord
 from snowgrid.stats.dependence.inference import AT_BOUND, NOT_IDENTIFIED, Inference, infer
@@ -88,6 +89,9 @@ def assemble(
         mean_depth=data.mean_depth,
         margins=data.margins,
         stations=data.stations,
+        trend=data.trend,
+        climate=data.trend
+        and Climate.chosen(data.trend, data.source.period, data.source.period[1]),
     )
 
 

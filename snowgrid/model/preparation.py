@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +15,9 @@ from threadpoolctl import threadpool_limits
 from snowgrid import limits, switzerland
 from snowgrid.errors import InputError, check_choice, listing, warn
 from snowgrid.model.arguments import as_list
+from snowgrid.model.change import WARMING_CREDIT, Covariate, Trend
 from snowgrid.model.frame import Frame
+from snowgrid.model.levelling import Records, period_notes
 from snowgrid.model.record import Source, Station, depth_stations, filled_depths, station_table
 from snowgrid.model.sites import find_station
 from snowgrid.stations.dataset import settle, station_crs
@@ -26,10 +28,13 @@ from snowgrid.stats.dependence.climate import Sites
 from snowgrid.stats.dependence.likelihood import SAME_POSITION, rescaling, usable_pairs
 from snowgrid.stats.kriging.surface import Surface, SurfaceFit, fit_surface
 from snowgrid.stats.margins import gev
+from snowgrid.stats.margins.common_period import shortfalls
 from snowgrid.stats.margins.gev_fit import GevFits, fit_gev
 from snowgrid.stats.margins.smooth_margins import MarginsFit, fit_margins
+from snowgrid.stats.snowpack import CONVERSION_ERROR
 
 MARGINS = ("gev", "ranks")
+INTERPOLATIONS = ("basic", "regional")
 LEAST_WINTERS = 10
 _LEAST_STATIONS, _LEAST_TO_KRIGE = 3, 5
 
@@ -52,51 +57,102 @@ class Prepared:
     source: Source
     frame: Frame
     stations: list[Station]
-    maxima: Array  # (fitted station, winter)
+    observed: Records  # of the fitted stations
+    trend: Trend | None
     mean_depth: SurfaceFit | None
     sample: Sample
     notes: list[str]
+    regional: bool  # see `fit_margins`
+    conversion_error: float
 
-    def resampled(self, winters: Array) -> Sample:
-        """What the likelihood would get had these winters, by index, been the observed ones."""
-        table = station_table(self.stations)
-        table, maxima = table[~table["held_out"]].copy(), self.maxima[:, winters]
-        usable = (np.diff(np.sort(maxima)) > 0).sum(axis=1) >= 2
-        fits, levels = fit_gev(maxima[usable]), np.full(maxima.shape, np.nan)
-        table = table[usable]
-        table[["location", "scale", "shape"]] = fits.estimates
-        table["margin"] = table["margin"].mask(fits.at_bound, "ranks")
-        levels[usable] = frechet_levels(table, maxima[usable])
-        return Sample(levels, self.sample.sites, self.sample.pairs)
+    @cached_property
+    def maxima(self) -> Array:
+        """(fitted station, winter), with any trend taken out."""
+        return self.observed.without(self.trend).maxima
 
     @cached_property
     def margins(self) -> MarginsFit | None:
         if len(self.maxima) < _LEAST_TO_KRIGE or np.nanmin(self.maxima) < 0:
             return None
-        x, y, elevation, depth, _ = self.sample.sites
-        return fit_margins(np.column_stack([x, y]), elevation, depth, self.maxima)
+        factors = [station.period_factor for station in self.stations if not station.held_out]
+        place = self.observed.positions, self.observed.elevation, self.sample.sites.mean_depth
+        maxima = self.maxima * np.array(factors)[:, None]
+        fit = fit_margins(*place, maxima, shortfalls(maxima), regional=self.regional)
+        return replace(fit, conversion_error=self.conversion_error)
+
+    def redrawn(self, winters: Array) -> tuple[Records, Array]:
+        """Had these winters, by index, been the observed ones: the records less the trend that
+        they would show, and a mask of the stations that could still be fitted."""
+        drawn = self.observed.of_winters(winters)
+        if self.trend:
+            trend = drawn.fit_trend(self.trend.covariate)
+            drawn = drawn.without(trend and replace(trend, reference=self.trend.reference))
+        return drawn, _varied(self.observed.maxima[:, winters])
+
+    def resampled(self, winters: Array) -> Sample:
+        """What the likelihood would get had these winters, by index, been the observed ones."""
+        drawn, usable = self.redrawn(winters)
+        table = station_table(self.stations)
+        table = table[~table["held_out"]][usable].copy()
+        fits, levels = fit_gev(drawn.maxima[usable]), np.full(drawn.maxima.shape, np.nan)
+        table[["location", "scale", "shape"]] = fits.estimates
+        table["margin"] = table["margin"].mask(fits.at_bound, "ranks")
+        levels[usable] = frechet_levels(table, drawn.maxima[usable])
+        return Sample(levels, self.sample.sites, self.sample.pairs)
+
+
+@contextmanager
+def preparing(
+    stations: xr.Dataset,
+    divide: Any,
+    holdout: Sequence[str],
+    margins: str,
+    max_distance: float | None,
+    trend: Any = "none",
+    interpolation: str | None = None,
+) -> Iterator[Prepared]:
+    """Prepared stations. Meanwhile BLAS has one thread: more only slow these small matrices."""
+    with threadpool_limits(1):
+        yield prepare(
+            stations, divide, as_list(holdout), margins, max_distance, trend, interpolation
+        )
 
 
 def prepare(
     stations: xr.Dataset,
-    divide: Array | None,
+    divide: Any,
     holdout: Sequence[str] = (),
     margins: str = "gev",
     max_distance: float | None = None,
+    trend: Any = "none",
+    interpolation: str | None = None,
 ) -> Prepared:
     check_choice("margins", margins, MARGINS)
+    check_choice(
+        "interpolation", "basic" if interpolation is None else interpolation, INTERPOLATIONS
+    )
     if max_distance is not None and not max_distance > 0:
         raise InputError(f"The greatest pair distance must be positive (km), not {max_distance}.")
     stations = _usable(stations)
-    maxima = stations["max_depth"].to_numpy().astype(float)
-    fits = fit_gev(maxima)
-    records = _records(stations, maxima, fits, holdout, margins)
-    table = station_table(records)
+    source, table = _source(stations), _places(stations, holdout)
     fitted = ~table["held_out"].to_numpy()
     _check_count(int(fitted.sum()))
-    frame = Frame.around(station_crs(stations), table["x"][fitted], table["y"][fitted], divide)
+    crs = station_crs(stations)
+    frame = Frame.around(crs, table["x"][fitted], table["y"][fitted], _divide(table, crs, divide))
 
-    notes = _margin_notes(table, maxima, fits)
+    observed = Records.of(stations, *frame.positions(table))
+    change = observed.of_stations(fitted).fit_trend(Covariate.of(trend, observed.winters))
+    level = observed.without(change)
+    table = table.assign(mean_depth=level.own_depth(), mean_depth_variance=0.0, period_factor=1.0)
+    own = level.of_stations(fitted)
+    table.loc[fitted, "period_factor"] = own.period_factors()
+    table.loc[fitted, ["mean_depth", "mean_depth_variance"]] = np.column_stack(own.referred_depth())
+    fits = fit_gev(level.maxima)
+    records = _records(table, level.maxima, fits, margins)
+    table = station_table(records)
+
+    notes = _margin_notes(table, level.maxima, fits)
+    notes += period_notes(table.index, table["period_factor"].to_numpy(), level.winters)
     known = depth_stations(frame, table)
     depth_fit, surface = None, None
     if len(known[2]) >= _LEAST_TO_KRIGE:
@@ -104,21 +160,33 @@ def prepare(
         surface = Surface(depth_fit, *known)
         if (missing := table.index[table["mean_depth"].isna()]).size:
             notes.append(f"Mean depth was kriged for stations that have none: {listing(missing)}.")
+        if change and not change.mean_depth:
+            notes.append("The records hold no mean depth by winter, so its map has no trend.")
 
-    positions, elevation = frame.positions(table[fitted])
-    x, y = positions.T.copy()
+    x, y = own.positions.T.copy()
     depth = filled_depths(frame, table, surface)[fitted]
-    sites = Sites(x, y, elevation, depth, frame.distance_south(x, y, 1e4))
-    levels = frechet_levels(table, maxima)[fitted]
+    sites = Sites(x, y, own.elevation, depth, frame.distance_south(x, y, 1e4))
+    levels = frechet_levels(table, level.maxima)[fitted]
     pairs = usable_pairs(levels, sites, max_distance)
     if not pairs.size:
         raise InputError(
             "No two stations at different positions share a winter (within the greatest pair "
             "distance, if one is set). Check the positions and the winters."
         )
-    notes += _twin_notes(table.index[fitted], positions)
-    sample = Sample(levels, sites, pairs)
-    return Prepared(_source(stations), frame, records, maxima[fitted], depth_fit, sample, notes)
+    if change and change.covariate.kind == "warming":
+        source = replace(source, credits="; ".join(filter(None, (source.credits, WARMING_CREDIT))))
+    return Prepared(
+        source=source,
+        frame=frame,
+        stations=records,
+        observed=observed.of_stations(fitted),
+        trend=change,
+        mean_depth=depth_fit,
+        sample=Sample(levels, sites, pairs),
+        notes=notes + _twin_notes(table.index[fitted], own.positions),
+        regional=bool(change) if interpolation is None else interpolation == "regional",
+        conversion_error=CONVERSION_ERROR * ("derived_from" in stations["max_depth"].attrs),
+    )
 
 
 def frechet_levels(table: pd.DataFrame, maxima: Array) -> Array:
@@ -133,7 +201,9 @@ def _usable(stations: xr.Dataset) -> xr.Dataset:
     stations = settle(stations)
     limits.check_limit(stations.sizes["station"], limits.STATIONS, "stations", "Fit by region.")
     limits.check_limit(stations.sizes["winter"], limits.WINTERS, "winters", "Choose a period.")
-    stations = stations.transpose("station", "winter", ...).compute()
+    if not np.issubdtype(stations["winter"].dtype, np.number):
+        raise InputError("The winter coordinate must hold years, such as 1966 for 1965/66.")
+    stations = stations.transpose("station", "winter", ...).sortby("winter").compute()
     codes = pd.Index(stations["station"].to_numpy().astype(str))
     if codes.has_duplicates:
         raise InputError(f"Station codes must be unique: {listing(codes[codes.duplicated()])}.")
@@ -145,11 +215,10 @@ def _usable(stations: xr.Dataset) -> xr.Dataset:
             "Mark missing values as NaN."
         )
     place = np.column_stack([stations[name] for name in ("x", "y", "elevation")])
-    ordered = np.sort(maxima.to_numpy(), axis=1)
     reasons = {
         "no position or elevation": ~np.isfinite(place).all(axis=1),
         f"fewer than {LEAST_WINTERS} winters": maxima.count(axis=1).to_numpy() < LEAST_WINTERS,
-        "fewer than three different maxima": (np.diff(ordered) > 0).sum(axis=1) < 2,
+        "fewer than three different maxima": ~_varied(maxima.to_numpy()),
     }
     keep = np.ones(len(codes), dtype=bool)
     for reason, failed in reasons.items():
@@ -170,35 +239,30 @@ def _check_count(count: int) -> None:
         )
 
 
-def _records(
-    stations: xr.Dataset, maxima: Array, fits: GevFits, holdout: Sequence[str], margins: str
-) -> list[Station]:
+def _varied(maxima: Array) -> Array:
+    """Which stations have three different maxima."""
+    return (np.diff(np.sort(maxima)) > 0).sum(axis=1) >= 2
+
+
+def _places(stations: xr.Dataset, holdout: Sequence[str]) -> pd.DataFrame:
     codes = [str(code) for code in stations["station"].to_numpy()]
     names = [str(name) for name in stations.get("name", stations["station"]).to_numpy()]
     held = {find_station(codes, names, site) for site in holdout}
-    depths = (
-        stations["mean_depth"].to_numpy() if "mean_depth" in stations else maxima[:, 0] * np.nan
+    place = {name: stations[name].to_numpy().astype(float) for name in ("x", "y", "elevation")}
+    held_out = [n in held for n in range(len(codes))]
+    return pd.DataFrame({"code": codes, "name": names, **place, "held_out": held_out})
+
+
+def _records(table: pd.DataFrame, maxima: Array, fits: GevFits, margins: str) -> list[Station]:
+    table = table.assign(
+        winters=np.isfinite(maxima).sum(axis=1),
+        margin=np.where((margins == "ranks") | fits.at_bound, "ranks", "gev"),
+        log_likelihood=fits.log_likelihood,
     )
-    place = np.column_stack([stations[name] for name in ("x", "y", "elevation")]).astype(float)
-
-    def known(value: float) -> float | None:
-        return float(value) if np.isfinite(value) else None
-
-    return [
-        Station(
-            codes[n],
-            names[n],
-            *place[n].tolist(),
-            known(depths[n]),
-            int(np.isfinite(maxima[n]).sum()),
-            n in held,
-            "ranks" if margins == "ranks" or fits.at_bound[n] else "gev",
-            *fits.estimates[n].tolist(),
-            *map(known, fits.standard_errors[n]),
-            float(fits.log_likelihood[n]),
-        )  # type: ignore[call-arg]
-        for n in range(len(codes))
-    ]
+    table[["location", "scale", "shape"]] = fits.estimates
+    table[["location_error", "scale_error", "shape_error"]] = fits.standard_errors
+    rows = table.astype(object).where(table.notna(), None).to_dict("records")
+    return [Station(**row) for row in rows]
 
 
 def _margin_notes(table: pd.DataFrame, maxima: Array, fits: GevFits) -> list[str]:
@@ -231,34 +295,18 @@ def _twin_notes(codes: pd.Index, positions: Array) -> list[str]:
 
 def _source(stations: xr.Dataset) -> Source:
     attrs, winters = stations["max_depth"].attrs, stations["winter"].to_numpy()
-    if not np.issubdtype(winters.dtype, np.number):
-        raise InputError("The winter coordinate must hold years, such as 1966 for 1965/66.")
+    period = int(winters.min()), int(winters.max())
     return Source(
-        variable=str(attrs.get("long_name", "snow depth")),
-        units=str(attrs.get("units", "cm")),
-        period=(int(winters.min()), int(winters.max())),
-        credits=str(stations.attrs.get("credits", "")),
+        attrs["long_name"], attrs["units"], period, str(stations.attrs.get("credits", ""))
     )
 
 
-@contextmanager
-def preparing(
-    stations: xr.Dataset,
-    divide: Any,
-    holdout: Sequence[str],
-    margins: str,
-    max_distance: float | None,
-) -> Iterator[Prepared]:
-    """Prepared stations. Meanwhile BLAS has one thread: more only slow these small matrices."""
-    with threadpool_limits(1):
-        yield prepare(stations, _divide(stations, divide), as_list(holdout), margins, max_distance)
-
-
-def _divide(stations: xr.Dataset, divide: Any) -> Array | None:
-    crs = station_crs(stations)
+def _divide(table: pd.DataFrame, crs: str, divide: Any) -> Array | None:
+    if isinstance(divide, np.ndarray):
+        return divide
     if divide is None or (isinstance(divide, str) and divide.lower() == "none"):
         return None
     if isinstance(divide, str) and divide == "auto":
-        swiss = switzerland.holds_most(stations["x"], stations["y"], crs)
+        swiss = switzerland.holds_most(table["x"], table["y"], crs)
         return switzerland.divide(crs) if swiss else None
     return read_divide(divide, crs)

@@ -1,7 +1,7 @@
 """All that a fitted model knows. Its fields are, one for one, those of the model file."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from snowgrid.errors import InputError
+from snowgrid.model.change import ChangedMargins, Climate, Trend
 from snowgrid.model.frame import Frame
 from snowgrid.stats.compiled import Array
 from snowgrid.stats.dependence.climate import Sites
@@ -41,6 +42,8 @@ class Station:
     scale_error: float | None
     shape_error: float | None
     log_likelihood: float
+    period_factor: float = 1.0  # what refers a short record's maxima to the common period
+    mean_depth_variance: float = 0.0  # beyond that of a complete record
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,20 @@ class ModelRecord:
     margins: MarginsFit | None
     stations: list[Station]
     bootstrap: Bootstrap | None = None
+    # With a trend, all of the above describes its reference climate.
+    trend: Trend | None = None
+    climate: Climate | None = None
+
+    def at(self, year: Any = None, warming: Any = None, covariate: Any = None) -> "ModelRecord":
+        """The same model in another climate. It shares this one's solved krigings."""
+        climate = Climate.chosen(self.trend, self.source.period, year, warming, covariate)
+        moved = replace(self, climate=climate)
+        vars(moved).update(table=self.table, _solved=self._solved)
+        return moved
+
+    @cached_property
+    def _solved(self) -> dict[str, Any]:
+        return {}
 
     @cached_property
     def token(self) -> str:
@@ -111,7 +128,11 @@ class ModelRecord:
                 "This model has no mean depth, because its stations had none. "
                 "Add a mean_depth_cm column to the observations and fit again."
             )
-        return Surface(self.mean_depth, *depth_stations(self.frame, self.table))
+        if "depth" not in self._solved:
+            self._solved["depth"] = Surface(
+                self.mean_depth, *depth_stations(self.frame, self.table)
+            )
+        return self._solved["depth"]
 
     @cached_property
     def station_depths(self) -> Array:
@@ -125,9 +146,29 @@ class ModelRecord:
                 "This model has no return levels: they need five stations or more, "
                 "and maxima that are never negative."
             )
-        fitted = ~self.table["held_out"].to_numpy()
-        depths, floored = self.station_depths[fitted], self.variable.above_mean_depth
-        return SmoothMargins(self.margins, *self.fitted_positions, depths, floored)
+        if "margins" not in self._solved:
+            depths = self.station_depths[~self.table["held_out"].to_numpy()]
+            stations = *self.fitted_positions, depths, self.variable.above_mean_depth
+            self._solved["margins"] = SmoothMargins(self.margins, *stations)
+        base = self._solved["margins"]
+        if self.trend and self.climate:
+            return ChangedMargins(base, self.trend, self.climate.value, self.fitted_positions)
+        return base
+
+    def depth_change(self, x: Array, y: Array, elevation: Array) -> Array | float:
+        """The factor from `depth_surface` to the mean depth in this model's climate."""
+        if not (self.trend and self.climate):
+            return 1.0
+        return self.trend.change(self.trend.mean_depth, self.climate.value, x, y, elevation)
+
+    def depth_error(self, x: Array, y: Array, elevation: Array, *, gridded: bool = False) -> Array:
+        """The standard error of the mean depth in this model's climate."""
+        depth = self.depth_surface(x, y, elevation, gridded=gridded)
+        error = self.depth_surface.error(x, y, elevation, gridded=gridded, depth=depth)
+        if not (self.trend and self.climate):
+            return error
+        variance = self.trend.variance(self.trend.mean_depth, self.climate.value, x, y, elevation)
+        return self.depth_change(x, y, elevation) * np.sqrt(error**2 + depth**2 * variance)
 
     @property
     def variable(self) -> Variable:
@@ -135,6 +176,25 @@ class ModelRecord:
         known = variable_of(self.source.variable, self.source.units)
         same = known.units == self.source.units
         return known if same else Variable("", self.source.variable, self.source.units)
+
+    @property
+    def climate_text(self) -> str:
+        if self.trend and self.climate:
+            return self.climate.describe(self.trend)
+        return "Climate of {}-{}".format(*self.source.period)
+
+    def stations_now(self) -> pd.DataFrame:
+        """The stations as users see them: in this model's climate, not the trend's reference."""
+        table = self.table.drop(columns="mean_depth_variance")
+        if self.trend and self.climate:
+            positions, elevation = self.frame.positions(table)
+            place = *positions.T, elevation
+            sized = ["location", "scale", "location_error", "scale_error"]
+            table[sized] *= self.trend.change(self.trend.maxima, self.climate.value, *place)[
+                :, None
+            ]
+            table["mean_depth"] *= self.depth_change(*place)
+        return table
 
     def parameter_table(self) -> pd.DataFrame:
         variances = [row[n] for n, row in enumerate(self.inference.covariance)]
@@ -158,10 +218,13 @@ def station_table(stations: list[Station]) -> pd.DataFrame:
     return table.astype(dict.fromkeys(optional, float)).set_index("code").rename_axis("station")
 
 
-def depth_stations(frame: Frame, table: pd.DataFrame) -> tuple[Array, Array, Array]:
-    """Positions, elevations and mean depths of the stations that mean depth is kriged from."""
+def depth_stations(frame: Frame, table: pd.DataFrame) -> tuple[Array, Array, Array, Array]:
+    """Positions, elevations, mean depths and their extra variances: what mean depth is kriged from."""
     known = table[~table["held_out"] & table["mean_depth"].notna()]
-    return *frame.positions(known), known["mean_depth"].to_numpy(copy=True)
+    depth, variance = (
+        known[name].to_numpy(copy=True) for name in ("mean_depth", "mean_depth_variance")
+    )
+    return *frame.positions(known), depth, variance
 
 
 def filled_depths(frame: Frame, table: pd.DataFrame, surface: Surface | None) -> Array:

@@ -1,6 +1,6 @@
 """The model file: typed JSON, which is checked on the way in and never runs code."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from snowgrid.model.record import ModelRecord
 from snowgrid.stats.dependence.correlations import CORRELATIONS
 from snowgrid.stats.dependence.families import FAMILIES
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # it only adds fields to format 1, whose absence their defaults stand for
 BUILT_IN = ("swiss", "swiss-gaussian-copula", "blanchet-davison-2011")
 _LARGEST = 100e6  # bytes
 
@@ -57,7 +57,7 @@ def _read(path: Path) -> ModelRecord:
         version = msgspec.json.decode(content, type=_Header).format_version
         if version <= FORMAT_VERSION:
             _require(version >= 1, f"there is no format version {version}")
-            return _checked(msgspec.json.decode(content, type=ModelRecord))
+            return _in_order(_checked(msgspec.json.decode(content, type=ModelRecord)))
     except (ValueError, ArithmeticError, RecursionError, msgspec.MsgspecError) as error:
         raise ModelFileError(
             f"{path} is damaged or is not a snowgrid model: {str(error).rstrip('.')}. "
@@ -121,7 +121,30 @@ def _checked(record: ModelRecord) -> ModelRecord:
         "mean_depth is missing",
     )
     _check_surfaces(record)
+    _check_trend(record)
     return record
+
+
+def _in_order(record: ModelRecord) -> ModelRecord:
+    """The covariance runs in the parameters' own order, whatever that of the file's keys."""
+    names = [p.name for p in record.specification.parameters()]
+
+    def ordered(by_name: dict[str, Any]) -> dict[str, Any]:
+        return {name: by_name[name] for name in names}
+
+    inference = replace(record.inference, status=ordered(record.inference.status))
+    return replace(record, values=ordered(record.values), inference=inference)
+
+
+def _check_trend(record: ModelRecord) -> None:
+    _require((record.trend is None) == (record.climate is None), "trend and climate disagree")
+    if trend := record.trend:
+        covariate = trend.covariate
+        _require(covariate.kind in ("warming", "year", "series"), "the trend is of no known kind")
+        _require(len(covariate.winters) == len(covariate.values), "the trend's series is cut short")
+        for slopes in filter(None, (trend.maxima, trend.mean_depth)):
+            sizes = len(slopes.coefficients), np.shape(slopes.covariance)
+            _require(sizes == (4, (4, 4)), "the trend's slopes have the wrong size")
 
 
 def _check_surfaces(record: ModelRecord) -> None:
@@ -132,14 +155,17 @@ def _check_surfaces(record: ModelRecord) -> None:
         sizes = (
             len(margins.anchor_levels),
             len(margins.log_shares),
+            len(margins.shortfalls or margins.log_shares),
             np.shape(margins.shared_covariance),
         )
-        _require(sizes == (fitted, fitted, (3, 3)), "the margins do not match the stations")
+        _require(sizes == (fitted, fitted, fitted, (3, 3)), "the margins do not match the stations")
         _require(min(margins.anchor_levels) > 0, "a return level is not positive")
         fits.append(margins.anchor_surface)
         covariances.append(margins.share_covariance)
     for c in covariances + [fit.covariance for fit in fits]:
-        _require(min(c.sill, c.range, c.nugget) > 0, "a kriging covariance is not positive")
+        _require(
+            min(c.sill, c.range, c.nugget) > 0 <= c.gradient, "a kriging covariance is not positive"
+        )
     for spline in (fit.spline for fit in fits):
         rising = (np.diff(spline.knots) > 0).all() and spline.lowest <= spline.highest
         _require(rising and len(spline.knots) in (0, 3, 4), "a spline has the wrong knots")

@@ -1,5 +1,6 @@
 """The fitted model, as users hold it."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -65,8 +66,68 @@ class SnowModel:
 
     @property
     def stations(self) -> pd.DataFrame:
-        """Each station's position, mean depth and own GEV fit with standard errors."""
-        return self._record.table.copy()
+        """Each station's position, mean depth and own GEV fit with standard errors.
+
+        With a trend, they are those of the model's climate. `period_factor` is what refers a
+        short record's maxima to the common period; `mean_depth` has been referred already.
+        """
+        return self._record.stations_now()
+
+    @property
+    def climate(self) -> str:
+        """In words, the climate that the model's maps show."""
+        return self._record.climate_text
+
+    @property
+    def years(self) -> range:
+        """The years that `at` takes; none for a model without a trend."""
+        trend = self._record.trend
+        return (
+            range(trend.covariate.winters[0], trend.covariate.winters[-1] + 1)
+            if trend
+            else range(0)
+        )
+
+    @property
+    def trend(self) -> pd.DataFrame | None:
+        """The fitted change by elevation in the middle of the network; None without a trend.
+
+        `change` is in per cent per degree of warming, per decade, or per unit of your series,
+        for the `maxima` and for `mean_depth`. `lower` and `upper` are its 5 % and 95 % bounds.
+        """
+        return self._record.trend.table() if self._record.trend else None
+
+    def at(
+        self,
+        year: int | None = None,
+        *,
+        warming: float | None = None,
+        covariate: float | None = None,
+    ) -> "SnowModel":
+        """The same model in another climate. Give one of the three.
+
+        Parameters
+        ----------
+        year
+            From the first fitted winter to 15 years past the last.
+        warming
+            °C of global warming above 1850-1900, for a model fitted with `trend="warming"`.
+            Beyond what the fitted winters saw it warns, and 1.5 °C beyond that it refuses.
+        covariate
+            A value of the series that the trend was fitted to.
+
+        Returns
+        -------
+        SnowModel
+            For every map, simulation and table. Dependence is the same in every climate.
+
+        Examples
+        --------
+        >>> import snowgrid
+        >>> snowgrid.load_model("swiss-2024").at(year=1990).climate
+        'Climate of 1990 (0.58 °C of global warming)'
+        """
+        return SnowModel(self._record.at(year, warming, covariate))
 
     def save(self, path: PathLike) -> Path:
         """Write the model as JSON. It holds no observations."""
@@ -138,6 +199,7 @@ class SnowModel:
                 str(record.specification),
                 "{} stations, {}-{}".format(fitted, *record.source.period)
                 + ("" if self.converged else ", NOT CONVERGED"),
+                *([self.climate, record.trend.summary()] if record.trend else []),
                 f"log-likelihood {self.log_likelihood:.2f} "
                 f"(rescaled -2 log-likelihood {-2 * self.log_likelihood / record.rescaling:.2f})",
                 f"CLIC {self.clic:.2f} (rescaled {self.clic / record.rescaling:.2f})",
@@ -149,15 +211,34 @@ class SnowModel:
         )
 
 
-def load_model(path_or_name: PathLike = "swiss") -> SnowModel:
-    """A model file, or "swiss", "swiss-gaussian-copula" or "blanchet-davison-2011"."""
-    return SnowModel(storage.load(path_or_name))
+def load_model(path_or_name: "PathLike | SnowModel" = "swiss") -> SnowModel:
+    """Open a model file, or a built-in model.
+
+    Parameters
+    ----------
+    path_or_name
+        A file, or a name. "swiss-2024" is for today's snow depth, "swiss-load-2024" for load and
+        "swiss-3-day-2024" for the three-day increase. "swiss", "swiss-gaussian-copula" and
+        "blanchet-davison-2011" describe 1966-2008. A model is returned as it is.
+
+    Returns
+    -------
+    SnowModel
+
+    Examples
+    --------
+    >>> load_model("swiss").family
+    'extremal-t'
+    """
+    return SnowModel(record_of(path_or_name))
 
 
 def record_of(model: SnowModel | PathLike) -> ModelRecord:
     """Wherever a model is wanted, a file or a built-in name will do."""
-    if isinstance(model, str | Path):
+    if isinstance(model, str | os.PathLike):
         return storage.load(model)
     if not isinstance(model, SnowModel):
-        raise InputError(f"Expected a SnowModel, not {type(model).__name__}. See load_model.")
+        raise InputError(
+            f"Expected a SnowModel, a model file or a built-in name, not {type(model).__name__}."
+        )
     return model._record

@@ -19,6 +19,7 @@ from snowgrid.stats.compiled import Array
 from snowgrid.stats.kriging.spline import Spline
 from snowgrid.stats.kriging.surface import LEAVE_OUT_RADIUS, Surface
 from snowgrid.stats.margins import gev
+from snowgrid.stats.margins.common_period import shortfalls
 from snowgrid.stats.margins.distribution import Margins
 from snowgrid.stats.margins.gev_fit import GevFits
 from snowgrid.stats.margins.smooth_margins import SmoothMargins, fit_margins
@@ -106,7 +107,12 @@ def _refit(evidence: Evidence, hidden: Array) -> tuple[Surface | None, Margins |
     if not record.margins or used.sum() < _LEAST_LEFT or np.nanmin(evidence.maxima[used]) < 0:
         return surface, None
     place = *frame.positions(table[used]), filled_depths(frame, table[used], surface)
-    fit = fit_margins(*place, evidence.maxima[used], record.margins)
+    maxima = (
+        evidence.maxima[used] * record.table["period_factor"][table.index[used]].to_numpy()[:, None]
+    )
+    fit = fit_margins(
+        *place, maxima, shortfalls(maxima), regional=record.margins.regional, like=record.margins
+    )
     return surface, SmoothMargins(fit, *place, record.variable.above_mean_depth)
 
 

@@ -26,10 +26,10 @@ class Spline:
         return cls(float(heights[0]), float(heights[-1]), knots if len(knots) > 2 else [])
 
     def basis(self, elevation: Array) -> Array:
-        """(site, term), without the constant."""
-        t = np.clip(elevation, self.lowest, self.highest)[:, None]
-        above = np.maximum(t - self.knots, 0)
-        return np.hstack([t - self.lowest, above * above * above]) @ self.mixing()
+        """(site, term), without the constant. The first term is the height above the lowest."""
+        t = np.clip(elevation, self.lowest, self.highest)
+        above = np.maximum(t - np.reshape(self.knots, (-1, 1)), 0)
+        return (self.mixing().T @ np.vstack([t - self.lowest, above * above * above])).T
 
     def mixing(self) -> Array:
         """The combinations of a line and the knots' truncated cubes that end up straight."""

@@ -8,8 +8,9 @@ from typing import Any, Literal
 import numpy as np
 
 from snowgrid.stats.compiled import Array, exp, kernel
+from snowgrid.stats.kriging.covariance import Covariance, fit_covariance
 from snowgrid.stats.kriging.spline import Spline
-from snowgrid.stats.kriging.universal import Covariance, Kriging, fit_covariance
+from snowgrid.stats.kriging.universal import Kriging
 
 LEAVE_OUT_RADIUS = 2.0  # km; a twin station next door would flatter any validation
 _STATIONS_TO_TILT = 40
@@ -29,38 +30,64 @@ class SurfaceFit:
 
 
 def fit_surface(
-    positions: Array, elevation: Array, depth: Array, scales: Sequence[Scale]
+    positions: Array, elevation: Array, depth: Array, noise: Array | None, scales: Sequence[Scale]
 ) -> SurfaceFit:
-    """Krige on whichever of the scales predicts left-out stations best."""
+    """Krige on whichever of the scales predicts left-out stations best.
+
+    `noise` is the variance that each station's depth has beyond a complete record's.
+    """
     spline = Spline.through(elevation)
     drift = _drift(spline, True, positions, positions[:, 0], positions[:, 1], elevation)
     standard = (drift - drift.mean(axis=0)) / (drift.std(axis=0) + 1e-12)
     tilted = len(depth) >= _STATIONS_TO_TILT and bool(np.linalg.cond(standard) < 100)
     drift = drift if tilted else drift[:, :-2]
     fits = [
-        SurfaceFit(scale, spline, tilted, fit_covariance(positions, drift, _scaled(depth, scale)))
+        SurfaceFit(
+            scale, spline, tilted, fit_covariance(positions, drift, *_scaled(depth, noise, scale))
+        )
         for scale in scales
     ]
 
     def error(fit: SurfaceFit) -> float:
-        surface = Surface(fit, positions, elevation, depth)
+        surface = Surface(fit, positions, elevation, depth, noise)
         left_out = surface.to_depth(surface.kriging.leave_out(LEAVE_OUT_RADIUS))
         return float(np.mean((left_out - depth) ** 2))
 
     return min(fits, key=error)
 
 
+def fit_regional(positions: Array, elevation: Array, depth: Array, noise: Array) -> SurfaceFit:
+    """On the logarithm, with a main direction and a gain with height that varies by region."""
+    spline = Spline.through(elevation)
+    rich = len(depth) >= _STATIONS_TO_TILT and spline.highest > spline.lowest
+    values = _scaled(depth, noise, "logarithm")
+    covariance = fit_covariance(positions, spline.basis(elevation), *values, regional=rich)
+    return SurfaceFit("logarithm", spline, False, covariance)
+
+
 class Surface:
     """Never negative. Past the stations' elevations it goes on along a line, not the spline."""
 
-    def __init__(self, fit: SurfaceFit, positions: Array, elevation: Array, depth: Array):
+    def __init__(
+        self,
+        fit: SurfaceFit,
+        positions: Array,
+        elevation: Array,
+        depth: Array,
+        noise: Array | None = None,
+    ):
         self.fit, self.positions = fit, positions
         drift = self.drift(positions[:, 0], positions[:, 1], elevation)
-        self.kriging = Kriging(positions, drift, _scaled(depth, fit.scale), fit.covariance)
+        values, noise = _scaled(depth, noise, fit.scale)
+        self.kriging = Kriging(positions, drift, values, fit.covariance, noise)
         self.rates = self._rates()
 
     def __call__(self, x: Array, y: Array, elevation: Array, *, gridded: bool = False) -> Array:
-        return _finish(self.kriging.residual(x, y, gridded=gridded), x, y, elevation, *self._trend)
+        spline, first = self.fit.spline, None
+        if self.fit.covariance.gradient:
+            first = np.clip(elevation, spline.lowest, spline.highest) - spline.lowest
+        residual = self.kriging.residual(x, y, first, gridded=gridded)
+        return _finish(residual, x, y, elevation, *self._trend)
 
     @cached_property
     def _trend(self) -> tuple[Any, ...]:
@@ -76,24 +103,29 @@ class Surface:
         )
         return *(tuple(map(float, group)) for group in groups), _SCALES[self.fit.scale]
 
-    def error(self, x: Array, y: Array, elevation: Array, *, gridded: bool = False) -> Array:
-        """The standard error."""
-        return self.reference(x, y, elevation)[1]
+    def error(
+        self,
+        x: Array,
+        y: Array,
+        elevation: Array,
+        *,
+        gridded: bool = False,
+        depth: Array | None = None,
+    ) -> Array:
+        """The standard error. Give the surface's `depth` at these places if it is at hand.
 
-    def reference(self, x: Array, y: Array, elevation: Array) -> tuple[Array, Array]:
-        """The same from PyKrige and plain NumPy, with a standard error.
-
-        The error also counts all that the line past the stations adds, which is a guess.
+        Past the stations' elevations, all that the straight line adds counts as error too.
         """
+        depth = self(x, y, elevation, gridded=gridded) if depth is None else depth
+        variance = self.kriging.variance(x, y, self.drift(x, y, elevation), gridded=gridded)
+        return _error(depth, variance, elevation, self._trend[0], _SCALES[self.fit.scale])
+
+    def reference(self, x: Array, y: Array, elevation: Array) -> Array:
+        """The surface from PyKrige and plain NumPy."""
         spline = self.fit.spline
-        kriged, variance = self.kriging.reference(x, y, self.drift(x, y, elevation))
+        depth = self.to_depth(self.kriging.reference(x, y, self.drift(x, y, elevation))[0])
         beyond = np.minimum(elevation - spline.lowest, 0), np.maximum(elevation - spline.highest, 0)
-        depth, added = self.to_depth(kriged), self.rates @ beyond
-        if self.fit.scale == "square root":
-            variance = 4 * depth * variance + 2 * variance**2
-        elif self.fit.scale == "logarithm":
-            variance = depth**2 * variance
-        return np.maximum(depth + added, depth / 2), np.sqrt(variance + added**2)
+        return np.maximum(depth + self.rates @ beyond, depth / 2)
 
     def to_depth(self, kriged: Array) -> Array:
         if self.fit.scale == "logarithm":
@@ -116,10 +148,13 @@ class Surface:
         return np.clip(np.diff(depth)[::2] / step, 0, overall)
 
 
-def _scaled(depth: Array, scale: Scale) -> Array:
+def _scaled(depth: Array, noise: Array | None, scale: Scale) -> tuple[Array, Array]:
+    noise = np.zeros(len(depth)) if noise is None else noise
     if scale == "logarithm":
-        return np.log(depth)
-    return np.sqrt(depth) if scale == "square root" else depth
+        return np.log(depth), noise / depth**2
+    if scale == "square root":
+        return np.sqrt(depth), noise / np.maximum(4 * depth, 1e-300)
+    return depth, noise
 
 
 def _box(positions: Array) -> Array:
@@ -130,13 +165,12 @@ def _drift(
     spline: Spline, tilted: bool, stations: Array, x: Array, y: Array, elevation: Array
 ) -> Array:
     """The tilt stops growing at the edge of the stations' box."""
-    basis = spline.basis(elevation)
-    if not tilted:
-        return basis
-    first, middle, last = _box(stations)
-    height = np.clip(elevation, spline.lowest, spline.highest) - spline.lowest
-    place = np.clip(np.column_stack([x, y]), first, last) - middle
-    return np.hstack([basis, place * height[:, None]])
+    terms = spline.basis(elevation).T
+    if tilted:
+        height = terms[0] if len(terms) else np.zeros(len(x))
+        for along, (first, middle, last) in zip((x, y), _box(stations).T, strict=True):
+            terms = np.vstack([terms, (np.clip(along, first, last) - middle) * height])
+    return terms.T
 
 
 @kernel
@@ -172,3 +206,17 @@ def _finish(
         value = value * value if scale == 1 else value
         depth[cell] = max(value + low_rate * below + high_rate * above, value / 2)
     return depth
+
+
+@kernel
+def _error(
+    depth: Array, variance: Array, elevation: Array, span: tuple[float, ...], scale: int
+) -> Array:
+    lowest, highest, low_rate, high_rate = span
+    for cell in range(len(depth)):
+        below, above = min(elevation[cell] - lowest, 0.0), max(elevation[cell] - highest, 0.0)
+        added, v = low_rate * below + high_rate * above, variance[cell]
+        value = max(min(depth[cell] - added, 2 * depth[cell]), 0.0)  # before the line was added
+        v = 4 * value * v + 2 * v * v if scale == 1 else value * value * v if scale == 2 else v
+        variance[cell] = np.sqrt(v + added * added)
+    return variance

@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 
 from snowgrid.stats.compiled import Array
 
+OWN_SHARE = 0.5  # of a record's sampling variance; its neighbours tell the rest
 NEIGHBOURS = 8
 _CLIMB = 50  # km of level ground that part two stations' winters as much as 1 km of height does
 _PRIOR_WINTERS = 10  # a station's response to its neighbours starts from 1, with this weight
@@ -19,7 +20,21 @@ def common_winters(present: Array) -> Array:
     return counts >= counts.max() / 10
 
 
-class Neighbourhood:
+def shortfalls(values: Array) -> Array:
+    """1 / a record's winters, less that of a complete one: what sampling variances grow with."""
+    present = np.isfinite(values)
+    return np.maximum(1 / present.sum(axis=1) - 1 / common_winters(present).sum(), 0)
+
+
+def factors(positions: Array, elevation: Array, values: Array) -> Array:
+    """Each station's mean over the common period, as a multiple of that over its own winters."""
+    present = np.isfinite(values)
+    if (present == present.any(axis=0)).all():
+        return np.ones(len(values))
+    return _Neighbourhood(positions, elevation, present).factors(values)
+
+
+class _Neighbourhood:
     """For each station and winter, the nearest other stations that observed that winter."""
 
     def __init__(self, positions: Array, elevation: Array, present: Array):
@@ -40,7 +55,6 @@ class Neighbourhood:
         self._weights /= np.maximum(self._weights.sum(axis=2, keepdims=True), 1e-300)
 
     def factors(self, values: Array) -> Array:
-        """Each station's mean over the common period, as a multiple of that over its own winters."""
         own = np.nanmean(values, axis=1, keepdims=True)
         ratios = np.nan_to_num(values / np.where(own > 0, own, np.nan), nan=1)
         factors = np.ones(len(values))
@@ -54,7 +68,6 @@ class Neighbourhood:
                 break
             factors = np.sqrt(factors * target)
         return target
-
 
     def _around(self, values: Array) -> Array:
         winters = np.arange(values.shape[1])[:, None]

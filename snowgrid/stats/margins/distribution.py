@@ -1,13 +1,16 @@
 """What the rest of snowgrid may ask of margins: a site's distribution, and the doubt about it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtri
 
 from snowgrid.stats.compiled import Array
-from snowgrid.stats.margins import gev
+from snowgrid.stats.margins import gev, predictive
+
+ANCHOR = float(gev.frechet_level(10))
 
 
 @dataclass(frozen=True)
@@ -23,12 +26,58 @@ class Distribution:
         """Unit Fréchet levels, kept finite where a value is certain or impossible."""
         return np.clip(gev.to_frechet(value, *self.parameters), 0.03, 1e12)
 
+    def times(self, factor: Array) -> "Distribution":
+        parameters = self.parameters.copy()
+        parameters[:2] *= factor
+        return Distribution(parameters)
 
-class Doubt(Protocol):
+
+@dataclass(frozen=True)
+class Doubt:
     """How far the true distribution at some sites may lie from the best guess."""
 
+    guess: Distribution
+    size_variance: Array  # of the log of a factor on all levels: interpolation, trend, conversion
+    share_variance: Array  # of the log of the scale, with the 10-year level held
+    # Of the sampling errors in the location (in scales), the log scale and the shape.
+    shared_covariance: Array
+
     def error(self, frechet: float) -> Array:
-        """The standard error of the level."""
+        """The standard error of the level, by the delta method."""
+        return self._levels_and_errors(frechet)[1]
+
+    def quantile(self, frechet: float, chance: float) -> Array:
+        """A bound that the true level stays below with this chance. Errors are log-normal."""
+        level, error = self._levels_and_errors(frechet)
+        size = np.maximum(level, self.guess.parameters[1])  # a level of zero is uncertain too
+        spread = np.minimum(error / size, predictive.WIDEST)
+        return np.maximum(level + size * np.expm1(ndtri(chance) * spread), 0)
+
+    def predictive_level(self, frechet: float) -> Array:
+        """The level that is exceeded as rarely as promised, on average over what may be true."""
+        level, error = self._levels_and_errors(max(frechet, ANCHOR))
+        spread = error / np.maximum(level, 1e-300)
+        return predictive.levels(*self.guess.parameters, spread, frechet)
+
+    def draw(self, rng: np.random.Generator) -> Distribution:
+        """One distribution that may be the true one, with the same luck at every site."""
+        location, scale, shape = self.guess.parameters
+        size, share = rng.standard_normal(2)
+        shared = rng.multivariate_normal(np.zeros(3), self.shared_covariance, check_valid="ignore")
+        wider = scale * np.exp(share * np.sqrt(self.share_variance))
+        location = location + gev.from_frechet(ANCHOR, 0, scale - wider, shape) + shared[0] * scale
+        drawn = Distribution(np.stack([location, wider * np.exp(shared[1]), shape + shared[2]]))
+        return drawn.times(np.exp(size * np.sqrt(self.size_variance)))
+
+    def times(self, factor: Array, variance: Array) -> "Doubt":
+        """With every level scaled by an uncertain factor, whose log has this variance."""
+        size_variance = self.size_variance + variance
+        return replace(self, guess=self.guess.times(factor), size_variance=size_variance)
+
+    def _levels_and_errors(self, frechet: float) -> Array:
+        variances = self.size_variance, self.share_variance, self.shared_covariance
+        logs = np.log([frechet, ANCHOR]).tolist()
+        return predictive.levels_and_errors(*self.guess.parameters, *variances, *logs)
 
 
 class Margins(Protocol):

@@ -9,14 +9,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from snowgrid.stats.compiled import Array
+from snowgrid.stats.kriging.covariance import Covariance, fit_covariance
 from snowgrid.stats.kriging.spline import Spline
-from snowgrid.stats.kriging.surface import Surface, SurfaceFit, fit_surface
-from snowgrid.stats.kriging.universal import Covariance, Kriging, fit_covariance
-from snowgrid.stats.margins.distribution import Distribution
+from snowgrid.stats.kriging.surface import Surface, SurfaceFit, fit_regional, fit_surface
+from snowgrid.stats.kriging.universal import Kriging
+from snowgrid.stats.margins.common_period import OWN_SHARE
+from snowgrid.stats.margins.distribution import ANCHOR, Distribution, Doubt
 from snowgrid.stats.margins.gev import frechet_level, from_frechet
-from snowgrid.stats.margins.gev_fit import POOLED_SHAPES, fit_pooled
+from snowgrid.stats.margins.gev_fit import POOLED_SHAPES, PooledFits, fit_pooled
+from snowgrid.stats.margins.predictive import growth
 
-_ANCHOR, _MEDIAN = frechet_level([10, 2])
+_ANCHOR_Y, _MEDIAN_Y = np.log([ANCHOR, frechet_level(2)]).tolist()
+# From the theory of Gumbel fits to n winters. Times 1/n: the variances of the 10-year level, in
+# scales squared, and of the log scale; and the share by which the fitted scale falls short.
+_ANCHOR_VARIANCE, _SCALE_VARIANCE, _SCALE_BIAS = 5.35, 0.61, 0.77
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,9 @@ class MarginsFit:
     shape_line: tuple[float, float]
     snowiness_span: tuple[float, float]
     shared_covariance: list[list[float]]
+    shortfalls: list[float] | None = None  # see `common_period.shortfalls`; None if all are 0
+    regional: bool = False
+    conversion_error: float = 0.0  # of the log of maxima that were modelled, not measured
 
 
 def _snowiness(mean_depth: Array, span: tuple[float, float]) -> Array:
@@ -37,8 +46,19 @@ def _snowiness(mean_depth: Array, span: tuple[float, float]) -> Array:
     return np.clip((np.log1p(mean_depth) - span[0]) / max(span[1] - span[0], 1), 0, 1)
 
 
-def _share_drift(mean_depth: Array, span: tuple[float, float]) -> Array:
-    return _snowiness(mean_depth, span)[:, None][:, : int(span[1] - span[0] > 0.1)]
+def _share_drift(snowiness: Array, span: tuple[float, float]) -> Array:
+    return snowiness[:, None][:, : int(span[1] - span[0] > 0.1)]
+
+
+def _noise(anchor: Array, shares: Array, shortfalls: Array) -> tuple[Array, Array]:
+    """What short records add to the variances of the 10-year level and of the log share."""
+    extra = OWN_SHARE * shortfalls
+    return _ANCHOR_VARIANCE * (anchor * np.exp(shares)) ** 2 * extra, _SCALE_VARIANCE * extra
+
+
+def pooled_fit(maxima: Array, mean_depth: Array) -> tuple[PooledFits, tuple[float, float]]:
+    span = float(np.log1p(mean_depth.min())), float(np.log1p(mean_depth.max()))
+    return fit_pooled(maxima, _snowiness(mean_depth, span), censor_zeros=True), span
 
 
 def fit_margins(
@@ -46,20 +66,31 @@ def fit_margins(
     elevation: Array,
     mean_depth: Array,
     maxima: Array,
+    shortfalls: Array,
+    *,
+    regional: bool = False,
     like: MarginsFit | None = None,
 ) -> MarginsFit:
     """For maxima that are never negative. Without mean depths, give zeros.
 
     The kriging covariances are those of `like`, if it is given.
     """
-    span = float(np.log1p(mean_depth.min())), float(np.log1p(mean_depth.max()))
-    pooled = fit_pooled(maxima, _snowiness(mean_depth, span), censor_zeros=True)
-    scale = pooled.estimates[:, 1]
-    anchor = np.maximum(from_frechet(_ANCHOR, *pooled.estimates.T), scale / 4)
+    pooled, span = pooled_fit(maxima, mean_depth)
+    location, scale, shape = pooled.estimates.T
+    # The basic method leaves complete records as maximum likelihood has them.
+    scale = scale * (
+        1 + _SCALE_BIAS * (1 / np.isfinite(maxima).sum(axis=1) if regional else shortfalls)
+    )
+    anchor = np.maximum(from_frechet(ANCHOR, location, scale, shape), scale / 4)
     shares = np.log(scale / anchor)
+    anchor_noise, share_noise = _noise(anchor, shares, shortfalls)
     if like is None:
-        surface = fit_surface(positions, elevation, anchor, ("logarithm", "square root"))
-        covariance = fit_covariance(positions, _share_drift(mean_depth, span), shares)
+        place = positions, elevation, anchor, anchor_noise
+        surface = (
+            fit_regional(*place) if regional else fit_surface(*place, ("logarithm", "square root"))
+        )
+        drift = _share_drift(_snowiness(mean_depth, span), span)
+        covariance = fit_covariance(positions, drift, shares, share_noise)
     else:
         surface = replace(like.anchor_surface, spline=Spline.through(elevation))
         covariance = like.share_covariance
@@ -71,10 +102,15 @@ def fit_margins(
         shape_line=(float(pooled.shape_line[0]), float(pooled.shape_line[1])),
         snowiness_span=span,
         shared_covariance=pooled.shared_covariance.tolist(),
+        shortfalls=shortfalls.tolist() if shortfalls.any() else None,
+        regional=regional,
+        conversion_error=like.conversion_error if like else 0.0,
     )
 
 
 class SmoothMargins:
+    """In the climate that the maxima were referred to."""
+
     def __init__(
         self,
         fit: MarginsFit,
@@ -83,68 +119,51 @@ class SmoothMargins:
         mean_depth: Array,
         above_mean_depth: bool,
     ):
-        self.fit, self._station_depths, self._floored = fit, mean_depth, above_mean_depth
-        self._anchor = Surface(
-            fit.anchor_surface, positions, elevation, np.array(fit.anchor_levels)
-        )
-        drift = _share_drift(mean_depth, fit.snowiness_span)
-        self._share = Kriging(positions, drift, np.array(fit.log_shares), fit.share_covariance)
+        self.fit, self._floored = fit, above_mean_depth
+        self._snowiness = _snowiness(mean_depth, fit.snowiness_span)
+        anchor, shares = np.array(fit.anchor_levels), np.array(fit.log_shares)
+        noise = _noise(anchor, shares, np.array(fit.shortfalls or np.zeros(len(anchor))))
+        self._anchor = Surface(fit.anchor_surface, positions, elevation, anchor, noise[0])
+        drift = _share_drift(self._snowiness, fit.snowiness_span)
+        self._share = Kriging(positions, drift, shares, fit.share_covariance, noise[1])
 
     def __call__(
         self, x: Array, y: Array, elevation: Array, mean_depth: Array, *, gridded: bool = False
     ) -> Distribution:
-        drift = _share_drift(mean_depth, self.fit.snowiness_span)
-        anchor = np.maximum(self._anchor(x, y, elevation, gridded=gridded), 1e-9)
-        scale = anchor * np.exp(self._share.predict(x, y, drift, gridded=gridded))
-        shape = self._shape(mean_depth)
-        # A typical winter's maximum cannot lie below the mean depth.
-        location = np.maximum(
-            anchor - from_frechet(_ANCHOR, 0, scale, shape),
-            np.where(
-                self._floored & (mean_depth > 0),
-                mean_depth - from_frechet(_MEDIAN, 0, scale, shape),
-                -np.inf,
-            ),
-        )
-        return Distribution(np.stack([location, scale, shape]))
+        return self._guess(x, y, elevation, mean_depth, gridded)[0]
 
     def at_stations(self) -> Distribution:
         """The stations' own parameters under the pooled shape, before any kriging."""
-        anchor, shape = np.array(self.fit.anchor_levels), self._shape(self._station_depths)
+        anchor, shape = np.array(self.fit.anchor_levels), self._shape(self._snowiness)
         scale = anchor * np.exp(self.fit.log_shares)
-        return Distribution(
-            np.stack([anchor - from_frechet(_ANCHOR, 0, scale, shape), scale, shape])
-        )
-
-    def _shape(self, mean_depth: Array) -> Array:
-        intercept, slope = self.fit.shape_line
-        snowiness = _snowiness(mean_depth, self.fit.snowiness_span)
-        return np.clip(intercept + slope * snowiness, *POOLED_SHAPES)
+        return Distribution(np.stack([anchor - scale * growth(shape, _ANCHOR_Y), scale, shape]))
 
     def doubt(
         self, x: Array, y: Array, elevation: Array, mean_depth: Array, *, gridded: bool = False
-    ) -> "SmoothDoubt":
-        drift = _share_drift(mean_depth, self.fit.snowiness_span)
-        share = np.sqrt(self._share.variance(x, y, drift, gridded=gridded))
-        kriging = np.stack([self._anchor.error(x, y, elevation, gridded=gridded), share])
-        guess = self(x, y, elevation, mean_depth, gridded=gridded)
-        return SmoothDoubt(guess, kriging, np.array(self.fit.shared_covariance))
+    ) -> Doubt:
+        guess, kriged, drift = self._guess(x, y, elevation, mean_depth, gridded)
+        location, scale, shape = guess.parameters
+        anchor = np.maximum(location + scale * growth(shape, _ANCHOR_Y), 1e-9)
+        size = (self._anchor.error(x, y, elevation, gridded=gridded, depth=kriged) / anchor) ** 2
+        share = self._share.variance(x, y, drift, gridded=gridded)
+        shared = np.array(self.fit.shared_covariance)
+        return Doubt(guess, size + self.fit.conversion_error**2, share, shared)
 
+    def _guess(
+        self, x: Array, y: Array, elevation: Array, mean_depth: Array, gridded: bool
+    ) -> tuple[Distribution, Array, Array]:
+        """With the kriged 10-year level and the share's drift."""
+        snowiness = _snowiness(mean_depth, self.fit.snowiness_span)
+        drift = _share_drift(snowiness, self.fit.snowiness_span)
+        anchor = np.maximum(self._anchor(x, y, elevation, gridded=gridded), 1e-9)
+        scale = anchor * np.exp(self._share.predict(x, y, drift, gridded=gridded))
+        shape = self._shape(snowiness)
+        location = anchor - scale * growth(shape, _ANCHOR_Y)
+        if self._floored:  # a typical winter's maximum cannot lie below the mean depth
+            least = mean_depth - scale * growth(shape, _MEDIAN_Y)
+            np.maximum(location, least, out=location, where=mean_depth > 0)
+        return Distribution(np.stack([location, scale, shape])), anchor, drift
 
-@dataclass(frozen=True)
-class SmoothDoubt:
-    guess: Distribution
-    kriging_errors: Array  # of the 10-year level and of the log share, (2, site)
-    shared_covariance: Array
-
-    def error(self, frechet: float) -> Array:
-        """The delta method over both krigings and the sampling error that all stations share."""
-        location, scale, shape = self.guess.parameters
-        anchor = from_frechet(_ANCHOR, location, scale, shape)
-        growth = from_frechet(frechet, 0, scale, shape)
-        depth = location + growth
-        by_shape = (from_frechet(frechet, 0, scale, shape + 1e-6) - growth) / 1e-6
-        slopes = np.stack([scale, growth, by_shape])
-        shared = np.einsum("as,ab,bs->s", slopes, self.shared_covariance, slopes)
-        kriged = np.stack([depth / np.maximum(anchor, 1e-9), depth - anchor]) * self.kriging_errors
-        return np.sqrt((kriged**2).sum(axis=0) + shared)
+    def _shape(self, snowiness: Array) -> Array:
+        intercept, slope = self.fit.shape_line
+        return np.clip(intercept + slope * snowiness, *POOLED_SHAPES)

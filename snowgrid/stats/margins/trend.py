@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 from scipy.special import softmax
 
-from snowgrid.stats.compiled import Array
+from snowgrid.stats.compiled import Array, kernel
 
 # Standard deviations of the prior, in log change per degree of global warming; docs/climate.md
 # gives the reasons. The terms: the network's mean, per km of height, per km east and north.
@@ -40,6 +40,11 @@ class Extent:
         for n, values in enumerate((elevation, x, y)):
             terms[n + 1] = np.clip(values, self.lowest[n], self.highest[n]) - self.middle[n]
         return terms
+
+    def slope(self, slopes: "Slopes", x: Array, y: Array, elevation: Array) -> Array:
+        """`slopes.at(self.terms(...))` in one pass, for maps."""
+        box = np.array([self.lowest, self.middle, self.highest])
+        return _slope(np.array(slopes.coefficients), box, elevation, x, y)
 
 
 @dataclass(frozen=True)
@@ -117,3 +122,16 @@ def _shrunk(found: Array, covariance: Array) -> tuple[Array, Array]:
     mean = weights @ np.array(means)
     apart = np.array(means) - mean
     return mean, np.tensordot(weights, spreads, 1) + apart.T * weights @ apart
+
+
+@kernel
+def _slope(coefficients: Array, box: Array, elevation: Array, x: Array, y: Array) -> Array:
+    result = np.empty(len(x))
+    for site in range(len(x)):
+        total = coefficients[0]
+        total += coefficients[1] * (min(max(elevation[site], box[0, 0]), box[2, 0]) - box[1, 0])
+        total += coefficients[2] * (min(max(x[site], box[0, 1]), box[2, 1]) - box[1, 1])
+        result[site] = total + coefficients[3] * (
+            min(max(y[site], box[0, 2]), box[2, 2]) - box[1, 2]
+        )
+    return result

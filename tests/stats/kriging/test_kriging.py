@@ -6,10 +6,11 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
+from snowgrid.stats.kriging.covariance import Covariance, fit_covariance
 from snowgrid.stats.kriging.exponential_sum import TiledSum, direct_sum
 from snowgrid.stats.kriging.spline import Spline
 from snowgrid.stats.kriging.surface import Surface, fit_surface
-from snowgrid.stats.kriging.universal import Covariance, Kriging, fit_covariance
+from snowgrid.stats.kriging.universal import Kriging
 
 
 def field(count, seed=0):
@@ -91,12 +92,12 @@ def test_the_kernel_equals_pykrige(scale, count):
     positions, elevation, noise = field(count)
     positions[1] = positions[0]
     depth = (4 * elevation + 3 + noise) ** 2
-    fit = fit_surface(positions, elevation, depth, [scale])
+    fit = fit_surface(positions, elevation, depth, None, [scale])
     surface = Surface(fit, positions, elevation, depth)
     x, y, heights = (
         np.random.default_rng(1).uniform([-80, -80, 0], [280, 280, 4.6], (3000, 3)).T.copy()
     )
-    expected = surface.reference(x, y, heights)[0]
+    expected = surface.reference(x, y, heights)
     assert expected.min() >= 0
     np.testing.assert_allclose(surface(x, y, heights), expected, atol=1e-6)
     np.testing.assert_allclose(surface(x, y, heights, gridded=True), expected, atol=1e-3)

@@ -1,0 +1,171 @@
+"""The covariance that kriging uses, and its fit by restricted maximum likelihood (REML)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve, expm, null_space
+from scipy.optimize import minimize, minimize_scalar
+from scipy.spatial.distance import cdist
+
+from snowgrid.stats.compiled import Array
+
+_LEAST_NUGGET = 1e-3  # as a share of the variance; it lets two stations share a position
+_MOST_STATIONS = 600  # a few parameters gain little from more
+_STRETCH = 0.35  # the prior's standard deviation: ranges that differ twofold by direction
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """`(sill + gradient * h1 * h2) * exp(-distance / range)`, plus `nugget` for a station itself.
+
+    h is the first drift term less its mean at the stations. With elevation there, `gradient` lets
+    the gain with height vary from valley to valley.
+    """
+
+    sill: float
+    range: float
+    nugget: float
+    gradient: float = 0.0
+    # Half the log of the ratio of ranges, times the cosine and the sine of twice the direction
+    # in which the range is longest. Zeros mean that direction does not matter.
+    stretch: tuple[float, float] = (0.0, 0.0)
+
+    def plane(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """Positions between which distance is the same in every direction.
+
+        A shear, not a rotation, so that the rows of a grid stay rows.
+        """
+        if not any(self.stretch):
+            return x, y
+        a, b = self.stretch
+        (first, _), (shear, second) = np.linalg.cholesky(expm(-2 * np.array([[a, b], [b, -a]])))
+        return first * x + shear * y, second * y
+
+    def between(self, places: Array, heights: Array, others: Array, other_heights: Array) -> Array:
+        """For (site, 2) positions in the `plane`, without the nugget."""
+        size = self.sill + self.gradient * np.outer(heights, other_heights)
+        return size * np.exp(cdist(places, others) / -self.range)
+
+
+def fit_covariance(
+    positions: Array,
+    drift: Array,
+    values: Array,
+    noise: Array | None = None,
+    *,
+    regional: bool = False,
+) -> Covariance:
+    """REML sees only the residuals from the drift, which is (station, term) without the constant.
+
+    `noise` is each station's own variance beyond the nugget. With `regional`, the stretch and
+    the gradient are estimated too.
+    """
+    chosen = np.arange(len(values))
+    if len(values) > _MOST_STATIONS:  # by position, so that the stations' order is no matter
+        order = np.lexsort((values, *positions.T))
+        chosen = np.sort(np.random.default_rng(0).permutation(order)[:_MOST_STATIONS])
+    sample = positions[chosen], drift[chosen], values[chosen]
+    if not regional and (noise is None or not noise.any()):
+        return _with_equal_weights(*sample)
+    own = np.zeros(len(chosen)) if noise is None else noise[chosen]
+    return _with_own_weights(*sample, own, heights_of(drift)[chosen], regional)
+
+
+def with_constant(drift: Array) -> Array:
+    return np.column_stack([np.ones(len(drift)), drift])
+
+
+def heights_of(drift: Array) -> Array:
+    return drift[:, 0] - drift[:, 0].mean() if drift.size else np.zeros(len(drift))
+
+
+def projection(matrix: Array, design: Array) -> tuple[Array, Array, Array, float]:
+    """From the stations' covariance: what turns their values into dual weights, and into trend
+    coefficients; the covariance of those coefficients; and REML's two log determinants."""
+    factor = cho_factor(matrix)
+    inverse = cho_solve(factor, np.eye(len(matrix)))
+    weighted = design.T @ inverse
+    gram = weighted @ design
+    to_trend = np.linalg.solve(gram, weighted)
+    size = 2 * np.log(factor[0].diagonal()).sum() + np.linalg.slogdet(gram)[1]
+    return inverse - weighted.T @ to_trend, to_trend, np.linalg.inv(gram), size
+
+
+def _with_equal_weights(positions: Array, drift: Array, values: Array) -> Covariance:
+    """One decomposition per range serves every sill and nugget."""
+    distance = cdist(positions, positions)
+    contrasts = null_space(with_constant(drift).T)
+    residuals = contrasts.T @ values
+    floor = _floor(values)
+
+    def at_range(log_range: float) -> tuple[float, Covariance]:
+        reach = float(np.exp(log_range))
+        sizes, axes = np.linalg.eigh(contrasts.T @ np.exp(-distance / reach) @ contrasts)
+        squares = (residuals @ axes) ** 2
+
+        def at_share(log_share: float) -> tuple[float, float]:
+            spread = sizes + np.exp(log_share) * (1 - sizes)
+            variance = max(float(np.mean(squares / spread)), floor)
+            return np.log(variance) + np.mean(np.log(spread)), variance
+
+        log_share = _least(lambda at: at_share(at)[0], _LEAST_NUGGET, 1 - _LEAST_NUGGET, 1e-3)
+        (deviance, variance), share = at_share(log_share), float(np.exp(log_share))
+        return deviance, Covariance(variance * (1 - share), reach, variance * share)
+
+    extent = max(distance.max(), 1e-3)
+    return at_range(_least(lambda at: at_range(at)[0], extent / 200, 2 * extent, 2e-2))[1]
+
+
+def _with_own_weights(
+    positions: Array, drift: Array, values: Array, noise: Array, heights: Array, regional: bool
+) -> Covariance:
+    design, extent = with_constant(drift), max(cdist(positions, positions).max(), 1e-3)
+    left = values - design @ np.linalg.lstsq(design, values)[0]
+    usual, climb = max(float(left.var()), _floor(values)), float(heights.var()) or 1
+
+    def covariance(point: Array) -> Covariance:
+        """From the logs of the sill, the range, and the nugget's and gradient's share of it."""
+        sill, reach, nugget, *gradient = np.exp(point[:4]).tolist()
+        more: Any = (
+            (usual * sill * gradient[0] / climb, tuple(point[4:].tolist())) if regional else ()
+        )
+        return Covariance(usual * sill, extent * reach, usual * sill * nugget, *more)
+
+    def matrix(point: Array) -> Array:
+        c = covariance(point)
+        places = np.column_stack(c.plane(*positions.T))
+        return c.between(places, heights, places, heights) + np.diag(c.nugget + noise)
+
+    def deviance(point: Array) -> tuple[float, Array]:
+        here, step = matrix(point), 1e-6
+        precision, _, _, size = projection(here, design)
+        weights = precision @ left
+        pull = precision - np.outer(weights, weights)
+        slopes = [np.vdot(pull, matrix(point + d) - here) / step for d in step * np.eye(len(point))]
+        stretch = np.r_[0 * point[:4], point[4:]] / _STRETCH
+        total = size + left @ weights + stretch @ stretch
+        return total / len(values), (slopes + 2 * stretch / _STRETCH) / len(values)
+
+    count = 6 if regional else 3
+    bounds = np.r_[
+        np.log([(1e-4, 50), (1 / 200, 2), (_LEAST_NUGGET, 1e3), (1e-3, 10)]), [(-1, 1)] * 2
+    ]
+    start = np.r_[np.log([1, 0.15, 0.15, 0.15]), 0, 0]
+    options = {"ftol": 1e-8, "gtol": 1e-4}
+    return covariance(
+        minimize(deviance, start[:count], jac=True, bounds=bounds[:count], options=options).x
+    )
+
+
+def _floor(values: Array) -> float:
+    """The least variance, for values that the drift explains exactly."""
+    return 1e-16 * (float(np.mean(values**2)) or 1)
+
+
+def _least(function: Any, lower: float, upper: float, tolerance: float) -> float:
+    """The logarithm at which a function of a logarithm is least."""
+    bounds = np.log(lower), np.log(upper)
+    return minimize_scalar(
+        function, bounds=bounds, method="bounded", options={"xatol": tolerance}
+    ).x
