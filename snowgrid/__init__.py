@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from snowgrid.results.selection import Selection
     from snowgrid.results.snow_model import SnowModel, load_model
     from snowgrid.stations.reading import read_stations
+    from snowgrid.stations.water import water_equivalent
     from snowgrid.terrain.dem import open_dem
 
 __all__ = [
@@ -40,6 +41,7 @@ __all__ = [
     "load_model",
     "open_dem",
     "read_stations",
+    "water_equivalent",
 ]
 
 _HOMES = {
@@ -49,6 +51,7 @@ _HOMES = {
     "load_model": "snowgrid.results.snow_model",
     "open_dem": "snowgrid.terrain.dem",
     "read_stations": "snowgrid.stations.reading",
+    "water_equivalent": "snowgrid.stations.water",
 }
 
 

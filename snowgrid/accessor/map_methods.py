@@ -241,7 +241,9 @@ class MapMethods:
         scene = self._scene(model)
         return joint_risk(scene, sites, return_period, depth, site_depths, event, quantile)
 
-    def return_level(self, model: Model, return_period: Numbers) -> xr.DataArray:
+    def return_level(
+        self, model: Model, return_period: Numbers, *, predictive: bool = False
+    ) -> xr.DataArray:
         """The depth, or load, that is exceeded once in so many years.
 
         Parameters
@@ -249,6 +251,9 @@ class MapMethods:
         model : SnowModel, file or built-in name
         return_period : float or list of float
             Years. A list adds a `return_period` dimension.
+        predictive : bool
+            Count what is not known about the place and the climate. Away from stations, only
+            this level is exceeded as rarely as its name says; the best guess is passed more often.
 
         Returns
         -------
@@ -262,9 +267,10 @@ class MapMethods:
         >>> maps.return_level("swiss", 50).long_name
         '50-year return level of snow depth'
         """
+        from snowgrid.maps.layers.predictive_level import predictive_level
         from snowgrid.maps.layers.return_level import return_level
 
-        return return_level(self._scene(model), return_period)
+        return (predictive_level if predictive else return_level)(self._scene(model), return_period)
 
     def return_level_error(self, model: Model, return_period: Numbers) -> xr.DataArray:
         """The standard error of `return_level`.

@@ -46,6 +46,8 @@ class StationMethods:
         max_distance: float | None = None,
         optimiser: str = "gradient",
         restarts: int = 3,
+        trend: Any = "none",
+        interpolation: str | None = None,
         bootstrap: int = 0,
         progress: bool = False,
     ) -> SnowModel:
@@ -83,6 +85,12 @@ class StationMethods:
             gradient, or the paper's coordinate-wise profile.
         restarts : int
             Further starting points for the gradient optimiser.
+        trend : str, pandas.Series or file
+            What the maxima and the mean depth change with: "none", "warming" (global mean
+            temperature), "year", or your own series by winter. See `SnowModel.at`.
+        interpolation : str, optional
+            Of return levels between stations: "basic", or the more accurate "regional", which is
+            the default with a trend.
         bootstrap : int
             Fit again to so many resamples of the winters, for the bounds that `quantile=` maps.
         progress : bool
@@ -104,7 +112,8 @@ class StationMethods:
         from snowgrid.model.preparation import preparing
         from snowgrid.results.snow_model import SnowModel
 
-        with preparing(self._dataset, divide, holdout, margins, max_distance) as data:
+        options = divide, holdout, margins, max_distance, trend, interpolation
+        with preparing(self._dataset, *options) as data:
             specification = choices.specify(
                 data,
                 family,
@@ -137,6 +146,8 @@ class StationMethods:
         holdout: Sequence[str] = (),
         margins: str = "gev",
         max_distance: float | None = None,
+        trend: Any = "none",
+        interpolation: str | None = None,
         score: int = 0,
         checkpoint: PathLike | None = None,
         progress: bool = False,
@@ -149,7 +160,7 @@ class StationMethods:
             Those to try. student-copula is tried only if it is named.
         coordinates : list of str
             Those that structures may use.
-        divide, nugget, holdout, margins, max_distance
+        divide, nugget, holdout, margins, max_distance, trend, interpolation
             As for `fit`.
         score : int
             How many leaders of each family to score on held-out winters.
@@ -177,7 +188,8 @@ class StationMethods:
         from snowgrid.results import selection
 
         names = map(as_list, (families, correlations, coordinates))
-        with preparing(self._dataset, divide, holdout, margins, max_distance) as data:
+        options = divide, holdout, margins, max_distance, trend, interpolation
+        with preparing(self._dataset, *options) as data:
             return selection.select(
                 data, *names, nugget=nugget, score=score, checkpoint=checkpoint, show=progress
             )

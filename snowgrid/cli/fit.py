@@ -23,7 +23,7 @@ def _fixed(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> dic
     default="schlather",
     show_default=True,
     metavar="NAME",
-    help="smith, schlather, brown-resnick, extremal-t or gaussian-copula.",
+    help="smith, schlather, brown-resnick, extremal-t, gaussian-copula or student-copula.",
 )
 @click.option(
     "--correlation",
@@ -54,13 +54,21 @@ def _fixed(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> dic
 @click.option(
     "--restarts", type=click.IntRange(0), metavar="N", help="Further starts.  [default: 3]"
 )
+@click.option(
+    "--bootstrap",
+    type=int,
+    metavar="N",
+    help="Resample the winters N times, for bounds on joint risk; 200 is usual.",
+)
+@options.quiet
 @station_input
-def fit(stations: Any, out: str, **choices: Any) -> None:
+def fit(stations: Any, out: str, quiet: bool, **choices: Any) -> None:
     """Fit a model to station records.
 
     STATIONS is a station table, followed by tables of winter maxima or daily depths; or a folder
     or pattern of files that hold both.
     """
-    model = stations.snowgrid.fit(**{k: v for k, v in choices.items() if v is not None})
+    given = {name: value for name, value in choices.items() if value is not None}
+    model = stations.snowgrid.fit(progress=not quiet, **given)
     model.save(out)
     click.echo(f"{model}\n\nSaved {out}")

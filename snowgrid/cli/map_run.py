@@ -32,9 +32,13 @@ def lazy_maps(
     layers: Sequence[str] | None,
     engine: str,
     quantile: Sequence[float],
+    year: int | None,
+    warming: float | None,
     **extent: Any,
 ) -> tuple[ModelRecord, dict[str, xr.DataArray]]:
     record = storage.load(model)
+    if year is not None or warming is not None:
+        record = record.at(year, warming)
     groups = [split(text) for text in group]
     request = Request(layers or [], reference, groups, return_period, depth, engine, quantile)
     request = completed(request, record)

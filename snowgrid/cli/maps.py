@@ -3,6 +3,7 @@
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from snowgrid.cli import options
 from snowgrid.maps.registry import layer_names
@@ -23,8 +24,10 @@ def _bounds(_: click.Context, __: click.Parameter, text: str | None) -> Any:
     default="swiss",
     show_default=True,
     metavar="FILE|NAME",
-    help="A model file, or swiss, swiss-gaussian-copula or blanchet-davison-2011.",
+    help="A model file, or swiss-2024, swiss-load-2024, swiss-3-day-2024, swiss, "
+    "swiss-gaussian-copula or blanchet-davison-2011.",
 )
+@options.climate
 @click.option("--dem", metavar="FILE", help="DEM file or folder.  [default: Switzerland at 1 km]")
 @click.option("--dem-crs", metavar="CRS", help="CRS of a DEM that states none.")
 @click.option("--resolution", type=float, metavar="METRES", help="Cell size.  [default: the DEM's]")
@@ -88,3 +91,7 @@ def maps(out: str, formats: tuple[str, ...], quiet: bool, **given: Any) -> None:
     record, rasters = lazy_maps(**given)
     for path in write_folder(record, rasters, out, formats, show=not quiet):
         click.echo(path)
+    if click.get_current_context().get_parameter_source("model") is ParameterSource.DEFAULT:
+        click.echo(
+            "These maps show 1966-2008. For today's climate, add --model swiss-2024.", err=True
+        )

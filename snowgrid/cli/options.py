@@ -40,6 +40,12 @@ coordinates = click.option(
     help="Any of elevation, mean_depth and region.  [default: all that the data supply]",
 )
 
+trend = click.option(
+    "--trend",
+    metavar="none|year|warming|FILE",
+    help="What snow changes with; FILE is your own series by winter.  [default: none]",
+)
+
 sample = stacked(
     click.option(
         "--divide",
@@ -59,6 +65,22 @@ sample = stacked(
     ),
     click.option("--nugget", is_flag=True, help="Estimate a nugget."),
     click.option("--max-distance", type=float, metavar="KM", help="Use only pairs this close."),
+    trend,
+    click.option(
+        "--interpolation",
+        type=click.Choice(["basic", "regional"]),
+        help="Of return levels.  [default: regional with a trend, else basic]",
+    ),
+)
+
+climate = stacked(
+    click.option("--year", type=int, help="Climate to show.  [default: the model's last winter]"),
+    click.option(
+        "--warming",
+        type=float,
+        metavar="DEGREES",
+        help="Or a global warming above 1850-1900, in °C.",
+    ),
 )
 
 

@@ -74,7 +74,7 @@ def _file_name(scene: Scene, layer: Layer, raster: xr.DataArray, details: list[s
     level = scene.ground.level
     variable = scene.record.variable.tag if layer.of_variable else ""
     parts = [str(raster.name), variable, *details, "" if level is None else f"at{level:g}m"]
-    return "_".join(filter(None, parts))
+    return "_".join(filter(None, [*parts, scene.record.climate_tag]))
 
 
 def _default_layers(record: ModelRecord, request: Request) -> list[str]:

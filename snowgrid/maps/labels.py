@@ -13,6 +13,7 @@ import xarray as xr
 from snowgrid import geo
 from snowgrid._version import __version__
 from snowgrid.maps.engine.canvas import Canvas, Origin
+from snowgrid.model.record import ModelRecord
 from snowgrid.model.sites import Site
 from snowgrid.model.thresholds import checked_periods, checked_quantiles
 from snowgrid.variable import Variable
@@ -106,6 +107,8 @@ def provenance(origin: Origin, terrain_credits: str = "") -> dict[str, str]:
         "credits": "; ".join(filter(None, (origin.source.credits, terrain_credits))),
         "comment": ASSUMPTIONS,
     }
+    if isinstance(origin, ModelRecord):
+        attrs |= origin.climate_attributes
     if origin.frame.divide:
         x, y = np.transpose(origin.frame.divide)
         line = geo.transform(x, y, origin.frame.crs, geo.LON_LAT)

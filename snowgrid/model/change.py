@@ -1,8 +1,10 @@
-"""A changing climate: what it is measured by, the fitted trend, and the climate that a map shows."""
+"""A changing climate: its measure, the fitted trend, and the climate that a map shows."""
 
+import os
 from dataclasses import dataclass
 from functools import cache
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from scipy.special import ndtri
 
 from snowgrid import resources
 from snowgrid.errors import InputError, check_choice, listing, warn
+from snowgrid.stations.series_files import read_series
 from snowgrid.stats.compiled import Array
 from snowgrid.stats.margins.distribution import Distribution, Doubt, Margins
 from snowgrid.stats.margins.trend import Extent, Slopes
@@ -46,6 +49,8 @@ class Covariate:
                 f"{len(winters)}. Add winters, or fit without a trend."
             )
         span = np.arange(winters.min(), winters.max() + YEARS_AHEAD + 1).astype(int)
+        if isinstance(trend, os.PathLike) or (isinstance(trend, str) and _names_a_file(trend)):
+            trend = read_series(trend)
         if not isinstance(trend, str):
             series = _checked_series(trend, winters).reindex(span).dropna()
             degree = float(series[winters].std()) / _SPREAD_OF_WARMING
@@ -151,7 +156,7 @@ class Climate:
     ) -> "Climate":
         given = [value for value in (year, warming, covariate) if value is not None]
         if len(given) != 1:
-            raise InputError("Give one of year, warming and covariate.")
+            raise InputError("Give one climate: a year, a warming or a value of the covariate.")
         if not isinstance(given[0], Real) or not np.isfinite(value := float(given[0])):
             raise InputError(f"A year, a warming or a covariate is one number, not {given[0]!r}.")
         if trend is None:
@@ -250,6 +255,10 @@ def warming_in(winters: Array) -> Array:
 @cache
 def _warming_curve() -> pd.Series:
     return pd.read_csv(resources.FOLDER / "warming.csv", index_col="winter")["warming"]
+
+
+def _names_a_file(trend: str) -> bool:
+    return trend not in TRENDS and (bool(Path(trend).suffix) or Path(trend).is_file())
 
 
 def _checked_series(given: Any, winters: Array) -> pd.Series:

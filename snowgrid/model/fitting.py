@@ -90,8 +90,9 @@ def assemble(
         margins=data.margins,
         stations=data.stations,
         trend=data.trend,
-        climate=data.trend
-        and Climate.chosen(data.trend, data.source.period, data.source.period[1]),
+        climate=Climate.chosen(data.trend, data.source.period, data.source.period[1])
+        if data.trend
+        else None,
     )
 
 

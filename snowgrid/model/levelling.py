@@ -103,7 +103,7 @@ def period_notes(codes: pd.Index, factors: Array, winters: Array) -> list[str]:
     if not moved:
         return []
     return [
-        f"Short records were referred to the common period {winters.min()}-{winters.max()}, through "
-        f"the winters that their neighbours observed. This moved the maxima by over {_MOVED:.0%} at "
-        f"{listing(moved)}."
+        f"Short records were referred to the common period {winters.min()}-{winters.max()}, "
+        "through the winters that their neighbours observed. This moved the maxima by over "
+        f"{_MOVED:.0%} at {listing(moved)}."
     ]

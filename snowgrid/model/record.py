@@ -161,10 +161,10 @@ class ModelRecord:
             return 1.0
         return self.trend.change(self.trend.mean_depth, self.climate.value, x, y, elevation)
 
-    def depth_error(self, x: Array, y: Array, elevation: Array, *, gridded: bool = False) -> Array:
-        """The standard error of the mean depth in this model's climate."""
-        depth = self.depth_surface(x, y, elevation, gridded=gridded)
-        error = self.depth_surface.error(x, y, elevation, gridded=gridded, depth=depth)
+    def changed_depth_error(
+        self, x: Array, y: Array, elevation: Array, depth: Array, error: Array
+    ) -> Array:
+        """From a depth and its error on `depth_surface` to the error in this model's climate."""
         if not (self.trend and self.climate):
             return error
         variance = self.trend.variance(self.trend.mean_depth, self.climate.value, x, y, elevation)
@@ -182,6 +182,25 @@ class ModelRecord:
         if self.trend and self.climate:
             return self.climate.describe(self.trend)
         return "Climate of {}-{}".format(*self.source.period)
+
+    @property
+    def climate_attributes(self) -> dict[str, Any]:
+        """What a result says about its climate; nothing, without a trend."""
+        if not (self.trend and self.climate):
+            return {}
+        found = {
+            "climate": self.climate_text,
+            "comment": "Assumes that the fitted trend holds, and flat, open ground.",
+            "year": self.climate.year,
+            "warming": self.climate.value if self.trend.covariate.kind == "warming" else None,
+            "covariate": self.climate.value if self.trend.covariate.kind == "series" else None,
+        }
+        return {name: value for name, value in found.items() if value is not None}
+
+    @property
+    def climate_tag(self) -> str:
+        """For file names."""
+        return self.climate.tag(self.trend) if self.trend and self.climate else ""
 
     def stations_now(self) -> pd.DataFrame:
         """The stations as users see them: in this model's climate, not the trend's reference."""
@@ -219,7 +238,7 @@ def station_table(stations: list[Station]) -> pd.DataFrame:
 
 
 def depth_stations(frame: Frame, table: pd.DataFrame) -> tuple[Array, Array, Array, Array]:
-    """Positions, elevations, mean depths and their extra variances: what mean depth is kriged from."""
+    """What mean depth is kriged from: positions, elevations, depths and their extra variances."""
     known = table[~table["held_out"] & table["mean_depth"].notna()]
     depth, variance = (
         known[name].to_numpy(copy=True) for name in ("mean_depth", "mean_depth_variance")

@@ -163,6 +163,7 @@ class SnowModel:
             attrs={
                 "long_name": "simulated maximum" + (", unit Fréchet scale" * (margins is None)),
                 "units": "1" if margins is None else record.source.units,
+                **record.climate_attributes,
             },
         )
 

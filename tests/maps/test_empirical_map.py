@@ -4,7 +4,7 @@ import rasterio
 from pykrige.uk import UniversalKriging
 
 from snowgrid import InputError, SnowgridWarning
-from snowgrid.stats.kriging.universal import fit_covariance
+from snowgrid.stats.kriging.covariance import fit_covariance
 from tests import simulated
 
 

@@ -19,7 +19,8 @@ from snowgrid.model.preparation import LEAST_WINTERS
 from snowgrid.model.sites import Site, find_station
 from snowgrid.stats.compiled import Array
 from snowgrid.stats.dependence.empirical import pair_estimates
-from snowgrid.stats.kriging.universal import Kriging, fit_covariance
+from snowgrid.stats.kriging.covariance import fit_covariance
+from snowgrid.stats.kriging.universal import Kriging
 
 _LEAST_STATIONS = 5
 

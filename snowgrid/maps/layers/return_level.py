@@ -16,7 +16,7 @@ from snowgrid.stats.margins.gev import frechet_level
 def return_level(scene: Scene, return_period: Any) -> xr.DataArray:
     periods = Along.periods(return_period)
     values = [scene.layer(level, scene.margins, float(z)) for z in frechet_level(periods.labels)]
-    name = _name(scene, periods)
+    name = level_name(scene, periods)
     title, units = name[0].upper() + name[1:], scene.record.variable.units
     return label(scene, values, "return_level", title, units, along=[periods])
 
@@ -24,7 +24,10 @@ def return_level(scene: Scene, return_period: Any) -> xr.DataArray:
 def return_level_error(scene: Scene, return_period: Any) -> xr.DataArray:
     periods = Along.periods(return_period)
     values = [scene.layer(_error, scene.doubt, float(z)) for z in frechet_level(periods.labels)]
-    title, units = f"Standard error of the {_name(scene, periods)}", scene.record.variable.units
+    title, units = (
+        f"Standard error of the {level_name(scene, periods)}",
+        scene.record.variable.units,
+    )
     return label(scene, values, "return_level_error", title, units, along=[periods])
 
 
@@ -36,19 +39,19 @@ def _error(doubt: Doubt, frechet: float) -> Array:
     return doubt.error(frechet)
 
 
-def _name(scene: Scene, periods: Along) -> str:
+def level_name(scene: Scene, periods: Along) -> str:
     years = "" if periods.several else f"{periods.labels[0]:g}-year "
     return f"{years}return level of {scene.record.variable.long_name}"
 
 
-def _by_period(raster: Callable[[Scene, float], xr.DataArray]) -> Callable[[Scene, Request], Files]:
+def by_period(raster: Callable[[Scene, float], xr.DataArray]) -> Callable[[Scene, Request], Files]:
     return lambda scene, request: (([period_tag(p)], raster(scene, p)) for p in request.periods)
 
 
 RETURN_LEVEL = Layer(
     amount_style("Return level"),
-    _by_period(return_level),
+    by_period(return_level),
     ("periods",),
     by_default=lambda record, request: record.margins,
 )
-RETURN_LEVEL_ERROR = Layer(ERROR_STYLE, _by_period(return_level_error), ("periods",))
+RETURN_LEVEL_ERROR = Layer(ERROR_STYLE, by_period(return_level_error), ("periods",))

@@ -120,7 +120,7 @@ def _with_equal_weights(positions: Array, drift: Array, values: Array) -> Covari
 def _with_own_weights(
     positions: Array, drift: Array, values: Array, noise: Array, heights: Array, regional: bool
 ) -> Covariance:
-    design, extent = with_constant(drift), max(cdist(positions, positions).max(), 1e-3)
+    design, extent = with_constant(drift), max(float(cdist(positions, positions).max()), 1e-3)
     left = values - design @ np.linalg.lstsq(design, values)[0]
     usual, climb = max(float(left.var()), _floor(values)), float(heights.var()) or 1
 

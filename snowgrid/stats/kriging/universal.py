@@ -50,7 +50,7 @@ class Kriging:
         return self.trend[0] + drift @ self.trend[1:] + residual
 
     def residual(self, x: Array, y: Array, first: Array | None, *, gridded: bool = False) -> Array:
-        """The kriged departure from the trend. `first` is the first drift term, for the gradient."""
+        """The kriged departure from the trend. The gradient needs the `first` drift term."""
         c = self.covariance
         x, y = c.plane(x, y)
         total = self._sum("level", c.sill * self.weights, x, y, gridded)

@@ -1,6 +1,7 @@
 """Short records referred to the whole period, through the winters that their neighbours saw.
 
-Arrays are (station, winter), never negative, with NaN in the gaps. Complete records stay as they are.
+Arrays are (station, winter), never negative, with NaN in the gaps.
+Complete records stay as they are.
 """
 
 import numpy as np
@@ -78,7 +79,7 @@ class _Neighbourhood:
         return (values * self.present).sum(axis=1) / self.present.sum(axis=1)
 
     def _response(self, ratios: Array, index: Array) -> Array:
-        """How strongly a station follows its neighbours: a high one varies less than the valleys."""
+        """How strongly a station follows its neighbours: high ones vary less than valleys."""
         swing = index / np.maximum(self._mean(index), 1e-3)[:, None] - 1
         slope = self._mean((ratios - 1) * swing) / np.maximum(self._mean(swing**2), 1e-6)
         count = self.present.sum(axis=1)

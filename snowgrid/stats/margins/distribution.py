@@ -57,7 +57,8 @@ class Doubt:
         """The level that is exceeded as rarely as promised, on average over what may be true."""
         level, error = self._levels_and_errors(max(frechet, ANCHOR))
         spread = error / np.maximum(level, 1e-300)
-        return predictive.levels(*self.guess.parameters, spread, frechet)
+        location, scale, shape = self.guess.parameters
+        return predictive.levels(location, scale, shape, spread, frechet)
 
     def draw(self, rng: np.random.Generator) -> Distribution:
         """One distribution that may be the true one, with the same luck at every site."""

@@ -19,7 +19,7 @@ from snowgrid.stats.margins.gev import frechet_level, from_frechet
 from snowgrid.stats.margins.gev_fit import POOLED_SHAPES, PooledFits, fit_pooled
 from snowgrid.stats.margins.predictive import growth
 
-_ANCHOR_Y, _MEDIAN_Y = np.log([ANCHOR, frechet_level(2)]).tolist()
+_ANCHOR_Y, _MEDIAN_Y = np.log(frechet_level([10, 2])).tolist()
 # From the theory of Gumbel fits to n winters. Times 1/n: the variances of the 10-year level, in
 # scales squared, and of the log scale; and the share by which the fitted scale falls short.
 _ANCHOR_VARIANCE, _SCALE_VARIANCE, _SCALE_BIAS = 5.35, 0.61, 0.77
@@ -46,7 +46,12 @@ def _snowiness(mean_depth: Array, span: tuple[float, float]) -> Array:
     return np.clip((np.log1p(mean_depth) - span[0]) / max(span[1] - span[0], 1), 0, 1)
 
 
-def _share_drift(snowiness: Array, span: tuple[float, float]) -> Array:
+def _share_drift(
+    snowiness: Array, span: tuple[float, float], elevation: Array, spline: Spline | None
+) -> Array:
+    """The regional method gives its spline: elevation is known where mean depth is only kriged."""
+    if spline:
+        return spline.basis(elevation)
     return snowiness[:, None][:, : int(span[1] - span[0] > 0.1)]
 
 
@@ -89,7 +94,8 @@ def fit_margins(
         surface = (
             fit_regional(*place) if regional else fit_surface(*place, ("logarithm", "square root"))
         )
-        drift = _share_drift(_snowiness(mean_depth, span), span)
+        spline = surface.spline if regional else None
+        drift = _share_drift(_snowiness(mean_depth, span), span, elevation, spline)
         covariance = fit_covariance(positions, drift, shares, share_noise)
     else:
         surface = replace(like.anchor_surface, spline=Spline.through(elevation))
@@ -124,7 +130,8 @@ class SmoothMargins:
         anchor, shares = np.array(fit.anchor_levels), np.array(fit.log_shares)
         noise = _noise(anchor, shares, np.array(fit.shortfalls or np.zeros(len(anchor))))
         self._anchor = Surface(fit.anchor_surface, positions, elevation, anchor, noise[0])
-        drift = _share_drift(self._snowiness, fit.snowiness_span)
+        self._spline = fit.anchor_surface.spline if fit.regional else None
+        drift = _share_drift(self._snowiness, fit.snowiness_span, elevation, self._spline)
         self._share = Kriging(positions, drift, shares, fit.share_covariance, noise[1])
 
     def __call__(
@@ -154,7 +161,7 @@ class SmoothMargins:
     ) -> tuple[Distribution, Array, Array]:
         """With the kriged 10-year level and the share's drift."""
         snowiness = _snowiness(mean_depth, self.fit.snowiness_span)
-        drift = _share_drift(snowiness, self.fit.snowiness_span)
+        drift = _share_drift(snowiness, self.fit.snowiness_span, elevation, self._spline)
         anchor = np.maximum(self._anchor(x, y, elevation, gridded=gridded), 1e-9)
         scale = anchor * np.exp(self._share.predict(x, y, drift, gridded=gridded))
         shape = self._shape(snowiness)

@@ -14,9 +14,9 @@ from snowgrid.stats.compiled import Array, kernel
 
 # Standard deviations of the prior, in log change per degree of global warming; docs/climate.md
 # gives the reasons. The terms: the network's mean, per km of height, per km east and north.
-_PRIOR = np.array([0.3, 0.2, 0.001, 0.001])
+_PRIOR = np.array([0.2, 0.15, 0.001, 0.001])
 # Multiples of that prior and their chances: no change at all, the expected size, and far more.
-_SIZES = {0: 0.5, 1: 0.45, 3: 0.05}
+_SIZES = {0: 0.3, 1: 0.65, 3: 0.05}
 _REGIONAL = 0.5  # the chance that a change also differs between regions
 BLOCK = 5  # winters; good and poor ones come in runs
 
@@ -68,7 +68,8 @@ def fit_slopes(values: Array, covariate: Array, terms: Array, degree: float) -> 
     """
     prior = _PRIOR / degree
     found, covariance = plain_slopes(values, covariate, terms * prior[:, None])
-    mean, spread = _shrunk(found, covariance)
+    # A few dozen winters tell each term's error, but hardly how those errors go together.
+    mean, spread = _shrunk(found, covariance.diagonal())
     return Slopes((mean * prior).tolist(), (spread * np.outer(prior, prior)).tolist())
 
 
@@ -107,21 +108,22 @@ def _runs(influence: Array) -> float:
     return max(influence @ weights @ influence / max(influence @ influence, 1e-300), 1)
 
 
-def _shrunk(found: Array, covariance: Array) -> tuple[Array, Array]:
-    """The posterior mean and covariance, averaged over the priors, in units of `_PRIOR`."""
-    logs, means, spreads = [], [], []
-    for (size, chance), regional in product(_SIZES.items(), (0, 1)):
-        prior = np.diag(size**2 * np.array([1, 1, regional, regional]))
-        total = prior + covariance + 1e-12 * np.eye(len(found))
-        gain = np.linalg.solve(total, prior).T
-        misfit = found @ np.linalg.solve(total, found) + np.linalg.slogdet(total)[1]
-        logs.append(np.log(chance * (_REGIONAL if regional else 1 - _REGIONAL)) - misfit / 2)
-        means.append(gain @ found)
-        spreads.append(prior - gain @ prior)
-    weights = softmax(logs)
-    mean = weights @ np.array(means)
-    apart = np.array(means) - mean
-    return mean, np.tensordot(weights, spreads, 1) + apart.T * weights @ apart
+def _shrunk(found: Array, variance: Array) -> tuple[Array, Array]:
+    """The posterior mean over the priors, and its mean squared error, in units of `_PRIOR`.
+
+    The error leaves out the chance of no change at all, since no record can prove that.
+    """
+    cases = list(product(_SIZES, (0, 1)))
+    priors = np.array([size**2 * np.array([1, 1, regional, regional]) for size, regional in cases])
+    chances = [
+        _SIZES[size] * (_REGIONAL if regional else 1 - _REGIONAL) for size, regional in cases
+    ]
+    totals = priors + variance + 1e-12
+    logs = np.log(chances) - (found**2 / totals + np.log(totals)).sum(axis=1) / 2
+    means, spreads = priors / totals * found, priors / totals * variance
+    mean = softmax(logs) @ means
+    weights, apart = softmax(np.where(priors.any(axis=1), logs, -np.inf)), means - mean
+    return mean, np.diag(weights @ spreads) + apart.T * weights @ apart
 
 
 @kernel

@@ -1,0 +1,25 @@
+"""The return level that allows for what is not known about a place and its climate."""
+
+from typing import Any
+
+import xarray as xr
+
+from snowgrid.maps.engine.scene import Scene
+from snowgrid.maps.labels import Along, label
+from snowgrid.maps.layer import Layer, amount_style
+from snowgrid.maps.layers.return_level import by_period, level_name
+from snowgrid.stats.margins.distribution import Doubt
+from snowgrid.stats.margins.gev import frechet_level
+
+
+def predictive_level(scene: Scene, return_period: Any) -> xr.DataArray:
+    periods = Along.periods(return_period)
+    levels = frechet_level(periods.labels).tolist()
+    values = [scene.layer(Doubt.predictive_level, scene.doubt, z) for z in levels]
+    title, units = f"Predictive {level_name(scene, periods)}", scene.record.variable.units
+    return label(scene, values, "predictive_level", title, units, along=[periods])
+
+
+PREDICTIVE_LEVEL = Layer(
+    amount_style("Predictive level"), by_period(predictive_level), ("periods",)
+)
