@@ -22,7 +22,7 @@ from snowgrid.model.record import Source, Station, depth_stations, filled_depths
 from snowgrid.model.sites import find_station
 from snowgrid.stations.dataset import settle, station_crs
 from snowgrid.stations.divide_files import read_divide
-from snowgrid.stations.screening import drop_duplicate_series
+from snowgrid.stations.screening import drop_duplicate_series, implausible_note
 from snowgrid.stats.compiled import Array
 from snowgrid.stats.dependence.climate import Sites
 from snowgrid.stats.dependence.likelihood import SAME_POSITION, rescaling, usable_pairs
@@ -151,7 +151,7 @@ def prepare(
     records = _records(table, level.maxima, fits, margins)
     table = station_table(records)
 
-    notes = _margin_notes(table, level.maxima, fits)
+    notes = [*filter(None, [implausible_note(stations)]), *_margin_notes(table, level.maxima, fits)]
     notes += period_notes(table.index, table["period_factor"].to_numpy(), level.winters)
     known = depth_stations(frame, table)
     depth_fit, surface = None, None

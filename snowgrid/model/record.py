@@ -1,7 +1,7 @@
 """All that a fitted model knows. Its fields are, one for one, those of the model file."""
 
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -232,7 +232,7 @@ class ModelRecord:
 
 
 def station_table(stations: list[Station]) -> pd.DataFrame:
-    table = pd.DataFrame([vars(station) for station in stations])
+    table = pd.DataFrame([asdict(station) for station in stations])
     optional = ["mean_depth", "location_error", "scale_error", "shape_error"]
     return table.astype(dict.fromkeys(optional, float)).set_index("code").rename_axis("station")
 

@@ -14,7 +14,7 @@ from snowgrid.stations.inputs import collect
 from snowgrid.stations.records.assemble import assemble
 from snowgrid.stations.records.collection import Collection
 from snowgrid.stations.records.season import USUAL, Season
-from snowgrid.stations.screening import drop_duplicate_series
+from snowgrid.stations.screening import screen
 from snowgrid.stations.tables.context import Context
 from snowgrid.variable import VARIABLES
 
@@ -105,4 +105,4 @@ def read_stations(
         collect(given, collection, seen)
     dataset = assemble(collection, rule, target)
     context.warn()
-    return drop_duplicate_series(dataset)
+    return screen(dataset)
