@@ -242,7 +242,12 @@ class MapMethods:
         return joint_risk(scene, sites, return_period, depth, site_depths, event, quantile)
 
     def return_level(
-        self, model: Model, return_period: Numbers, *, predictive: bool = False
+        self,
+        model: Model,
+        return_period: Numbers,
+        *,
+        predictive: bool = False,
+        quantile: Numbers | None = None,
     ) -> xr.DataArray:
         """The depth, or load, that is exceeded once in so many years.
 
@@ -254,6 +259,9 @@ class MapMethods:
         predictive : bool
             Count what is not known about the place and the climate. Away from stations, only
             this level is exceeded as rarely as its name says; the best guess is passed more often.
+        quantile : float or list of float, optional
+            Instead of the best estimate, a bound that the true level stays under with this
+            chance: [0.05, 0.95] gives a 90 % interval. A list adds a `quantile` dimension.
 
         Returns
         -------
@@ -270,7 +278,9 @@ class MapMethods:
         from snowgrid.maps.layers.predictive_level import predictive_level
         from snowgrid.maps.layers.return_level import return_level
 
-        return (predictive_level if predictive else return_level)(self._scene(model), return_period)
+        return (predictive_level if predictive else return_level)(
+            self._scene(model), return_period, quantile
+        )
 
     def return_level_error(self, model: Model, return_period: Numbers) -> xr.DataArray:
         """The standard error of `return_level`.

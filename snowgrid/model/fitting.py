@@ -6,8 +6,9 @@ import numpy as np
 
 from snowgrid.errors import InputError, check_choice, listing, warn
 from snowgrid.model import choices
-from snowgrid.model.bootstrap import check_resamples, resample
+from snowgrid.model.bootstrap import check_resamples, resample, resampled_winters
 from snowgrid.model.change import Climate
+from snowgrid.model.level_bootstrap import with_resampled_error
 from snowgrid.model.preparation import Prepared, Sample
 from snowgrid.model.record import ModelRecord
 from snowgrid.stats.dependence.inference import AT_BOUND, NOT_IDENTIFIED, Inference, infer
@@ -115,7 +116,9 @@ def fit(
     record = assemble(data, specification, *found)
     if bootstrap:
         refits = resample(data, specification, record.values, fixed, bootstrap, progress)
-        record = replace(record, bootstrap=refits)
+        margins, winters = record.margins, resampled_winters(data.maxima.shape[1], bootstrap)
+        margins = margins and with_resampled_error(margins, data, winters, progress)
+        record = replace(record, bootstrap=refits, margins=margins)
     for note in record.notes:
         warn(note)
     return record

@@ -4,6 +4,7 @@ from typing import Any
 
 import xarray as xr
 
+from snowgrid.errors import InputError
 from snowgrid.maps.engine.scene import Scene
 from snowgrid.maps.labels import Along, label
 from snowgrid.maps.layer import Layer, amount_style
@@ -12,7 +13,12 @@ from snowgrid.stats.margins.distribution import Doubt
 from snowgrid.stats.margins.gev import frechet_level
 
 
-def predictive_level(scene: Scene, return_period: Any) -> xr.DataArray:
+def predictive_level(scene: Scene, return_period: Any, quantile: Any = None) -> xr.DataArray:
+    if quantile is not None:
+        raise InputError(
+            "A predictive level already counts the uncertainty, so it has no bounds. "
+            "Give either predictive=True or quantile."
+        )
     periods = Along.periods(return_period)
     levels = frechet_level(periods.labels).tolist()
     values = [scene.layer(Doubt.predictive_level, scene.doubt, z) for z in levels]

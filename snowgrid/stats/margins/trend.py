@@ -18,12 +18,13 @@ _PRIOR = np.array([0.2, 0.15, 0.001, 0.001])
 # Multiples of that prior and their chances: no change at all, the expected size, and far more.
 _SIZES = {0: 0.3, 1: 0.65, 3: 0.05}
 _REGIONAL = 0.5  # the chance that a change also differs between regions
+_OUTERMOST = 0.025  # the share of stations at either end that is too small to carry a slope on
 BLOCK = 5  # winters; good and poor ones come in runs
 
 
 @dataclass(frozen=True)
 class Extent:
-    """Of the stations' elevations and positions, in km. A slope changes no further beyond it."""
+    """Of most stations' elevations and positions, in km. A slope changes no further beyond it."""
 
     lowest: tuple[float, float, float]
     middle: tuple[float, float, float]
@@ -32,7 +33,8 @@ class Extent:
     @classmethod
     def of(cls, x: Array, y: Array, elevation: Array) -> "Extent":
         places = np.stack([elevation, x, y])
-        return cls(*(tuple(of(places, axis=1).tolist()) for of in (np.min, np.mean, np.max)))
+        lowest, highest = np.quantile(places, [_OUTERMOST, 1 - _OUTERMOST], axis=1)
+        return cls(*(tuple(row.tolist()) for row in (lowest, places.mean(axis=1), highest)))
 
     def terms(self, x: Array, y: Array, elevation: Array) -> Array:
         """(term, site)"""
