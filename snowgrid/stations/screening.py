@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from snowgrid.errors import listing, warn
+from snowgrid.stations.dataset import station_variable
 from snowgrid.stations.outliers import find_outliers
 from snowgrid.stats.compiled import Array
 
@@ -15,7 +16,8 @@ _PLACE = ("x", "y", "elevation")
 def screen(stations: xr.Dataset) -> xr.Dataset:
     """Drop series that are listed twice, and warn of implausible maxima without altering any."""
     stations = drop_duplicate_series(stations)
-    if note := implausible_note(stations):
+    # In other quantities, such as summer rain, a lone storm is ordinary. A fit still names it.
+    if station_variable(stations).name and (note := implausible_note(stations)):
         warn(note)
     return stations
 
