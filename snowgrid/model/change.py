@@ -23,7 +23,7 @@ TRENDS = ("none", "year", "warming")
 YEARS_AHEAD = 15
 LEAST_WINTERS = 20
 _WARMING_BEYOND = 1.5  # °C past the fitted winters, about as much again as has been observed
-_YEARS_PER_DEGREE = 50  # the pace of warming since 1970
+_YEARS_PER_DEGREE = 50.0  # the pace of warming since 1970
 _SPREAD_OF_WARMING = 0.3  # °C: its standard deviation over the last sixty years
 WARMING_CREDIT = "warming: Indicators of Global Climate Change (CC BY 4.0)"
 
@@ -59,7 +59,7 @@ class Covariate:
         check_choice("trend", trend, TRENDS)
         if trend == "year":
             return cls(trend, trend, span.tolist(), (span * 1.0).tolist(), _YEARS_PER_DEGREE)
-        return cls(trend, trend, span.tolist(), warming_in(span).tolist(), 1)
+        return cls(trend, trend, span.tolist(), warming_in(span).tolist(), 1.0)
 
     def during(self, winters: Array) -> Array:
         """Also for winters outside its span, unless it is the user's series."""

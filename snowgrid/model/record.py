@@ -87,7 +87,7 @@ class ModelRecord:
     @cached_property
     def token(self) -> str:
         """Names the model in Dask graphs and in provenance."""
-        return hashlib.sha256(msgspec.json.encode(self)).hexdigest()[:16]
+        return hashlib.sha256(msgspec.json.encode(self, order="sorted")).hexdigest()[:16]
 
     @property
     def summary(self) -> str:

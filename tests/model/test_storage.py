@@ -81,3 +81,16 @@ def test_other_files_are_refused(content, tmp_path):
 def test_a_mistyped_name_gets_a_hint():
     with pytest.raises(FileNotFoundError, match="Did you mean 'swiss'"):
         snowgrid.load_model("swis")
+
+
+def test_format_1_means_the_same_with_its_keys_sorted(tmp_path):
+    original = snowgrid.load_model(FIXTURES / "format-1.json")
+    content = json.loads((FIXTURES / "format-1.json").read_text())
+    (tmp_path / "sorted.json").write_text(json.dumps(content, sort_keys=True))
+    loaded = snowgrid.load_model(tmp_path / "sorted.json")
+    pd.testing.assert_frame_equal(loaded.parameters, original.parameters)
+    assert loaded._record.token == original._record.token
+
+
+def test_a_model_is_its_own_file(model):
+    assert snowgrid.load_model(model)._record is model._record

@@ -101,3 +101,64 @@ def test_the_kernel_equals_pykrige(scale, count):
     assert expected.min() >= 0
     np.testing.assert_allclose(surface(x, y, heights), expected, atol=1e-6)
     np.testing.assert_allclose(surface(x, y, heights, gridded=True), expected, atol=1e-3)
+
+
+REGIONAL = Covariance(3, 25, 0.1, 2, (0.2, -0.15))
+
+
+def textbook(positions, elevation, values, noise, c, places, heights):
+    """Prediction and variance from the full system, with the anisotropy as a rotation."""
+    size, angle = np.hypot(*c.stretch), np.arctan2(c.stretch[1], c.stretch[0]) / 2
+    turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+    turn = turn * np.exp([-size, size])
+    own, heights_ = elevation - elevation.mean(), heights - elevation.mean()
+
+    def between(others, h):
+        decay = np.exp(-cdist(positions @ turn, others @ turn) / c.range)
+        return (c.sill + c.gradient * np.outer(own, h)) * decay
+
+    design = np.column_stack([np.ones(len(values)), elevation])
+    among = between(positions, own) + np.diag(c.nugget + noise)
+    right = np.vstack([between(places, heights_), np.ones(len(heights)), heights])
+    weights = np.linalg.solve(np.block([[among, design], [design.T, np.zeros((2, 2))]]), right)
+    total = c.sill + c.nugget + c.gradient * heights_**2
+    return values @ weights[:-2], total - (weights * right).sum(axis=0)
+
+
+@pytest.mark.parametrize("covariance", [Covariance(3, 25, 0.003), REGIONAL])
+@pytest.mark.parametrize("gridded", [False, True])
+@pytest.mark.parametrize("skew", [0, 0.1])
+def test_own_noise_direction_and_gradient_match_the_full_system(covariance, gridded, skew):
+    positions, elevation, values = field(60)
+    rng = np.random.default_rng(1)
+    noise = rng.uniform(0, 1, 60) * (rng.random(60) < 0.5)
+    x, y = (a.ravel() for a in np.meshgrid(np.linspace(-30, 230, 300), np.linspace(-30, 230, 12)))
+    y, heights = y + skew * x, rng.uniform(0.3, 2.5, len(x))
+    x[:60], y[:60] = positions.T
+    places = np.column_stack([x, y])
+    expected = textbook(positions, elevation, values, noise, covariance, places, heights)
+    kriging = Kriging(positions, elevation[:, None], values, covariance, noise)
+    cells = x, y, heights[:, None]
+    np.testing.assert_allclose(kriging.predict(*cells, gridded=gridded), expected[0], atol=1e-4)
+    np.testing.assert_allclose(kriging.variance(*cells, gridded=gridded), expected[1], rtol=1e-4)
+
+
+def test_our_variance_is_pykriges_and_so_is_a_weighted_prediction():
+    positions, elevation, values = field(40)
+    x, y, heights = np.random.default_rng(1).uniform([0, 0, 0.3], [200, 200, 2.5], (50, 3)).T.copy()
+    stations, cells = (positions, elevation[:, None], values), (x, y, heights[:, None])
+    even = Kriging(*stations, Covariance(3, 25, 0.6))
+    np.testing.assert_allclose(even.variance(*cells), even.reference(*cells)[1], rtol=1e-9)
+    uneven = Kriging(*stations, Covariance(3, 25, 0.6), np.linspace(0, 2, 40))
+    np.testing.assert_allclose(uneven.predict(*cells), uneven.reference(*cells)[0], atol=1e-9)
+
+
+def test_the_main_direction_of_a_simulated_field_is_found():
+    rng = np.random.default_rng(0)
+    positions, elevation = rng.uniform(0, 200, (250, 2)), rng.uniform(0.3, 2.5, 250)
+    along, across = positions @ [1, 1] / 2**0.5, positions @ [-1, 1] / 2**0.5
+    plane = np.column_stack([along / 80, across / 20])
+    root = np.linalg.cholesky(np.exp(-cdist(plane, plane)) + 0.02 * np.eye(250))
+    values = root @ rng.standard_normal(250)
+    found = fit_covariance(positions, elevation[:, None], values, regional=True)
+    np.testing.assert_allclose(found.stretch, [0, np.log(4) / 2], atol=0.2)
