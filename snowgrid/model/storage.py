@@ -17,7 +17,14 @@ from snowgrid.stats.dependence.correlations import CORRELATIONS
 from snowgrid.stats.dependence.families import FAMILIES
 
 FORMAT_VERSION = 2  # it only adds fields to format 1, whose absence their defaults stand for
-BUILT_IN = ("swiss", "swiss-gaussian-copula", "blanchet-davison-2011", "swiss-2024")
+BUILT_IN = (
+    "swiss",
+    "swiss-gaussian-copula",
+    "blanchet-davison-2011",
+    "swiss-2024",
+    "swiss-load-2024",
+    "swiss-3-day-2024",
+)
 _LARGEST = 100e6  # bytes
 
 
