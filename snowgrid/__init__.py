@@ -22,6 +22,7 @@ from snowgrid.errors import (
 if TYPE_CHECKING:
     from snowgrid.report.model_report import Report
     from snowgrid.results.selection import Selection
+    from snowgrid.results.site_levels import SiteLevels
     from snowgrid.results.snow_model import SnowModel, load_model
     from snowgrid.stations.reading import read_stations
     from snowgrid.stations.water import water_equivalent
@@ -34,6 +35,7 @@ __all__ = [
     "ModelFileError",
     "Report",
     "Selection",
+    "SiteLevels",
     "SnowModel",
     "SnowgridError",
     "SnowgridWarning",
@@ -47,6 +49,7 @@ __all__ = [
 _HOMES = {
     "Report": "snowgrid.report.model_report",
     "Selection": "snowgrid.results.selection",
+    "SiteLevels": "snowgrid.results.site_levels",
     "SnowModel": "snowgrid.results.snow_model",
     "load_model": "snowgrid.results.snow_model",
     "open_dem": "snowgrid.terrain.dem",

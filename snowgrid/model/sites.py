@@ -22,6 +22,7 @@ from snowgrid.stats.margins.distribution import Distribution
 
 LOWEST, HIGHEST = -500, 9000  # metres; anything else is a missing-value code
 FARTHEST = 50  # km from the nearest station, past which a model has nothing to say
+GIVEN, STATION = "your input", "the station"  # sources of elevations
 
 _NUMBER = r"\s*(-?\d+(?:\.\d*)?)\s*"
 _POSITION = re.compile(rf"(?:(.+)=)?{_NUMBER}[,/]{_NUMBER}(?:[,/]{_NUMBER})?")
@@ -35,6 +36,8 @@ class Site:
     y: float
     elevation: float  # NaN until it is looked up in a DEM
     station: int | None = None
+    elevation_source: str = GIVEN
+    caution: str = ""  # why the elevation may be wrong
 
 
 def find_station(codes: Sequence[str], names: Sequence[str], text: str) -> int:
@@ -148,7 +151,7 @@ def _resolve(record: ModelRecord, site: Any) -> Site:
         return _at_position(record, [float(n) for n in numbers if n], name and name.strip())
     index = find_station(list(table.index), list(table["name"]), str(site))
     station = record.stations[index]
-    return Site(station.code, station.name, station.x, station.y, station.elevation, index)
+    return Site(station.code, station.name, station.x, station.y, station.elevation, index, STATION)
 
 
 def _at_position(record: ModelRecord, position: Any, name: str | None) -> Site:

@@ -15,6 +15,8 @@ from snowgrid.model import storage
 from snowgrid.model.record import ModelRecord
 from snowgrid.model.sites import Site, resolve_sites, site_distances, site_margins, with_elevations
 from snowgrid.model.thresholds import check_one_threshold, site_levels
+from snowgrid.places.answer import model_name
+from snowgrid.results.site_levels import SiteLevels
 from snowgrid.stats.risk.exceedance_counts import chances_of_at_least, count_distribution
 from snowgrid.stats.simulation.simulate import simulate
 
@@ -128,6 +130,35 @@ class SnowModel:
         'Climate of 1990 (0.58 °C of global warming)'
         """
         return SnowModel(self._record.at(year, warming, covariate))
+
+    def site(self, place: Any, *, dem: Any = None) -> SiteLevels:
+        """Return levels with their bounds at a place, in this model's climate.
+
+        Parameters
+        ----------
+        place
+            A station, a town, or a position: (lon, lat) or (x, y), with the elevation in metres
+            as a third number if you know it. "Interlaken/570" gives a name an elevation. For
+            several places, give a list, a mapping from names to positions, a table of positions,
+            or a CSV file.
+        dem : path, Dataset or DataArray, optional
+            Terrain for the elevations that are not given. With cells of 100 m or less it also
+            replaces the gazetteer's heights of towns. A position on coarser terrain, such as the
+            built-in one, draws a warning.
+
+        Returns
+        -------
+        SiteLevels
+            With `table`, `curve` and `save`, in the units of the model's variable.
+
+        Examples
+        --------
+        >>> import snowgrid
+        >>> table = snowgrid.load_model("swiss").site((7.86, 46.69, 570)).table
+        >>> table.columns[:7].tolist()
+        ['site', 'return_period', 'level', 'lower', 'upper', 'predictive_level', 'units']
+        """
+        return SiteLevels({model_name(self._record): self._record}, place, dem)
 
     def save(self, path: PathLike) -> Path:
         """Write the model as JSON. It holds no observations."""

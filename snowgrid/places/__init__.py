@@ -1,0 +1,1 @@
+"""Return levels at single places: their elevations, their table and their sheet."""

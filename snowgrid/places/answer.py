@@ -1,0 +1,182 @@
+"""What one model says about some places: levels, their change over time, and cautions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from snowgrid import geo
+from snowgrid.maps.engine.steps import BELOW, FAR
+from snowgrid.model import storage
+from snowgrid.model.change import Climate
+from snowgrid.model.record import ModelRecord
+from snowgrid.model.sites import Site, site_arrays
+from snowgrid.stats.compiled import Array
+from snowgrid.stats.margins.gev import frechet_level
+
+PERIODS = (10, 30, 50, 100, 300)
+CURVE_PERIODS = (2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300)
+BOUNDS = (0.05, 0.95)
+LEVELS = ["level", "lower", "upper", "predictive_level"]
+USUAL_PERIOD = 50  # years, as in building codes
+_UNLIKE = 1.15  # a station's own level over the model's, from which the user is told
+
+
+@dataclass(frozen=True)
+class Answer:
+    record: ModelRecord
+    model: str
+    sites: list[Site]
+
+    def levels(self, periods: Sequence[float], record: ModelRecord | None = None) -> Array:
+        """(site, period, `LEVELS`), as a map has them at these positions and elevations."""
+        doubt = (record or self.record).smooth_margins.doubt(*self._places)
+        found = [
+            [
+                doubt.guess.level(frechet),
+                *(doubt.quantile(frechet, chance) for chance in BOUNDS),
+                doubt.predictive_level(frechet),
+            ]
+            for frechet in frechet_level(periods).tolist()
+        ]
+        return np.transpose(found, (2, 0, 1))
+
+    def table(self, periods: Sequence[float]) -> pd.DataFrame:
+        """One row per site and return period. Each says all that is needed to read it alone."""
+        record = self.record
+        rows = self.places.loc[self.places.index.repeat(len(periods))].reset_index(drop=True)
+        levels = pd.DataFrame(self.levels(periods).reshape(-1, len(LEVELS)), columns=LEVELS)
+        levels.insert(0, "return_period", np.tile(periods, len(self.sites)))
+        levels = levels.assign(
+            units=record.variable.units,
+            variable=record.variable.long_name,
+            model=self.model,
+            climate=record.climate_text,
+        )
+        return pd.concat([rows[["site"]], levels, rows.drop(columns="site")], axis=1)
+
+    @cached_property
+    def places(self) -> pd.DataFrame:
+        x, y = np.array([(site.x, site.y) for site in self.sites]).T
+        lon, lat = geo.transform(x, y, self.record.frame.crs, geo.LON_LAT)
+        return pd.DataFrame(
+            {
+                "site": [site.name for site in self.sites],
+                "name": [site.label for site in self.sites],
+                "lon": lon,
+                "lat": lat,
+                "x": x,
+                "y": y,
+                "elevation": [site.elevation for site in self.sites],
+                "elevation_source": [site.elevation_source for site in self.sites],
+                "extrapolated": [bool(reasons) for reasons in self._outside],
+                "warnings": [
+                    " ".join([*filter(None, [site.caution]), *own, *self.model_cautions])
+                    for site, own in zip(self.sites, self.cautions, strict=True)
+                ],
+            }
+        )
+
+    @cached_property
+    def cautions(self) -> list[list[str]]:
+        """For each site, where this model is on weak ground."""
+        levels = self.levels([USUAL_PERIOD])[:, 0, 0]
+        return [
+            [*reasons, *self._unlike_its_station(n, levels[n])]
+            for n, reasons in enumerate(self._outside)
+        ]
+
+    @cached_property
+    def model_cautions(self) -> list[str]:
+        record, found = self.record, []
+        if record.trend and record.climate and record.climate.is_extrapolated(record.trend):
+            found.append(
+                "The climate is extrapolated: it lies outside those of the fitted winters "
+                "({}-{}), and the levels assume that their trend goes on.".format(
+                    *record.source.period
+                )
+            )
+        return found
+
+    @cached_property
+    def history(self) -> tuple[Array, Array] | None:
+        """Years, and the usual period's (site, year, `LEVELS`) in each; None without a trend."""
+        trend = self.record.trend
+        if trend is None:
+            return None
+        covariate = trend.covariate
+        climates = map(Climate, covariate.winters, covariate.values)
+        levels = [self.levels([USUAL_PERIOD], self._moved(climate))[:, 0] for climate in climates]
+        return np.array(covariate.winters), np.stack(levels, axis=1)
+
+    @cached_property
+    def stations(self) -> pd.DataFrame:
+        """The fitted stations, with the usual period's level from each one's own record."""
+        table = self.record.table
+        own = self.record.smooth_margins.at_stations().level(frechet_level(USUAL_PERIOD))
+        return table.loc[~table["held_out"], ["name", "x", "y", "elevation", "winters"]].assign(
+            level=own
+        )
+
+    def distances(self, n: int) -> pd.Series:
+        """Kilometres from a site to each fitted station."""
+        site, stations = self.sites[n], self.stations
+        return np.hypot(stations["x"] - site.x, stations["y"] - site.y) / 1000
+
+    def _moved(self, climate: Climate) -> ModelRecord:
+        """As `ModelRecord.at`, which would warn of each year ahead."""
+        moved = replace(self.record, climate=climate)
+        vars(moved).update(table=self.record.table, _solved=self.record._solved)
+        return moved
+
+    @cached_property
+    def _places(self) -> tuple[Array, ...]:
+        return tuple(site_arrays(self.record, [replace(s, station=None) for s in self.sites])[:4])
+
+    @cached_property
+    def _outside(self) -> list[list[str]]:
+        """The reasons for the maps' `extrapolated` flag."""
+        heights = self.stations["elevation"]
+        low, high, found = heights.min(), heights.max(), []
+        for n, site in enumerate(self.sites):
+            nearest = self.distances(n).min()
+            reasons = {
+                f"{site.elevation - high:,.0f} m above the highest station": (
+                    site.elevation > high + 1e-3
+                ),
+                f"{low - site.elevation:,.0f} m below the lowest station": (
+                    site.elevation < low - 1000 * BELOW
+                ),
+                f"{nearest:.0f} km from the nearest station": nearest > FAR,
+            }
+            lies = " and ".join(reason for reason, holds in reasons.items() if holds)
+            text = (
+                f"The {self.record.variable.long_name} is extrapolated: the place lies {lies}, "
+                "so the true levels may be outside the bounds."
+            )
+            found.append([text] if lies else [])
+        return found
+
+    def _unlike_its_station(self, n: int, level: float) -> list[str]:
+        """The model smooths over stations, which can hide a snowy spot."""
+        stations, variable = self.stations, self.record.variable
+        beside = (self.distances(n) < 1) & (
+            (stations["elevation"] - self.sites[n].elevation).abs() < 50
+        )
+        higher = stations[beside & (stations["level"] > _UNLIKE * level)]
+        return [
+            f"The record of the station {row.name} alone gives a higher {USUAL_PERIOD}-year "
+            f"{variable.long_name}: {variable.amount(float(f'{row.level:.3g}'))}, against "
+            f"{variable.amount(float(f'{level:.3g}'))} here."
+            for row in higher.nlargest(1, "level").itertuples()
+        ]
+
+
+def model_name(record: ModelRecord) -> str:
+    """A built-in model's name, or else the mark by which maps name their model."""
+    for name in storage.BUILT_IN:
+        if replace(storage.load(name), climate=record.climate) == record:
+            return name
+    return f"model {record.token}"

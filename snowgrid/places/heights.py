@@ -1,0 +1,108 @@
+"""The best elevation that is to be had for a place. Snow depends on little else as much."""
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from snowgrid import geo, switzerland
+from snowgrid.errors import InputError, listing
+from snowgrid.maps.engine.ground import Ground, ground_of
+from snowgrid.model.sites import GIVEN, STATION, Site
+from snowgrid.stats.compiled import Array
+from snowgrid.terrain.dem import BUILT_IN_CREDIT, open_dem
+from snowgrid.terrain.dem_files import find_tiles
+from snowgrid.terrain.dem_grid import cell_metres
+from snowgrid.terrain.mosaic import group_tiles
+
+FINE = 100  # metres; larger cells miss valley floors and ridges
+_BUILT_IN_CELL = 1000
+
+
+def placed(sites: list[Site], crs: str, dem: Any) -> tuple[list[Site], str]:
+    """The sites with their elevations, and the credit for any terrain that was used.
+
+    The order of trust is: the user's figure or a station's, a fine DEM, the gazetteer, and last a
+    coarse DEM, for which the site gets a caution.
+    """
+    unknown = any(np.isnan(site.elevation) for site in sites)
+    if dem is None and not unknown:
+        return sites, ""
+    ground, cell, name = _terrain(dem)
+    around = _heights_around(ground, sites, crs)
+    found = [_best(site, near, cell, name) for site, near in zip(sites, around, strict=True)]
+    if missing := [site.name for site in found if np.isnan(site.elevation)]:
+        raise InputError(
+            f"No elevation is known for {listing(missing)}: {name} has none there. Add it in "
+            "metres, as in 9.83/46.8/1560 or Davos/1560, or give a DEM that covers the place."
+        )
+    used = any(site.elevation_source == name for site in found)
+    return found, ground.credits * used
+
+
+def _best(site: Site, around: Array, cell: float, name: str) -> Site:
+    height, known = float(around[len(around) // 2]), not np.isnan(site.elevation)
+    if known and (site.elevation_source in (GIVEN, STATION) or cell > FINE or np.isnan(height)):
+        return site
+    site = replace(site, elevation=height, elevation_source=name, caution="")
+    if cell <= FINE or np.isnan(height):
+        return site
+    return replace(
+        site,
+        caution=f"The elevation, {height:,.0f} m, is only that of a cell of {name}. The cells "
+        f"around it lie at {np.nanmin(around):,.0f} to {np.nanmax(around):,.0f} m, and valley "
+        "floors and ridges can lie beyond that. Give the true elevation (LON/LAT/ELEVATION) or a "
+        f"DEM with cells of {FINE} m or less.",
+    )
+
+
+def _terrain(dem: Any) -> tuple[Ground, float, str]:
+    """The grid, the size of the coarsest cells that it has passed through, and its name."""
+    is_open = isinstance(dem, xr.Dataset | xr.DataArray)
+    grid = dem if is_open else open_dem(dem, chunks=256)
+    ground = ground_of(grid)
+    if not ground.gridded:
+        raise InputError("The DEM must be a grid, such as snowgrid.open_dem gives.")
+    cell, sources = _spacing(ground), grid.encoding.get("sources", [])
+    # Refining a grid adds cells, but no valleys.
+    if ground.credits == BUILT_IN_CREDIT and not sources:
+        cell = max(cell, _BUILT_IN_CELL)
+        return ground, cell, f"the built-in terrain ({cell:,.0f} m cells)"
+    if is_open and sources:
+        with suppress(InputError):
+            cell = max(cell, cell_metres(group_tiles(find_tiles(sources[0], ""))[0]))
+    name = "" if is_open else f" {Path(dem).name}"
+    return ground, cell, f"the DEM{name} ({float(f'{cell:.3g}'):,g} m cells)"
+
+
+def _spacing(ground: Ground) -> float:
+    """The side, in metres, of a square as large as the middle cell."""
+    if min(len(ground.x), len(ground.y)) < 2:
+        raise InputError(f"{ground.description} is only one cell wide. Give a larger one.")
+    x, y = (axis[len(axis) // 2 - 1 :][:2] for axis in (ground.x, ground.y))
+    lon, lat = geo.transform(x[[0, 1, 0]], y[[0, 0, 1]], ground.crs, geo.LON_LAT)
+    east, north = geo.transform(lon, lat, geo.LON_LAT, switzerland.default_crs(lon, lat))
+    sides = np.hypot(east[1:] - east[0], north[1:] - north[0])
+    return float(f"{np.sqrt(sides.prod()):.3g}")
+
+
+def _heights_around(ground: Ground, sites: list[Site], crs: str) -> Array:
+    """(site, 9): the three by three cells about each site, or NaN off the grid."""
+    x, y = geo.transform([site.x for site in sites], [site.y for site in sites], crs, ground.crs)
+    rows, columns = (
+        pd.Index(axis).get_indexer(at, "nearest", tolerance=np.abs(np.diff(axis)).max() / 2)
+        for axis, at in ((ground.y, y), (ground.x, x))
+    )
+    inside = (rows >= 0) & (columns >= 0)
+    heights = np.full((len(sites), 9), np.nan)
+    if inside.any():
+        down, across = np.mgrid[-1:2, -1:2].reshape(2, 9)
+        heights[inside] = ground.terrain.vindex[
+            np.clip(rows[inside, None] + down, 0, len(ground.y) - 1),
+            np.clip(columns[inside, None] + across, 0, len(ground.x) - 1),
+        ].compute()
+    return heights
