@@ -26,9 +26,16 @@ class _LogLines(tqdm):
         return False
 
 
+def scheduler() -> Any:
+    """The `get` function that the user has chosen, or None for Dask's default."""
+    # Dask imports `distributed` to look for a Client, which takes half a second.
+    chosen = "distributed" in sys.modules or dask.config.get("scheduler", None)
+    return dask.base.get_scheduler() if chosen else None
+
+
 def active_client() -> Any:
     """The dask.distributed Client that would run a computation started now, or None."""
-    owner = getattr(dask.base.get_scheduler(), "__self__", None)
+    owner = getattr(scheduler(), "__self__", None)
     return owner if hasattr(owner, "scheduler_info") else None
 
 
@@ -64,7 +71,7 @@ def compute(*work: Any, label: str, show: bool) -> tuple[Any, ...]:
 def get(graph: dict[Any, Any], keys: list[Any], *, label: str, show: bool) -> Sequence[Any]:
     """As `compute`, for the keys of a plain graph in this process."""
     with _watched(label, show):
-        return (dask.base.get_scheduler() or dask.threaded.get)(graph, keys)
+        return (scheduler() or dask.threaded.get)(graph, keys)
 
 
 def each_result(

@@ -157,7 +157,7 @@ def _stream_here(jobs: Sequence[Job], label: str, show: bool) -> None:
         return [(partial(_itself, value),) for value in values]
 
     # The writers hold this process's files, so they cannot run in a pool of others.
-    in_processes = dask.base.get_scheduler() is dask.multiprocessing.get
+    in_processes = progress.scheduler() is dask.multiprocessing.get
     try:
         with dask.config.set({"scheduler": "threads"} if in_processes else {}):
             if max(math.prod(array.shape[-2:]) for array, _ in jobs) <= SMALL:

@@ -12,7 +12,7 @@ import xarray as xr
 from distributed import Client, LocalCluster
 from numpy.testing import assert_array_equal
 
-from snowgrid import InputError, open_dem
+from snowgrid import InputError, open_dem, streaming
 from snowgrid.export.datasets import to_netcdf, to_zarr
 from snowgrid.export.geotiff import to_geotiff, write_geotiffs
 from snowgrid.streaming import check_workers_can_read, stream
@@ -113,3 +113,44 @@ def test_a_worker_killed_mid_run_changes_nothing(client, tmp_path):
     path = to_geotiff(base.copy(data=risky), tmp_path / "map.tif")
     assert marker.exists()
     assert_array_equal(read(path), noise(128, 128) * 2)
+
+
+@pytest.mark.parametrize("scheduler", ["threads", "synchronous"])
+def test_a_large_raster_is_finished_place_by_place(monkeypatch, scheduler):
+    """The graph is of the kind that makes Dask start every block while it waits for one task."""
+    monkeypatch.setattr(streaming, "SMALL", 0)
+    started, finished, tables, leads = [], [], [], []
+
+    def table(corner):
+        tables.append(time.sleep(0.2))
+        return corner * 2
+
+    def start(block, block_id=None):
+        started.append(block_id)
+        return block
+
+    def write(region, block):
+        finished.append(region)
+        leads.append(len(started) - len(finished) / 3)
+        result[region] = block
+
+    values, result = noise(40, 40), np.zeros((3, 40, 40))
+    base = da.from_array(values, 4).map_blocks(start, meta=values[:0, :0])
+    shared = dask.delayed(table)(base[20, 20])
+    layers = [da.map_blocks(np.add, base * n, shared, meta=values[:0, :0]) for n in range(3)]
+    with dask.config.set(scheduler=scheduler, num_workers=2):
+        stream([(da.stack(layers), write)], label="", show=False)
+    assert_array_equal(result, [values * n + values[20, 20] * 2 for n in range(3)])
+    assert (len(tables), len(finished)) == (1, 300)
+    assert max(leads) <= 4
+
+
+def test_large_rasters_may_differ_in_their_blocks_and_look_across_them(monkeypatch):
+    monkeypatch.setattr(streaming, "SMALL", 0)
+    values = noise(30, 40)
+    base, found = da.from_array(values, 10), np.zeros((3, 30, 40))
+    arrays = [base - base.mean(), base.rechunk((30, 7)), da.roll(base, 3, 1)]
+    with dask.config.set(scheduler="threads"):
+        stream([(a, found[n].__setitem__) for n, a in enumerate(arrays)], label="", show=False)
+    expected = [values - values.mean(), values, np.roll(values, 3, 1)]
+    np.testing.assert_allclose(found, expected, atol=1e-2)

@@ -1,5 +1,9 @@
 """The `snowgrid` command. Modules here import the numerical stack only inside a command."""
 
+import atexit
+import gc
+from functools import partial
+
 import click
 
 from snowgrid._version import __version__
@@ -21,6 +25,11 @@ class _Commands(click.Group):
 @click.version_option(__version__, prog_name="snowgrid")
 def main() -> None:
     """Hazard maps of extreme snow depth from station records and a DEM."""
+    # Searching the libraries' many objects for garbage, as they load and again at the exit,
+    # would take a tenth of a short run.
+    click.get_current_context().call_on_close(partial(gc.set_threshold, *gc.get_threshold()))
+    gc.set_threshold(2000, 10, 100)
+    atexit.register(gc.freeze)
 
 
 for _command in (fit, maps, select, report, fetch):

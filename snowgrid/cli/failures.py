@@ -32,12 +32,16 @@ def guarded(command: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(command)
     def run(*args: Any, **values: Any) -> Any:
         context = click.get_current_context()
-        with _short_errors(values.get("out")), _short_warnings(), _tidy_termination():  # noqa: SIM117
-            with files.guarding():
-                for path in _inputs(context):
-                    files.protect(path)
-                _check_out(context)
-                return command(*args, **values)
+        with (
+            _short_errors(values.get("out")),
+            _short_warnings(),
+            _tidy_termination(),
+            files.guarding(),
+        ):
+            for path in _inputs(context):
+                files.protect(path)
+            _check_out(context)
+            return command(*args, **values)
 
     return run
 

@@ -1,8 +1,8 @@
-"""What lies inside a map's frame: the shaded raster, hatching, border, divide and sites."""
+"""One map, part by part: the shaded raster, its hatching, the landmarks and the surround."""
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import cartopy.crs as ccrs
@@ -13,19 +13,19 @@ from cartopy.mpl.geoaxes import GeoAxes
 from matplotlib.artist import Artist
 from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Patch
-from matplotlib.patheffects import withStroke
+from matplotlib.path import Path
 from numpy.typing import NDArray
-from shapely.geometry.base import BaseGeometry
 
 from snowgrid import geo, switzerland
 from snowgrid.export.styles import Scale
-from snowgrid.plotting import surround
-from snowgrid.plotting.surround import INK, PLAIN_TEXT
+from snowgrid.plotting import landmarks, surround
+from snowgrid.plotting.painter import Painter
 from snowgrid.terrain import layout
+from snowgrid.terrain.dem import BUILT_IN_CREDIT
 
 METRES_PER_DEGREE = 111_195
-HATCH, HATCH_INK, HATCH_HALO = "/////", (0.1, 0.1, 0.1, 0.7), (1, 1, 1, 0.45)
-HALO = [withStroke(linewidth=2.2, foreground="white", alpha=0.8)]
+HATCH, HATCH_INK, HATCH_HALO = "////", (0.1, 0.1, 0.1, 0.7), (1, 1, 1, 0.5)
+EXTRAPOLATED = "Extrapolated"
 
 
 @dataclass
@@ -59,11 +59,34 @@ class MapContent:
         return crs.axis_info[0].unit_conversion_factor, crs.axis_info[0].unit_conversion_factor
 
     def on_grid(self, coarse: xr.DataArray) -> NDArray[np.float32]:
-        return (
-            coarse.sel(y=self.values.y, x=self.values.x, method="nearest")
-            .transpose("y", "x")
-            .values
+        if coarse.dims == ("y", "x") and all(
+            np.array_equal(coarse.indexes[axis], self.values.indexes[axis]) for axis in "yx"
+        ):
+            return coarse.values
+        nearest = coarse.sel(y=self.values.y, x=self.values.x, method="nearest")
+        return nearest.transpose("y", "x").values
+
+    @cached_property
+    def flagged(self) -> NDArray[np.bool_]:
+        """The cells to hatch."""
+        if self.extrapolated is None or self.scale.style.names:
+            return np.zeros((0, 0), bool)
+        return (self.on_grid(self.extrapolated) > 0.5) & ~np.isnan(self.values.values)
+
+    @cached_property
+    def ends_at_border(self) -> bool:
+        """Whether this is the built-in terrain, whose rim only allows for the border's error."""
+        if BUILT_IN_CREDIT not in str(self.raster.attrs.get("credits")):
+            return False
+        rows, columns = np.nonzero(~np.isnan(self.values.values))
+        some = slice(None, None, len(rows) // 500 + 1)
+        x, y = self.values.x.values[columns[some]], self.values.y.values[rows[some]]
+        east, north = geo.transform(x, y, self.crs, switzerland.LV95)
+        on_terrain = shapely.contains_xy(switzerland.buffered_border(), east, north)
+        inside = shapely.contains_xy(
+            switzerland.border(), *geo.transform(x, y, self.crs, geo.LON_LAT)
         )
+        return bool(inside.any() and on_terrain.mean() > 0.98)
 
 
 class _MapProjection(ccrs.Projection):
@@ -79,9 +102,22 @@ class _MapProjection(ccrs.Projection):
 
 
 def projection_of(scene: MapContent) -> ccrs.Projection:
-    if geo.parse_crs(scene.crs).is_geographic:
-        return ccrs.PlateCarree()
-    return _MapProjection(scene.crs, scene.extent)
+    return _projection(scene.crs, scene.extent)
+
+
+@lru_cache(maxsize=8)
+def _projection(crs: str, extent: tuple[float, ...]) -> ccrs.Projection:
+    parsed = geo.parse_crs(crs)
+    if not parsed.is_geographic:
+        return _MapProjection(crs, extent)
+    if (pole := parsed.to_cf()).get("grid_mapping_name") == "rotated_latitude_longitude":
+        names = (
+            "grid_north_pole_longitude",
+            "grid_north_pole_latitude",
+            "north_pole_grid_longitude",
+        )
+        return ccrs.RotatedPole(*(pole[name] for name in names))
+    return ccrs.PlateCarree()
 
 
 def figure_size(scene: MapContent) -> tuple[float, float]:
@@ -92,27 +128,68 @@ def figure_size(scene: MapContent) -> tuple[float, float]:
     return width + 2, float(np.clip(width * tallness, 2.5, 7.5)) + 2.3
 
 
-def draw(ax: GeoAxes, scene: MapContent, title: str | None) -> None:
-    own = projection_of(scene)
-    native = ax.projection == own
+def draw(painter: Painter, scene: MapContent, title: str | None) -> None:
+    ax, own = painter.ax, projection_of(scene)
+    native = ax.projection is own or ax.projection == own
     crs = scene.crs if native else ax.projection.to_wkt()
-    image = _shaded_colours(scene)
     if native:
-        ax.imshow(image, extent=scene.extent, origin="upper", interpolation="nearest")
         ax.set(xlim=scene.extent[:2], ylim=scene.extent[2:])
         ax.set_aspect(scene.metres_per_unit[1] / scene.metres_per_unit[0])
+        placing: dict[str, Any] = {"aspect": ax.get_aspect(), "interpolation": "nearest"}
     else:
         ax.set_extent(scene.extent, own)
-        ax.imshow(image, extent=scene.extent, origin="upper", transform=own, regrid_shape=1000)
+        placing = {"transform": own, "regrid_shape": 1000}
     ax.set_autoscale_on(False)
-    keys = [*_categories(scene), *_hatch(ax, scene, crs), *_lines(ax, scene, crs)]
-    keys += _sites(ax, scene, crs)
+    ax.apply_aspect()
+    outline = _border_path(crs) if scene.ends_at_border else None
+    painter.cells(_shaded_colours(scene), outline, extent=scene.extent, **placing)
+    keys, credits = _draw_over_cells(painter, scene, crs, outline)
     if not scene.scale.style.names:
-        surround.colour_bar(ax, scene.scale, scene.raster)
-    if native:
-        surround.coordinates(ax, crs)
-    surround.scale_bar(ax, crs)
-    surround.captions(ax, scene.raster, title, keys, crs if native else None)
+        caption = surround.bar_caption(scene.scale, scene.raster)
+        painter.put((scene.scale, caption), lambda: surround.colour_bar(ax, scene.scale, caption))
+    painter.put(
+        "frame",
+        lambda: surround.scale_bar(ax, crs) + (surround.coordinates(ax, crs) if native else []),
+    )
+    heading = surround.heading(scene.raster, title)
+    painter.put(("title", heading), lambda: surround.title(ax, heading))
+    names = (*scene.scale.labels("") * bool(scene.scale.style.names), *keys)
+    painter.put(("legend", names), lambda: surround.legend(ax, _legend_keys(scene, keys)))
+    notes = surround.notes(scene.raster, crs if native else None, credits)
+    rows = surround.legend_rows(ax, len(names))
+    painter.put((notes, rows), lambda: surround.footnotes(ax, notes, rows))
+
+
+def _draw_over_cells(
+    painter: Painter, scene: MapContent, crs: str, outline: Path | None
+) -> tuple[list[str], str]:
+    """Gives what the legend must explain, and whom to credit."""
+    ax = painter.ax
+    view = shapely.box(*ax.viewLim.extents)
+    lines = landmarks.lines_in(view, crs, str(scene.raster.attrs.get("divide") or ""))
+    lakes, towns = landmarks.places_in(view, crs)
+    across = (scene.extent[1] - scene.extent[0]) * scene.metres_per_unit[0]
+    lakes = lakes if across > landmarks.WIDEST_CLOSE_UP else []
+    painter.put(
+        (np.packbits(scene.flagged).tobytes(), outline is None, *lines.values()),
+        lambda: [
+            *_hatch(ax, scene, crs, outline),
+            *landmarks.draw_lakes(ax, lakes),
+            *landmarks.draw_lines(ax, lines),
+        ],
+    )
+    wanted = landmarks.site_marks(layout.sites_of(scene.raster), view, crs)
+    sites, named = landmarks.arrange(ax, wanted, towns)
+    painter.put(("towns", named), lambda: landmarks.draw_marks(ax, named, sites=False))
+    painter.put(("sites", sites), lambda: landmarks.draw_marks(ax, sites, sites=True))
+    keys = [EXTRAPOLATED] * bool(scene.flagged.any()) + list(lines)
+    keys += [f"Reference site{'s' * (len(sites) > 1)}"] * bool(sites)
+    return keys, landmarks.CREDITS if lakes or named or landmarks.BORDER in lines else ""
+
+
+@lru_cache(maxsize=8)
+def _border_path(crs: str) -> Path:
+    return landmarks.as_path(geo.project(switzerland.border(), geo.LON_LAT, crs))
 
 
 def _shaded_colours(scene: MapContent) -> NDArray[np.uint8]:
@@ -137,102 +214,38 @@ def _illumination(terrain: xr.DataArray, east: float, north: float) -> xr.DataAr
     return rise.copy(data=np.tanh(rise.values / steep))
 
 
-def _categories(scene: MapContent) -> list[Artist]:
-    if not scene.scale.style.names:
+def _hatch(ax: GeoAxes, scene: MapContent, crs: str, outline: Path | None) -> list[Artist]:
+    if not scene.flagged.any():
         return []
-    pairs = zip(scene.scale.labels(""), scene.scale.colours, strict=True)
-    return [Patch(facecolor=colour, edgecolor=INK, lw=0.4, label=name) for name, colour in pairs]
-
-
-def _hatch(ax: GeoAxes, scene: MapContent, crs: str) -> list[Artist]:
-    if scene.extrapolated is None or scene.scale.style.names:
-        return []
-    flagged = (scene.on_grid(scene.extrapolated) > 0.5) & scene.values.notnull().values
-    if not flagged.any():
-        return []
-    # A rim of zeros closes the outlines at the raster's edge.
+    # A rim of zeros closes the areas at the raster's edge.
     left, right, bottom, top = scene.extent
-    rows, columns = flagged.shape
+    rows, columns = scene.flagged.shape
     x = left + (right - left) * (np.arange(-1, columns + 1) + 0.5) / columns
     y = top - (top - bottom) * (np.arange(-1, rows + 1) + 0.5) / rows
-    x, y = np.meshgrid(x, y)
-    positions = geo.transform(x, y, scene.crs, crs)
-    # Dark lines on wider pale ones show on every colour.
-    for ink, width, outline in ((HATCH_HALO, 1.2, 0), (HATCH_INK, 0.45, 0.25)):
+    positions = geo.transform(*np.meshgrid(x, y), scene.crs, crs)
+    areas: list[Artist] = []
+    # Thin dark lines on pale ones show on every colour. Outlines would bury the many small summits.
+    for ink, width in ((HATCH_HALO, 0.9), (HATCH_INK, 0.35)):
         area = ax.contourf(
-            *positions, np.pad(flagged, 1), [0.5, 1.5], colors="none", hatches=[HATCH], zorder=2
+            *positions, np.pad(scene.flagged, 1), [0.5, 1.5], colors="none", hatches=[HATCH]
         )
-        area.set(edgecolor=ink, linewidth=outline, hatch_linewidth=width)
-    key = Patch(facecolor="none", edgecolor=HATCH_INK, lw=0.4, hatch=HATCH, label="Extrapolated")
-    key.set_hatch_linewidth(0.45)
-    return [key]
+        area.set(edgecolor=ink, linewidth=0, hatch_linewidth=width, zorder=2)
+        if outline is not None:
+            area.set_clip_path(outline, ax.transData)
+        areas.append(area)
+    return areas
 
 
-def _view(ax: GeoAxes) -> BaseGeometry:
-    return shapely.box(*ax.viewLim.extents)
-
-
-def _lines(ax: GeoAxes, scene: MapContent, crs: str) -> list[Artist]:
-    lines: list[tuple[str, BaseGeometry, dict[str, Any]]] = [
-        ("Swiss border (generalised)", switzerland.border().boundary, {"lw": 0.8})
-    ]
-    if divide := scene.raster.attrs.get("divide"):
-        style = {"lw": 1.2, "dashes": (4, 2), "path_effects": HALO}
-        lines.append(("Climate divide", shapely.from_wkt(divide), style))
-    # Far from its centre a projection folds over, so lines are first tested in lon/lat.
-    nearby = geo.project(_view(ax), crs, geo.LON_LAT).envelope
-    keys = []
-    for label, line, style in lines:
-        shape = geo.project(line, geo.LON_LAT, crs)
-        if (not nearby.is_valid or line.intersects(nearby)) and shape.intersects(_view(ax)):
-            for part in shapely.get_parts(shape):
-                (key,) = ax.plot(*part.xy, color=INK, label=label, zorder=3, **style)
-            keys.append(key)
+def _legend_keys(scene: MapContent, labels: list[str]) -> list[Artist]:
+    keys: list[Artist] = []
+    box: dict[str, Any] = {"edgecolor": HATCH_INK, "lw": 0.4}
+    if scene.scale.style.names:
+        pairs = zip(scene.scale.labels(""), scene.scale.colours, strict=True)
+        keys += [Patch(facecolor=colour, label=name, **box) for name, colour in pairs]
+    for label in labels:
+        if label == EXTRAPOLATED:
+            keys.append(key := Patch(facecolor="none", hatch=HATCH, label=label, **box))
+            key.set_hatch_linewidth(0.35)
+        else:
+            keys.append(landmarks.legend_key(label))
     return keys
-
-
-def _sites(ax: GeoAxes, scene: MapContent, crs: str) -> list[Artist]:
-    sites = layout.sites_of(scene.raster)
-    if not sites:
-        return []
-    lon, lat = ([site[axis] for site in sites] for axis in ("lon", "lat"))
-    x, y = geo.transform(lon, lat, geo.LON_LAT, crs)
-    shown = np.flatnonzero(shapely.intersects_xy(_view(ax), x, y))
-    if not shown.size:
-        return []
-    label = "Reference sites" if len(sites) > 1 else "Reference site"
-    marker = {"mfc": "white", "mec": INK, "mew": 1.1, "ms": 6, "zorder": 5}
-    keys = ax.plot(x[shown], y[shown], "o", label=label, **marker)
-    ax.apply_aspect()
-    taken = [shapely.Point(ax.transData.transform((x[i], y[i]))).buffer(4) for i in shown]
-    for i in shown:
-        _label_site(ax, str(sites[i].get("label") or sites[i]["name"]), (x[i], y[i]), taken)
-    return list(keys)
-
-
-def _label_site(ax: GeoAxes, text: str, at: tuple[float, float], taken: list[BaseGeometry]) -> None:
-    """Put the label on the side of its marker where it covers least and stays in the frame."""
-    point = ax.figure.dpi / 72
-    width, height, gap = 5.6 * len(text) * point, 10 * point, 4 * point
-    x, y = ax.transData.transform(at)
-    boxes = {
-        (i, j): shapely.box(x + i * gap, y + j * gap, x + i * (gap + width), y + j * (gap + height))
-        for j in (1, -1)
-        for i in (1, -1)
-    }
-    free = shapely.box(*ax.bbox.extents) - shapely.union_all(taken)
-    i, j = min(boxes, key=lambda side: round((boxes[side] - free).area))
-    taken.append(boxes[i, j])
-    ax.annotate(
-        text,
-        at,
-        (4 * i, 4 * j),
-        textcoords="offset points",
-        ha="left" if i > 0 else "right",
-        va="bottom" if j > 0 else "top",
-        size=9,
-        weight="bold",
-        zorder=6,
-        path_effects=[withStroke(linewidth=2.5, foreground="white")],
-        **PLAIN_TEXT,
-    )

@@ -1,7 +1,9 @@
 """Maps for reports. Everything drawn ships with snowgrid, so cartopy never downloads."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -9,15 +11,18 @@ import numpy as np
 import rasterio
 import xarray as xr
 from cartopy.mpl.geoaxes import GeoAxes
+from dask.base import tokenize
 from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from snowgrid import files
-from snowgrid.errors import InputError, check_choice, write_errors
+from snowgrid.errors import InputError, check_choice, warn, write_errors
 from snowgrid.export import styles
 from snowgrid.export.geotiff import read_scale, write_geotiffs
 from snowgrid.export.summaries import Thumbnail
 from snowgrid.plotting.drawing import MapContent, draw, figure_size, projection_of
+from snowgrid.plotting.painter import FilmPainter, Painter
 from snowgrid.progress import bar
 from snowgrid.streaming import stream
 from snowgrid.terrain import layout
@@ -41,16 +46,18 @@ def plot_map(
     """
     raster = _single_map(raster)
     if path is not None:
-        _image_format(path)
+        _image_format(files.file_target(path))
     thumbnails = {"values": Thumbnail(raster, MOST_PIXELS), **_backdrops(raster)}
     stream([thumbnail.job for thumbnail in thumbnails.values()], label="Drawing", show=False)
     arrays = {name: thumbnail.to_array() for name, thumbnail in thumbnails.items()}
     values = arrays["values"].values
     extremes = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
-    scale = styles.choose_scale(raster.attrs.get("layer"), values, *map(float, extremes))
+    scale = styles.choose_scale(
+        raster.attrs.get("layer"), values, float(extremes[0]), float(extremes[1]), raster.attrs
+    )
     scene = MapContent(raster, scale, **arrays)
     ax = _new_axes(scene, in_pyplot=path is None) if ax is None else _geo_axes(ax, scene)
-    draw(ax, scene, title)
+    draw(Painter(ax), scene, title)
     if path is not None:
         _save(ax, path)
     return ax
@@ -62,13 +69,17 @@ def write_maps(rasters: Mapping[Any, xr.DataArray], *, progress: bool = False) -
     The relief and the extrapolated ground are picked up in the same computation.
     """
     shared: dict[object, Thumbnail] = {}
-    backdrops = [_backdrops(_single_map(raster), shared) for raster in rasters.values()]
+    rasters = {path: _single_map(raster) for path, raster in rasters.items()}
+    backdrops = [_backdrops(raster, shared) for raster in rasters.values()]
     jobs = [thumbnail.job for thumbnail in shared.values()]
-    paths = write_geotiffs(rasters, progress=progress, also=jobs)
-    maps = list(zip(rasters.values(), paths, backdrops, strict=True))
-    for raster, path, thumbnails in bar("Drawing", show=progress, iterable=maps):
-        arrays = {name: thumbnail.to_array() for name, thumbnail in thumbnails.items()}
-        write_preview(raster, files.latest(path), path.with_suffix(".png"), **arrays)
+    with files.together(), _Studio() as studio:
+        paths = write_geotiffs(rasters, progress=progress, also=jobs)
+        arrays = {id(thumbnail): thumbnail.to_array() for thumbnail in shared.values()}
+        maps = list(zip(rasters.values(), paths, backdrops, strict=True))
+        for raster, path, thumbnails in bar("Drawing", show=progress, iterable=maps):
+            behind = {name: arrays[id(thumbnail)] for name, thumbnail in thumbnails.items()}
+            png = path.with_suffix(".png")
+            write_preview(raster, files.latest(path), png, studio=studio, **behind)
     return paths
 
 
@@ -79,6 +90,7 @@ def write_preview(
     *,
     terrain: xr.DataArray | None = None,
     extrapolated: xr.DataArray | None = None,
+    studio: "_Studio | None" = None,
 ) -> Path:
     """Draw a raster from the overviews of its GeoTIFF; the raster itself gives only the labels.
 
@@ -92,10 +104,44 @@ def write_preview(
         x = file.transform.c + file.transform.a * (np.arange(file.width) + 0.5)
         values = xr.DataArray(file.read(1), dims=("y", "x"), coords={"y": y, "x": x})
     scene = MapContent(_single_map(raster), scale, values, terrain, extrapolated)
-    ax = _new_axes(scene, in_pyplot=False)
-    draw(ax, scene, None)
-    _save(ax, png)
+    if np.isnan(values.values).all():
+        warn(f"The map {Path(png).stem} has no value in any cell. Check its area and resolution.")
+    with files.together(), nullcontext(studio) if studio else _Studio() as used:
+        used.make(scene, png)
     return Path(png)
+
+
+class _Studio(AbstractContextManager["_Studio"]):
+    """Makes pictures that share their parts, each compressed while the next is drawn.
+
+    It must be left before the pictures take their names.
+    """
+
+    def __init__(self) -> None:
+        self._painters: dict[object, FilmPainter] = {}
+        self._pool = ThreadPoolExecutor(1)
+        self._saving: Future[None] = self._pool.submit(lambda: None)
+
+    def make(self, scene: MapContent, png: files.PathLike) -> None:
+        grid = (scene.crs, scene.extent)
+        if grid not in self._painters:
+            self._painters[grid] = FilmPainter(_roomy_axes(scene))
+        with _any_script():
+            draw(self._painters[grid], scene, None)
+        picture = self._painters[grid].picture()
+        self._saving.result()
+        with files.staged(png) as draft:
+
+            def save() -> None:
+                with write_errors(png):
+                    picture.save(draft, "PNG", compress_level=2, dpi=(DPI, DPI))
+
+            self._saving = self._pool.submit(save)
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        self._pool.shutdown()
+        if failure is None:
+            self._saving.result()
 
 
 def _single_map(raster: xr.DataArray) -> xr.DataArray:
@@ -106,7 +152,7 @@ def _single_map(raster: xr.DataArray) -> xr.DataArray:
             f"This raster holds {len(labels)} maps along {extra[0]}. "
             f"Choose one, as in .sel({extra[0]}={labels[0]!r})."
         )
-    return next(layout.bands(raster))
+    return next(layout.bands(raster)) if raster.ndim > 2 else raster
 
 
 def _backdrops(
@@ -117,10 +163,9 @@ def _backdrops(
     found = {}
     for role, name in _BACKDROPS.items():
         if name in raster.coords and raster[name].dims == ("y", "x"):
-            backdrop = layout.without_backdrops(raster[name])
-            key = (layout.blocks_of(backdrop).name, layout.transform_of(raster))
+            key = (tokenize(raster.coords.variables[name].data), layout.transform_of(raster))
             if key not in shared:
-                shared[key] = Thumbnail(backdrop, MOST_PIXELS)
+                shared[key] = Thumbnail(layout.without_backdrops(raster[name]), MOST_PIXELS)
             found[role] = shared[key]
     return found
 
@@ -136,6 +181,16 @@ def _new_axes(scene: MapContent, *, in_pyplot: bool) -> GeoAxes:
     width, height = figure.get_size_inches()
     box = (0.7 / width, 1.6 / height, 1 - 2 / width, 1 - 2.3 / height)
     return figure.add_axes(box, projection=projection_of(scene))
+
+
+def _roomy_axes(scene: MapContent) -> GeoAxes:
+    """As `_new_axes`, with margins for the longest captions. The picture is cropped afterwards."""
+    width, height = np.subtract(figure_size(scene), (2, 2.3))
+    size = width + 3, height + 5
+    figure = Figure(figsize=size, dpi=DPI)
+    FigureCanvasAgg(figure)
+    box = (1 / size[0], 3.8 / size[1], width / size[0], height / size[1])
+    return figure.add_axes(box, projection=projection_of(scene), anchor="W")
 
 
 def _geo_axes(ax: Any, scene: MapContent) -> GeoAxes:
@@ -156,6 +211,13 @@ def _image_format(path: files.PathLike) -> str:
 
 def _save(ax: GeoAxes, path: files.PathLike) -> None:
     options = {"dpi": DPI, "bbox_inches": "tight", "pad_inches": 0.15, "facecolor": "white"}
-    with write_errors(path), files.staged(path) as draft, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
+    with write_errors(path), files.staged(path) as draft, _any_script():
         ax.figure.figure.savefig(draft, format=_image_format(path), **options)
+
+
+@contextmanager
+def _any_script() -> Iterator[None]:
+    """A letter that the font lacks becomes a box, without a warning for each."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield

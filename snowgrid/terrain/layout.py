@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 from affine import Affine
 
+from snowgrid import geo
 from snowgrid.errors import InputError
 from snowgrid.terrain import placement
 from snowgrid.terrain.packing import PACKING_ATTRS, Packing
@@ -18,6 +19,7 @@ from snowgrid.terrain.placement import spatial_dims as spatial_dims
 from snowgrid.terrain.placement import stated_crs as stated_crs
 
 CHUNK = 1024
+_STALE = {"grid_mapping", "coordinates", "STATISTICS_MEAN", *PACKING_ATTRS}
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
 
 
@@ -34,6 +36,8 @@ def north_up(raster: xr.DataArray) -> xr.DataArray:
         raise InputError(f"{what} holds values of the type {raster.dtype}, not numbers.")
     lattice = placement.lattice_of(raster, y, x, crs, what)
     packing = Packing.stated(raster.attrs, raster.encoding)
+    if _is_upright(raster, lattice) and not raster.attrs.keys() & _STALE:
+        return raster.copy(deep=False)
     raster = raster.drop_vars(raster.rio.grid_mapping, errors="ignore").drop_encoding()
     for dim, backwards in ((y, lattice.e > 0), (x, lattice.a < 0)):
         if placement.axis_factor(raster[dim], crs) != 1:
@@ -45,16 +49,28 @@ def north_up(raster: xr.DataArray) -> xr.DataArray:
     if packing.changes_values:
         meta = np.empty((0,) * raster.ndim, np.float32)
         raster.data = blocks_of(raster).map_blocks(packing.values, dtype=meta.dtype, meta=meta)
-    stale = ("grid_mapping", "coordinates", *PACKING_ATTRS)
     raster.attrs = {
         key: value
         for key, value in raster.attrs.items()
-        if key not in stale and not str(key).startswith("STATISTICS_")
+        if key not in _STALE and not str(key).startswith("STATISTICS_")
     }
     width, height = abs(lattice.a), abs(lattice.e)
     left, top = float(raster.x[0]) - width / 2, float(raster.y[0]) + height / 2
     transform = Affine(width, 0, left, 0, -height, top)
     return georeference(raster.astype(np.float32, copy=False), crs, transform)
+
+
+def _is_upright(raster: xr.DataArray, lattice: Affine) -> bool:
+    """Whether `north_up` has nothing to do, as for snowgrid's own maps."""
+    return (
+        raster.dims[-2:] == ("y", "x")
+        and raster.dtype == np.float32
+        and lattice.e < 0 < lattice.a
+        and placement.stored_transform(raster) == lattice
+        and raster.encoding == {"grid_mapping": "spatial_ref"}
+        and raster["x"].attrs == _crs_attrs(stated_crs(raster) or geo.LON_LAT)[1]["x"]
+        and placement.states_wkt(raster)
+    )
 
 
 def georeference(data: Data, crs: str, transform: Affine) -> Data:
@@ -63,8 +79,11 @@ def georeference(data: Data, crs: str, transform: Affine) -> Data:
     numbers = " ".join(str(float(number)) for number in transform.to_gdal())
     data.coords["spatial_ref"] = xr.Variable((), 0, mapping | {"GeoTransform": numbers})
     for name, attrs in axes.items():
-        data.coords[name] = xr.Variable(name, data[name].to_numpy(), data[name].attrs | attrs)
-    return data.rio.write_grid_mapping("spatial_ref", inplace=True)
+        data.coords.variables[name].attrs.update(attrs)
+    for raster in data.data_vars.values() if isinstance(data, xr.Dataset) else [data]:
+        raster.attrs.pop("grid_mapping", None)
+        raster.encoding["grid_mapping"] = "spatial_ref"
+    return data
 
 
 def with_crs(raster: xr.DataArray, crs: str) -> xr.DataArray:

@@ -42,3 +42,13 @@ def test_a_moved_catalogue_is_valid_and_finds_its_files(tmp_path):
 def test_a_folder_without_maps_is_refused(tmp_path):
     with pytest.raises(InputError, match="no GeoTIFF made by snowgrid"):
         write_catalogue(tmp_path)
+
+
+def test_the_climate_reaches_the_tags_and_the_catalogue(tmp_path):
+    climate = "Climate of 2024 (1.3 °C of warming)"
+    (path,) = write_geotiffs({tmp_path / "a.tif": raster(noise(4, 4), climate=climate)})
+    with rasterio.open(path) as file:
+        assert file.tags()["climate"] == climate
+    (item,) = pystac.Catalog.from_file(write_catalogue(tmp_path)).get_items(recursive=True)
+    assert item.properties["snowgrid:climate"] == climate
+    assert climate in item.properties["description"]

@@ -156,3 +156,44 @@ def test_bad_input(tmp_path):
         map_picture.plot_map(raster(noise(2, 4, 4), leading={"reference": ["A", "B"]}))
     with pytest.raises(InputError, match="image format"):
         map_picture.plot_map(raster(noise(4, 4)), path=tmp_path / "map.docx")
+
+
+def pictures(folder, monkeypatch, **rasters):
+    monkeypatch.setattr(map_picture, "DPI", 60)
+    paths = map_picture.write_maps({folder / f"{name}.tif": one for name, one in rasters.items()})
+    return [imread(path.with_suffix(".png")) for path in paths]
+
+
+def test_shared_parts_do_not_carry_one_map_into_the_next(tmp_path, monkeypatch):
+    depth = swiss_map().compute()
+    other = (depth / 500 + 1).assign_attrs(layer="extremal_coefficient", sites="", model="other")
+    (alone,) = pictures(tmp_path, monkeypatch, b=other)
+    np.testing.assert_array_equal(pictures(tmp_path, monkeypatch, a=depth, b=other)[1], alone)
+
+
+def test_a_name_of_300_characters_gives_a_picture_of_the_usual_size(tmp_path, monkeypatch):
+    name = "W" * 300
+    sites = json.dumps([{"name": name, "label": name, "lon": 8.77, "lat": 46.93}])
+    usual = raster(noise(40, 60), layer="")
+    long = usual.assign_attrs(sites=sites, long_name=name, units=name)
+    sizes = [picture.shape[:2] for picture in pictures(tmp_path, monkeypatch, a=usual, b=long)]
+    map_picture.plot_map(long, path=tmp_path / "c.png")
+    np.testing.assert_allclose(sizes[1], sizes[0], rtol=0.15)
+    np.testing.assert_allclose(imread(tmp_path / "c.png").shape[:2], sizes[0], rtol=0.15)
+
+
+def test_towns_the_climate_and_the_assumptions_are_shown():
+    said = {"climate": "Climate of 2024 (1.3 °C of warming)", "comment": "Assumes open ground."}
+    shown = texts(map_picture.plot_map(swiss_map().assign_attrs(said)))
+    for part in ("Bern", "Genève", "Lugano", "GeoNames", "Natural Earth", *said.values()):
+        assert part in shown
+
+
+def test_only_the_built_in_terrain_ends_at_the_border(tmp_path, monkeypatch):
+    ones = (swiss_map() * 0 + 1).reset_coords(["terrain", "is_extrapolated"], drop=True)
+    built_in = ones.assign_attrs(credits="Terrain: NOAA GLOBE")
+    whole, cut, further = pictures(tmp_path, monkeypatch, a=ones, b=built_in, c=built_in.fillna(1))
+    colour = whole[whole.shape[0] // 2, whole.shape[1] // 2]
+    areas = [(picture == colour).all(axis=-1).sum() for picture in (whole, cut, further)]
+    assert areas[1] / areas[0] == pytest.approx(41_285 / (int(ones.count()) * 16), abs=0.04)
+    assert areas[2] > 1.4 * areas[0]
