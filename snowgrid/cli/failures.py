@@ -56,7 +56,7 @@ def _inputs(context: click.Context) -> Iterator[Path]:
         given = context.params.get(str(parameter.name)) if is_argument or takes_files else None
         for text in given if isinstance(given, list | tuple) else [given]:
             if text and isinstance(text, str):
-                yield from _files_of(os.path.expanduser(text), search=is_argument)  # noqa: PTH111
+                yield from _files_of(str(files.expanded(text)), search=is_argument)
 
 
 def _files_of(text: str, *, search: bool) -> Iterator[Path]:
@@ -117,6 +117,8 @@ def _short_errors(out: str | None) -> Iterator[None]:
             "Rename it, or use a UTF-8 locale."
         ) from error
     except Exception as error:
+        if str(error) == "Could not determine home directory.":
+            raise _Refusal("A path starts with ~ and no user's name. Write ./~ instead.") from error
         # By name, so that `--help` need not import Dask.
         if type(error).__name__ == "KilledWorker":
             message = f"Dask's workers kept dying, most likely for lack of memory. {_NO_MEMORY}"

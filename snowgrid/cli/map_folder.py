@@ -1,6 +1,5 @@
 """The output folder of `snowgrid maps`, whose files all take their names together."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -25,7 +24,7 @@ def write_folder(
     *,
     show: bool,
 ) -> list[Path]:
-    folder = Path(os.path.expanduser(out))  # noqa: PTH111
+    folder = files.expanded(out)
     geotiffs = {folder / f"{name}.tif": raster for name, raster in rasters.items()}
     geotiffs = geotiffs if "geotiff" in formats else {}
     stores = {folder / name: write for kind, (name, write) in _DATASETS.items() if kind in formats}

@@ -11,19 +11,19 @@ PathLike = str | os.PathLike[str]
 SELECTION_FILES = ("ranking.csv", "ranking.png", "model.json", "max-stable.json")
 
 
-def _expanded(path: PathLike) -> Path:
+def expanded(path: PathLike) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected a path, and got a value of the type {type(path).__name__}.")
     return Path(os.path.expanduser(path))  # noqa: PTH111  (pathlib's fails on "~draft.csv")
 
 
 def absolute(path: PathLike) -> Path:
-    return _expanded(path).absolute()
+    return expanded(path).absolute()
 
 
 def existing(path: PathLike, what: str) -> Path:
     """An input's path, or an error that names it and any neighbour spelt nearly the same."""
-    path = _expanded(path)
+    path = expanded(path)
     if not os.path.exists(path):  # noqa: PTH110  (pathlib's fails on a name that is too long)
         beside = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
         hint = suggestion(path.name, beside) or " Check the path."

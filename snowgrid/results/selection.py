@@ -66,7 +66,7 @@ class Selection:
         >>> stations.snowgrid.select().save("search")  # doctest: +SKIP
         """
         ranking = self.ranking
-        paths = [Path(folder).expanduser() / name for name in files.SELECTION_FILES]
+        paths = [files.expanded(folder) / name for name in files.SELECTION_FILES]
         table, picture, winner, best_stable = paths
         stable = ranking.index[ranking["max_stable"] & ranking["converged"]]
         with files.together():

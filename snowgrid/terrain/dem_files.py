@@ -126,8 +126,8 @@ def _further_tiles(
 
 
 def _find_rasters(path: files.PathLike) -> list[_RasterFile]:
-    given = Path(path).expanduser().absolute()
-    if not given.exists() and glob.has_magic(str(path)):
+    given = files.absolute(path)
+    if glob.has_magic(str(path)) and not given.exists():
         found = [Path(name) for name in glob.glob(str(given), recursive=True)]  # noqa: PTH207
     elif files.existing(path, "DEM").is_dir():
         found = [file for file in given.rglob("*") if not _hidden(file.relative_to(given))]

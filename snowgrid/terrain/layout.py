@@ -101,7 +101,12 @@ def _crs_attrs(crs: str) -> tuple[dict[Any, Any], dict[str, dict[Any, Any]]]:
         # CF's parameters cannot describe the Swiss projection; `crs_wkt` beside them does.
         warnings.filterwarnings("ignore", ".*lost in conversion to CF")
         sample = sample.rio.write_crs(crs).rio.write_coordinate_system()
-    return sample["spatial_ref"].attrs, {name: sample[name].attrs for name in ("y", "x")}
+    mapping, axes = sample["spatial_ref"].attrs, {name: sample[name].attrs for name in "yx"}
+    if mapping.get("grid_mapping_name") == "rotated_latitude_longitude":
+        for name, true in (("y", "latitude"), ("x", "longitude")):
+            axes[name] |= {"standard_name": f"grid_{true}", "units": "degrees"}
+            axes[name]["long_name"] = f"{true} in the rotated grid"
+    return mapping, axes
 
 
 def transform_of(raster: xr.DataArray) -> Affine:

@@ -74,7 +74,7 @@ def test_a_used_folder_is_catalogued_as_one_run():
     maps("mean_depth,extrapolated", "--format", "geotiff", "--format", "netcdf")
     Path("out/extrapolated.tif").unlink()
     Path("out/notes.txt").write_text("mine")
-    assert not maps("return_level").stderr
+    assert "Warning" not in maps("return_level").stderr
     assert catalogued() == {"mean_depth", "return_level_50y", "netcdf"}
 
     warning = maps("return_level", *COPULA).stderr

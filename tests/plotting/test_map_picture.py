@@ -172,7 +172,7 @@ def test_shared_parts_do_not_carry_one_map_into_the_next(tmp_path, monkeypatch):
 
 
 def test_a_name_of_300_characters_gives_a_picture_of_the_usual_size(tmp_path, monkeypatch):
-    name = "W" * 300
+    name = "Oberwald" * 38
     sites = json.dumps([{"name": name, "label": name, "lon": 8.77, "lat": 46.93}])
     usual = raster(noise(40, 60), layer="")
     long = usual.assign_attrs(sites=sites, long_name=name, units=name)
