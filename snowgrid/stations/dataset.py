@@ -104,8 +104,10 @@ def _in_order(stations: xr.Dataset) -> xr.Dataset:
 
 def _by_station(values: xr.DataArray) -> xr.Variable:
     """`where` spreads a station's own values over the winters, with gaps."""
-    if values.dims != ("station", "winter"):
+    if values.dims == ("station",) or (values.name == "name" and values.ndim != 2):
         return values.variable
+    if values.dims != ("station", "winter"):
+        raise InputError(f"{values.name} must have one value for each station, and no other axis.")
     winters = values.to_pandas()
     if (winters.nunique(axis=1) > 1).any():  # type: ignore[call-arg, union-attr]
         raise InputError(

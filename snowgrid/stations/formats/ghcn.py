@@ -13,6 +13,7 @@ from snowgrid.stations.records.collection import Collection, DailySeries
 from snowgrid.stations.records.units import to_centimetres
 from snowgrid.stations.tables.context import NotStationData
 from snowgrid.stations.tables.dates import calendar_days
+from snowgrid.stations.tables.delimited import split
 from snowgrid.stations.tables.headers import Meaning
 from snowgrid.stations.tables.source import InputFile
 from snowgrid.stations.tables.table import Table, from_frame
@@ -20,7 +21,9 @@ from snowgrid.stations.tables.table import Table, from_frame
 CREDIT = "NOAA GHCN-Daily (Menne et al. 2012)"
 _MONTH = re.compile(r"\s*[A-Z]{2}[\w-]{9}\d{6}[A-Z][A-Z\d*]{3}[ \d-]{5}")
 _STATION = re.compile(r"\s*[A-Z]{2}[\w-]{9} [ \d-]{3}\.\d{4} [ \d-]{4}\.\d{4} [ \d-]{4}\.\d ")
-_BY_STATION = re.compile(r"(ID,.*\n)?\s*[A-Z]{2}[\w-]{9},\d{8},[A-Z][A-Z\d*]{3},")
+_BY_STATION = re.compile(
+    r'^"?[A-Z]{2}[\w-]{9}"?([,;\t])[" ]*\d{8}"?\1[" ]*[A-Z][A-Z\d*]{3}"?\1', re.MULTILINE
+)
 _LIST_FIELDS = {
     "station": slice(0, 11),
     "lat": slice(12, 20),
@@ -71,13 +74,15 @@ def _month(line: str) -> tuple[NDArray, NDArray, NDArray]:
 
 
 def recognises_rows(source: InputFile) -> bool:
-    return bool(_BY_STATION.match(source.text))
+    return bool(_BY_STATION.search(source.text, 0, 1000))
 
 
 def read_rows(source: InputFile, collection: Collection) -> Iterable[Table]:
     """Rows of ID, date, element, value and three flags, of which the second is for quality."""
+    separator = _BY_STATION.findall(source.text, 0, 1000)[0]
     lines = enumerate(source.text.split("\n"), 1)
-    rows = {at: f"{line},,".split(",")[:6] for at, line in lines if ",SNWD," in line}
+    found = {at: (split(line, separator) + [""] * 5)[:6] for at, line in lines if "SNWD" in line}
+    rows = {at: cells for at, cells in found.items() if cells[2].strip() == "SNWD"}
     if not rows:
         raise NotStationData(f"{source.path} has no snow depths (element SNWD).")
     cells = pd.DataFrame(list(rows.values()), index=list(rows), dtype=object)

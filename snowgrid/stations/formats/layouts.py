@@ -36,7 +36,8 @@ def read_table(table: Table, network: Conventions, collection: Collection) -> No
     # Naming the depths and not the loads asks for the depths to be converted.
     loads = table.context.variable == LOAD and table.has("load")
     loads &= table.is_named("load") or not table.is_named("depth")
-    has_values = bool(depths) or any(map(table.has, _ANY_VALUES))
+    timed = dated or table.has("winter")
+    has_values = bool(depths) or any(map(table.has, _ANY_VALUES if timed else _MAXIMA[DEPTH]))
     listed = named and has_positions(table)
     if table.cells.empty and (listed or has_values):
         raise NotStationData(f"{table.label} has a header but no rows. Export it again.")
@@ -44,7 +45,7 @@ def read_table(table: Table, network: Conventions, collection: Collection) -> No
         _read_long_daily(table, depths, loads, network, collection)
     elif maxima and (table.has("winter") or _is_yearly(table)):
         _read_long_winters(table, maxima, collection)
-    elif (dated or table.has("winter")) and not (named or has_values) and network is OWN:
+    elif timed and not (named or has_values) and network is OWN:
         read_wide(table, dated, collection)
     elif not (listed and table.has("elevation")) or has_values or network.columns:
         lacking, remedy = _lacking(table, network, dated, bool(depths))

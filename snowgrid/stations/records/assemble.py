@@ -35,6 +35,11 @@ def assemble(collection: Collection, season: Season, crs: str | None) -> xr.Data
             + column_remedy("depth"),
             *collection.wide,
         )
+        context.note(
+            "A table with no column {} belongs to the station that its file is named after. "
+            + column_remedy("station"),
+            "'station'",
+        )
     rows = _winter_rows(collection, codes, season, crs)
     limits.check_limit(rows["winter"].nunique(), limits.WINTERS, "winters", "Use --winters.")
     usable = set(rows["station"])

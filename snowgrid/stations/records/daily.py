@@ -218,7 +218,10 @@ def _flag_spikes(
     for row in spikes + 1:
         for span, maximum in zip(spans, maxima, strict=True):
             if span.start <= row < span.stop and not np.isnan(maximum):
-                effect = "set a winter's maximum" if depths[row] == maximum else "alter a mean"
+                sets = depths[row] == maximum and context.variable == DEPTH
+                effect = "set a winter's maximum" if sets else "alter a mean"
+                if context.variable == INCREASE:
+                    effect = "may set a winter's three-day increase"
                 context.note(
                     f"Kept one-day spikes that {effect}; check them, and empty any wrong cell: "
                     "{}.",

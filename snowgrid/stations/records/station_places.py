@@ -28,13 +28,13 @@ def match_codes(observed: Iterable[str], listed: pd.DataFrame) -> dict[str, str]
     for code, name in zip(listed["station"], listed["name"], strict=True):
         alike[0].setdefault(_folded(code), set()).add(code)
         alike[1].setdefault(_folded(name), set()).add(code)
-        if code.isdigit() and code in unobserved:  # spreadsheets and pandas drop leading zeros
+        if code.isdigit() and code in unobserved:  # spreadsheets and pandas rewrite numbers
             alike[2].setdefault(code.lstrip("0"), set()).add(code)
     matches = {}
     for code in observed:
         key = _folded(code)
         found = {code} if code in codes else alike[0].get(key) or alike[1].get(key)
-        found = found or alike[2].get(key.lstrip("0"), set())
+        found = found or alike[2].get(key.removesuffix(".0").lstrip("0"), set())
         if len(found) == 1:
             (matches[code],) = found
     return matches

@@ -92,6 +92,7 @@ class Context:
                     f"No table has the column {header!r}, given for the {role}."
                     f"{suggestion(header, self._headers)} The columns are "
                     f"{listing(filter(None, self._headers), 40)}."
+                    + "".join(f" {one}" for one in self.messages() if one.startswith("Passed over"))
                 )
 
     def note(self, message: str, *subjects: str) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from snowgrid import InputError, read_stations
+from snowgrid import InputError, geo, read_stations
 from tests.stations.station_samples import (
     DAYS,
     DEPTHS,
@@ -34,8 +34,6 @@ def maxima(stations, first, last):
 
 
 def lon_lat(stations):
-    from snowgrid import geo
-
     crs = geo.crs_text(stations.rio.crs)
     return np.ravel(geo.transform(stations.x, stations.y, crs, geo.LON_LAT))
 
@@ -146,6 +144,8 @@ def test_ghcn_by_station(tmp_path):
     stations, said = read(sites(code), path, depth_unit="in")
     assert_sample_winter(stations, code)
     assert "quality control" in said
+    resaved = save(tmp_path, "Downloaded in May\n" + text.replace(",", ";"))
+    xr.testing.assert_identical(read(sites(code), resaved)[0], stations)
 
 
 def test_a_noaa_order_is_refused_in_any_container(folder, tmp_path):

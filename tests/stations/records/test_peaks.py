@@ -110,6 +110,10 @@ def test_winter_maxima_of_depth_give_no_other_variable(variable):
         read_stations(SITES, WINTERS, variable=variable)
 
 
+def test_a_load_in_a_station_list_is_no_observation():
+    assert quietly(SITES.assign(snow_load=2.5), WINTERS).max_depth.max() == 157
+
+
 def test_a_load_with_no_unit_is_refused():
     with pytest.raises(InputError, match="states no unit"):
         read_stations(SITES, daily().rename(columns={"depth_cm": "swe"}), variable="load")
