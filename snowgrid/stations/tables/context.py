@@ -11,12 +11,13 @@ import numpy as np
 from snowgrid.errors import InputError, check_choice, listing, suggestion, warn
 from snowgrid.stations.tables import headers
 from snowgrid.stations.tables.headers import Meaning
-from snowgrid.variable import CENTIMETRES, DEPTH, Variable, is_another_quantity
+from snowgrid.variable import CENTIMETRES, DEPTH, LOAD, WEIGHTS, Variable, is_another_quantity
 
 ROLES = (
     *("station", "name", "lon", "lat", "x", "y", "elevation", "mean_depth"),
     *("date", "year", "month", "day", "depth", "load", "winter", "maximum"),
 )
+_WATER = re.compile(r"\bswe\b|water.?equiv", re.IGNORECASE)
 
 
 class NotStationData(InputError):
@@ -74,7 +75,12 @@ class Context:
         if not self._named or (key := _folded(header)) not in self._named:
             return own
         role, unit = self._named[key][0], headers.unit_within(header)
-        if role == "maximum" and self.variable == DEPTH and role not in own:
+        is_water = "load" in own or unit in WEIGHTS.values() or _WATER.search(header)
+        if role == "depth" and self.variable == LOAD and is_water:
+            role = "load"
+        elif role == "maximum" and "max_depth" in own:
+            role = "max_depth"
+        elif role == "maximum" and self.variable == DEPTH and role not in own:
             is_depth = unit in (None, *CENTIMETRES) and not is_another_quantity(header)
             role = "max_depth" if is_depth else role
         role = "winter" if role == "year" else role

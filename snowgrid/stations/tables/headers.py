@@ -87,8 +87,8 @@ UNITS = LENGTHS | {"km": "km"}
 _ABOVE_SEA = "m?(asl|amsl|asealevel|abovesealevel|ue?m|ue?bermeer|sm|smer|slm)"
 _DEGREES = "wgs84|deg(rees?)?(north|east|n|e)?|dd|grad|e|n"
 _ENDINGS = {
-    **dict.fromkeys(("depth", "max_depth", "mean_depth", "maximum"), "|".join(UNITS)),
-    **dict.fromkeys(("load", "max_load"), "|".join([*UNITS, *WEIGHTS])),
+    **dict.fromkeys(("depth", "max_depth", "mean_depth"), "|".join(UNITS)),
+    **dict.fromkeys(("load", "max_load", "maximum"), "|".join([*UNITS, *WEIGHTS])),
     "max_increase": "|".join(UNITS),
     **dict.fromkeys(("x", "y"), "m|km|metres?|meters?"),
     **dict.fromkeys(("lon", "lat"), _DEGREES),
@@ -156,6 +156,10 @@ def unit_within(header: str) -> str | None:
     >>> unit_within("Snow.Depth..in..Start.of.Day"), unit_within("Snow in Davos")
     ('in', None)
     """
+    if re.search(r"(0[.,]1|1/10) ?cm", header, re.IGNORECASE):
+        return "mm"
+    # After a number a unit is part of something else, as in "at 1500 m" and "6 a.m.".
+    header = re.sub(r"(?<![A-Za-z\d-])\d[\d.,]* ?([ap]\.?m\b\.?|[A-Za-z]+)", " ", header)
     enclosed = re.findall(r"(?:[(\[]|\.\.)\s*([^()\[\].]+?)\s*(?:[)\]]|\.(?=\.|$))", header)
     words = re.split(r"[\W_]+", header.strip(" ._"))
     # "in" and "m" are also words and abbreviations, so they count only at the end.

@@ -216,6 +216,20 @@ def test_named_maxima_are_depths_unless_they_say_otherwise():
     assert label("Largest rain [mm]") == ("maximum", "mm", 2)
 
 
+@pytest.mark.parametrize(
+    ("header", "size"), [("Sneeuw (0.1 cm)", 10), ("Snow at 1500 m", 1), ("Lumi 6 a.m.", 1)]
+)
+def test_what_only_looks_like_a_unit_in_a_named_header(header, size):
+    rows = daily(depths=DEPTHS * size).rename(columns={"depth_cm": header})
+    assert_sample_winter(read(SITES[:1], rows, columns={"depth": header})[0])
+
+
+def test_water_named_as_the_depth_is_not_converted_again():
+    rows = daily().rename(columns={"depth_cm": "swe_mm"})
+    stations = quietly(SITES[:1], rows, columns={"depth": "swe_mm"}, variable="load")
+    assert stations.max_depth.item() == pytest.approx(87 * 0.00981)
+
+
 def test_columns_taken_for_stations_lead_to_the_proposal():
     rows = pd.DataFrame({"date": DAYS, "Lumi": DEPTHS})
     with pytest.raises(InputError, match="--column depth=HEADER"):
