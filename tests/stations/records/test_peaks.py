@@ -34,7 +34,7 @@ def test_three_day_increases_are_the_reference(shared, days):
     assert found.to_dict() == expected.set_index(["station", "winter"]).increase_cm.to_dict()
     assert stations.max_depth.long_name == "three-day increase in snow depth"
     xr.testing.assert_identical(stations.winter_mean_depth, read(days)[0].winter_mean_depth)
-    table = quietly(sites(*stations.station.values), expected, variable="3-day-increase")
+    table = read(sites(*stations.station.values), expected, variable="3-day-increase")[0]
     np.testing.assert_array_equal(table.max_depth, stations.max_depth)
 
 
