@@ -1,21 +1,24 @@
 """A costly, smooth, positive function at many points, from its values at far fewer.
 
 Space is cut into boxes on a fixed lattice. The function is evaluated at three nodes along each
-axis of a box. Where its logarithm is all but linear across the box, the points inside get the
-quadratic through those nodes. Any other box is halved along the axis that bends most, and one that
-is too small to halve has its points evaluated exactly. Only boxes that hold points are visited, and
-a box's fate hangs on the function alone, so a point's value does not depend on the other points.
+axis of a box. If its logarithm is all but linear across the box, and the quadratic through the nodes
+predicts two further probes, the points inside get that quadratic. Any other box is halved along the
+axis that bends most, and one that is too small to halve has its points evaluated exactly. Only
+boxes that hold points are visited, and a box's fate hangs on the function alone, so a point's value
+does not depend on the other points.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 from itertools import product
 
 import numpy as np
 
 from snowgrid.stats.compiled import Array, kernel
 
-_STEPS = 2**10  # of the lattice, along each side of a first box
+_STEPS = 2**11  # of the lattice, along each side of a first box
+_AT_QUARTER = {1: (3 / 8, 3 / 4, -1 / 8), 3: (-1 / 8, 3 / 4, 3 / 8)}  # a quadratic's weights
 _INTERPOLATE, _EVALUATE = -1, -2  # the fates of a box; any other is the axis to halve
 
 
@@ -23,7 +26,7 @@ _INTERPOLATE, _EVALUATE = -1, -2  # the fates of a box; any other is the axis to
 class Boxes:
     sides: tuple[float, ...]  # three or four, of the first boxes; powers of two, for exact nodes
     least: tuple[float, ...]  # sides this short are not halved
-    tolerance: float  # on the logarithm's departures from a line, summed over the axes
+    tolerance: float  # on the logarithm's departure from a line, along any axis
     # From boxes' lower corners and sides, (box, axis): an axis that must be halved whatever the
     # nodes say, or -1. It is for features that could hide between the nodes.
     suspect: Callable[[Array, Array], Array]
@@ -41,7 +44,7 @@ class Boxes:
         while len(waiting):
             corner, size, rows = corner[occupied], size[occupied], np.cumsum(occupied) - 1
             logs, lower, extent = nodes.of(corner, size), nodes.place(corner), size * nodes.step
-            fates = self._fates(logs, lower, extent)
+            fates = self._fates(nodes, corner, size, logs)
             if result is None:
                 result = np.full((logs.shape[1], points.shape[1]), np.nan, np.float32)
             span = np.stack([logs.min(axis=2), logs.max(axis=2)], axis=2)
@@ -56,7 +59,8 @@ class Boxes:
             result[:, unsettled] = function(points[:, unsettled])
         return result
 
-    def _fates(self, logs: Array, lower: Array, extent: Array) -> Array:
+    def _fates(self, nodes: "_Nodes", corner: Array, size: Array, logs: Array) -> Array:
+        lower, extent = nodes.place(corner), size * nodes.step
         cubes = logs.reshape(len(logs), -1, *[3] * len(self.sides))
         bends = np.column_stack(
             [
@@ -65,7 +69,10 @@ class Boxes:
             ]
         )
         axis = self.suspect(lower, extent)
-        smooth = (axis < 0) & (bends.sum(axis=1) <= self.tolerance)
+        smooth = (axis < 0) & (bends.max(axis=1) <= self.tolerance)
+        if smooth.any():  # a kink and a curve may cancel at the nodes
+            misses = nodes.misses(corner[smooth], size[smooth], logs[smooth])
+            smooth[smooth] = misses <= 2 / 3 * self.tolerance
         axis = np.where(axis < 0, bends.argmax(axis=1), axis)
         roomy = (extent > self.least)[np.arange(len(axis)), axis] & np.isfinite(bends).all(axis=1)
         return np.where(smooth, _INTERPOLATE, np.where(roomy, axis, _EVALUATE))
@@ -77,7 +84,9 @@ class _Nodes:
     def __init__(self, function: Callable[[Array], Array], start: Array, step: Array, shape: Array):
         self._function, self._start, self.step, self._shape = function, start, step, tuple(shape)
         self._strides = np.cumprod([1, *shape[:0:-1]])[::-1]
-        self._offsets = np.array(list(product(range(3), repeat=len(shape))))
+        self._quarters = np.array(list(product((0, 2, 4), repeat=len(shape))))
+        self._probes = np.array([np.resize(pair, len(shape)) for pair in [(1, 3), (3, 1)]])
+        self._to_probes = np.array([reduce(np.kron, map(_AT_QUARTER.get, p)) for p in self._probes])
         self._keys, self._logs = np.empty(0, np.int64), np.empty((0, 0))
 
     def place(self, index: Array) -> Array:
@@ -85,8 +94,18 @@ class _Nodes:
 
     def of(self, corner: Array, size: Array) -> Array:
         """(box, output, node), with the last axis of the box varying fastest."""
-        keys = (corner @ self._strides)[:, None] + (size // 2 * self._strides) @ self._offsets.T
-        new = np.setdiff1d(keys, self._keys)
+        return self._at(corner, size, self._quarters)
+
+    def misses(self, corner: Array, size: Array, logs: Array) -> Array:
+        """How far each box's quadratic is from the function at its probes."""
+        predicted = np.einsum("bon,pn->bop", logs, self._to_probes)
+        return np.abs(predicted - self._at(corner, size, self._probes)).max(axis=(1, 2))
+
+    def _at(self, corner: Array, size: Array, quarters: Array) -> Array:
+        keys = (corner @ self._strides)[:, None] + (size // 4 * self._strides) @ quarters.T
+        ordered = np.sort(keys, axis=None)  # several times as fast as np.unique
+        distinct = ordered[np.r_[True, np.diff(ordered) > 0]]
+        new = np.setdiff1d(distinct, self._keys, assume_unique=True)
         if new.size:
             places = self.place(np.column_stack(np.unravel_index(new, self._shape)))
             logs = np.log(np.maximum(self._function(np.ascontiguousarray(places.T)), 1e-300)).T

@@ -12,19 +12,21 @@ import numpy as np
 
 from snowgrid.maps.engine import steps
 from snowgrid.maps.engine.boxes import Boxes
+from snowgrid.maps.engine.by_distance import site_points
 from snowgrid.maps.engine.canvas import Step
 from snowgrid.maps.engine.scene import Scene
 from snowgrid.maps.engine.strips import Cells
 from snowgrid.model.record import ModelRecord
-from snowgrid.model.sites import Site, site_arrays
+from snowgrid.model.sites import Site
 from snowgrid.stats.compiled import Array
+from snowgrid.stats.dependence.pairs import distances
 
 # Of the model, what was prepared once, cells, their mean depth, and their Fréchet level or levels.
 # It gives (output, cell).
 Formula = Callable[[ModelRecord, Any, Cells, Array, Any], Array]
 
 # A kink can make the error twice the bend that the nodes show; smooth parts err by far less.
-TOLERANCE = 0.006
+TOLERANCE = 0.0045
 _COARSEST = 0.3  # km; larger cells are fewer than the nodes would be
 _FEWEST = 100_000  # cells
 _SIDES = (32.0, 32.0, 0.5, 2.0)  # km east, north and up, and the logarithm of the level
@@ -43,7 +45,7 @@ def of_place(
     cell = _cell_size(scene)
     if cell > _COARSEST or scene.ground.elevation.size < _FEWEST:
         return exactly(scene, formula, prepared, level)
-    peaks = scene.once(_peaks, scene.placed(sites))
+    peaks = scene.once(site_points, scene.placed(sites))
     inputs = scene.model, formula, prepared, scene.cells, level, peaks, cell, tolerance
     return scene.pooled(_interpolated, *inputs)
 
@@ -60,10 +62,6 @@ def _cell_size(scene: Scene) -> float:
     west, south, east, north = ground.bounds(scene.crs, scene.record.frame.crs)
     area = (east - west) * (north - south) / (len(ground.x) - 1) / (len(ground.y) - 1)
     return float(f"{np.sqrt(area) / 1000:.2g}")
-
-
-def _peaks(record: ModelRecord, sites: list[Site]) -> Array:
-    return np.column_stack(site_arrays(record, sites)[:3])
 
 
 def _in_parts(
@@ -105,8 +103,13 @@ def _suspect(record: ModelRecord, peaks: Array, lower: Array, extent: Array) -> 
     """Halve the boxes that lie around a site, or that a narrow band of the divide could cross."""
     extent = extent[:, :3]
     centre, width = lower[:, :3] + extent / 2, extent[:, :2].max(axis=1)
-    near = (np.abs(centre[:, None] - peaks) < extent[:, None]).all(axis=2).any(axis=1)
-    axis = np.where(near, (extent / _SIDES[:3]).argmax(axis=1), -1)
+    # Nearness is judged in the climate space: in the band, a peak is a thin sheet on the map.
+    faces = centre + np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])[:, None] * extent / 2
+    places = Cells(False, *faces.reshape(-1, 3).T.copy())
+    climate = steps.climate(record, places, steps.kriged_depth(record, places)).reshape(5, 7, -1)
+    radii = np.linalg.norm(climate[:, 1:] - climate[:, :1], axis=0).reshape(2, 3, -1).max(axis=0)
+    near = distances(climate[:, 0], peaks).min(axis=0) < 1.5 * radii.sum(axis=0)
+    axis = np.where(near, radii.argmax(axis=0), -1)
     if record.specification.structure.regions != "none":
         band, (x, y) = record.values.get("band", 0), centre[:, :2].T.copy()
         apart = np.abs(record.frame.distance_south(x, y, band + 2 * _SIDES[0]))
