@@ -123,6 +123,19 @@ def test_bounds_of_a_group(grid):
     np.testing.assert_allclose(found.values.reshape(2, -1), expected, rtol=1e-5)
 
 
+def test_bounds_for_a_threshold_count_the_doubt_about_the_margins(grid):
+    """With a threshold that the site always passes, the risk is the cell's own chance."""
+    model = simulated.fit(simulated.stations(), **PLAIN, fixed={"range": 60})
+    place = simulated.as_sites(grid.assign(elevation=grid.elevation * 0 + 1500)).isel(site=[7])
+    best = float(place.snowgrid.return_level(model, 10)[0])
+    low, high = place.snowgrid.return_level(model, 10, quantile=[0.1, 0.9]).values.ravel()
+    options = {"site_depths": 1e-3, "quantile": [0.1, 0.5, 0.9]}
+    for row, depth in enumerate([low, best, high]):
+        risk = place.snowgrid.joint_risk(model, "S1", depth=depth, **options).values.ravel()
+        assert risk[row] == pytest.approx(0.1, rel=0.2)
+        assert risk[2] > 2 * risk[0]
+
+
 def test_bad_quantiles(grid, model):
     for wrong in (0, 95, [0.05, np.nan], "high", []):
         with pytest.raises(snowgrid.InputError, match="quantile"):

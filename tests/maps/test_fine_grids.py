@@ -14,13 +14,14 @@ LAYERS = {
     "group": lambda g: g.joint_risk("swiss", GROUP, 50),
     "copula": lambda g: g.joint_risk("swiss-gaussian-copula", GROUP, 300, event="conditional"),
     "depth": lambda g: g.joint_risk("swiss", "Maloja", depth=200),
+    "group_depth": lambda g: g.joint_risk("swiss", GROUP[:2], depth=200, event="any"),
     "bounds": lambda g: g.joint_risk("swiss", "Maloja", 50, quantile=[0.05, 0.95]),
 }
 
 
 @pytest.fixture(scope="module")
 def engadine(shared):
-    """SRTM at 50 m around the station of Maloja, across the northern edge of the divide's band."""
+    """SRTM at 50 m around the station of Maloja, across the divide's band."""
     box = (2_760_000, 1_136_000, 2_788_000, 1_164_000)
     path = shared / "data/terrain/srtm-90m/N46E009.SRTMGL3.hgt.zip"
     return snowgrid.open_dem(path, resolution=50, crs="EPSG:2056", bounds=box).compute()
@@ -32,12 +33,13 @@ def errors(layer, grid, chosen):
     return np.abs(found.reshape(*exact.shape[:-1], -1)[..., chosen] / exact - 1)
 
 
-@pytest.mark.parametrize("layer", LAYERS.values(), ids=LAYERS)
-def test_real_terrain_is_within_one_per_cent(engadine, layer):
+@pytest.mark.parametrize("name", LAYERS)
+def test_real_terrain_is_within_one_per_cent(engadine, name):
+    grid = engadine if name == "depth" else engadine.isel(x=slice(100, 420), y=slice(200, 520))
     site = snowgrid.load_model().stations.loc["Maloja"]
-    nearest = np.argsort(np.hypot(engadine.y - site.y, engadine.x - site.x).values, axis=None)
-    found = errors(layer, engadine, np.r_[nearest[:500], nearest[500::97]])
-    assert 1e-5 < found.max() < 0.01  # so it was interpolated
+    nearest = np.argsort(np.hypot(grid.y - site.y, grid.x - site.x).values, axis=None)
+    found = errors(LAYERS[name], grid, np.r_[nearest[:500], nearest[500::41]])
+    assert 1e-4 < found.max() < 0.01  # so it was interpolated
 
 
 def test_interpolation_does_not_depend_on_the_chunks(engadine):

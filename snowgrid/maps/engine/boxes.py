@@ -1,11 +1,11 @@
 """A costly, smooth, positive function at many points, from its values at far fewer.
 
 Space is cut into boxes on a fixed lattice. The function is evaluated at three nodes along each
-axis of a box. If its logarithm is all but linear across the box, and the quadratic through the nodes
-predicts two further probes, the points inside get that quadratic. Any other box is halved along the
-axis that bends most, and one that is too small to halve has its points evaluated exactly. Only
-boxes that hold points are visited, and a box's fate hangs on the function alone, so a point's value
-does not depend on the other points.
+axis of a box. If its logarithm is all but linear across the box, and the quadratic through the
+nodes predicts two further probes, the points inside get that quadratic. Any other box is halved
+along the axis that bends most, and one that is too small to halve has its points evaluated exactly.
+Only boxes that hold points are visited, and a box's fate hangs on the function alone, so a point's
+value does not depend on the other points.
 """
 
 from collections.abc import Callable

@@ -43,7 +43,8 @@ def of_place(
 ) -> Step:
     """The formula's outputs at every cell. It may have a peak at each of the sites."""
     cell = _cell_size(scene)
-    if cell > _COARSEST or scene.ground.elevation.size < _FEWEST:
+    coarsest = _COARSEST / 2 if isinstance(level, Step) else _COARSEST  # four axes take more nodes
+    if cell > coarsest or scene.ground.elevation.size < _FEWEST:
         return exactly(scene, formula, prepared, level)
     peaks = scene.once(site_points, scene.placed(sites))
     inputs = scene.model, formula, prepared, scene.cells, level, peaks, cell, tolerance

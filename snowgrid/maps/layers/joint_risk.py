@@ -112,7 +112,7 @@ def _maps(
     own = scene.step(_frechet, scene.margins, level.cell) if isinstance(level, Threshold) else level
     if len(sites) > 1:
         return [scene.layer(itemgetter(0), of_place(scene, _at_places, group, sites, own))]
-    if scene.ground.gridded and scene.ground.elevation.size > 2 * ENTRIES:
+    if scene.ground.gridded and scene.ground.elevation.size > 1.5 * ENTRIES:
         group = dask.delayed(_tabled, pure=True)(group)
     return [scene.layer(call, group, scene.climate, own)]
 
