@@ -164,6 +164,9 @@ def _prepare(dataset: xr.Dataset, target: Path) -> tuple[xr.Dataset, dict[str, x
         coordinate.encoding = {"_FillValue": None}
         if coordinate.dtype.kind in "iu":  # CF 1.8 has no 64-bit or unsigned integers
             coordinate.encoding["dtype"] = "i4" if abs(coordinate.values).max() < 2**31 else "f8"
+    mapping = frame["spatial_ref"].attrs
+    if "azimuth_of_central_line" in mapping:  # the IOOS checker knows only this name for it
+        mapping["azimuth"] = mapping["azimuth_of_central_line"]
     for name, raster in rasters.items():
         if not {"long_name", "standard_name"} & raster.attrs.keys():
             raster.attrs["long_name"] = name

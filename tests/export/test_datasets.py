@@ -1,3 +1,7 @@
+import shutil
+import subprocess
+
+import netCDF4
 import numpy as np
 import pytest
 import rasterio
@@ -82,3 +86,27 @@ def test_only_a_zarr_store_is_replaced(tmp_path, maps):
     with pytest.raises(InputError, match=r"also holds thesis\.txt"):
         to_zarr(maps, store)
     assert contents(tmp_path) == before
+
+
+@pytest.fixture
+def cf_file(tmp_path, maps):
+    winters = raster(noise(2, 50, 70), leading={"winter": [1, 2]}).drop_attrs(deep=False)
+    return to_netcdf(maps.assign(simulated=winters), tmp_path / "maps.nc")
+
+
+def test_netcdf_has_what_cf_asks_for(cf_file):
+    with netCDF4.Dataset(cf_file) as file:
+        assert {"title", "history", "Conventions"} <= set(file.ncattrs())
+        for variable in file.variables.values():
+            assert variable.dtype in (str, "i4", "f4", "f8")
+            assert "long_name" in variable.ncattrs()
+        assert "_FillValue" not in file["x"].ncattrs()
+        assert file["spatial_ref"].azimuth == file["spatial_ref"].azimuth_of_central_line == 90
+
+
+def test_netcdf_passes_the_ioos_checker(cf_file):
+    if not (checker := shutil.which("compliance-checker") or shutil.which("cchecker.py")):
+        pytest.skip("the IOOS compliance-checker is not installed")
+    words = [checker, "--test", "cf:1.8", "--criteria", "strict", cf_file]
+    result = subprocess.run(words, capture_output=True, text=True, check=False)
+    assert "All tests passed" in result.stdout, result.stdout
