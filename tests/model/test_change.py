@@ -228,3 +228,15 @@ def test_a_mean_depth_that_the_user_gave_is_left_alone():
     stations = warming_stations().assign(mean_depth=("station", np.linspace(5, 80, 24)))
     stations["max_depth"][:5, :30] = np.nan
     np.testing.assert_allclose(fit(stations).stations["mean_depth"], stations["mean_depth"])
+
+
+def test_a_stations_own_site_is_better_known_than_the_ground_beside_it(snow):
+    model, sites = fit(snow, interpolation="regional"), snow[["x", "y", "elevation"]]
+    beside = sites.assign_coords(x=sites["x"] + 100)
+    observed = snow["max_depth"].quantile(0.9, "winter").values
+    misses, errors = [], []
+    for place in (sites.snowgrid, beside.snowgrid):
+        misses.append(np.std(np.log(place.return_level(model, 10).values / observed)))
+        errors.append(place.return_level_error(model, 10).values.mean())
+    assert misses[0] < misses[1]
+    assert errors[0] < errors[1]

@@ -69,6 +69,13 @@ class Kriging:
         heights = drift[:, 0] - self.drift[:, 0].mean() if c.gradient else np.zeros(len(x))
         return (form.tiled if gridded else form.exact)(*c.plane(x, y), heights, drift)
 
+    def at_stations(self, sampling: Array) -> tuple[Array, Array]:
+        """Values and variances at the stations' very sites, if only `sampling` of the nugget is
+        an error, and the rest belongs to the site."""
+        error = np.minimum(sampling, self.covariance.nugget) + self.noise
+        variance = error - error**2 * self._solved()[0].diagonal()
+        return self.values - error * self.weights, np.maximum(variance, 0)
+
     def leave_out(self, radius: float) -> Array:
         """Each station predicted without the stations within `radius` of it."""
         precision = self._solved()[0]

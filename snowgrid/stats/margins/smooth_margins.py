@@ -5,15 +5,17 @@ positive where many winters are snowless; the scale as a share of it; and a pool
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from snowgrid.stats.compiled import Array
 from snowgrid.stats.kriging.covariance import Covariance, fit_covariance
 from snowgrid.stats.kriging.spline import Spline
 from snowgrid.stats.kriging.surface import Surface, SurfaceFit, fit_regional, fit_surface
 from snowgrid.stats.kriging.universal import Kriging
-from snowgrid.stats.margins.common_period import OWN_SHARE
+from snowgrid.stats.margins.common_period import OWN_SHARE, common_winters
 from snowgrid.stats.margins.distribution import ANCHOR, Distribution, Doubt
 from snowgrid.stats.margins.gev import frechet_level, from_frechet
 from snowgrid.stats.margins.gev_fit import POOLED_SHAPES, PooledFits, fit_pooled
@@ -23,6 +25,7 @@ _ANCHOR_Y, _MEDIAN_Y = np.log(frechet_level([10, 2])).tolist()
 # From the theory of Gumbel fits to n winters. Times 1/n: the variances of the 10-year level, in
 # scales squared, and of the log scale; and the share by which the fitted scale falls short.
 _ANCHOR_VARIANCE, _SCALE_VARIANCE, _SCALE_BIAS = 5.35, 0.61, 0.77
+_SAME_SITE = 0.01  # km
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,7 @@ class MarginsFit:
     shared_covariance: list[list[float]]
     shortfalls: list[float] | None = None  # see `common_period.shortfalls`; None if all are 0
     regional: bool = False
+    common_winters: int = 0  # how many a complete record has; only for the regional method
     conversion_error: float = 0.0  # of the log of maxima that were modelled, not measured
 
 
@@ -110,6 +114,7 @@ def fit_margins(
         shared_covariance=pooled.shared_covariance.tolist(),
         shortfalls=shortfalls.tolist() if shortfalls.any() else None,
         regional=regional,
+        common_winters=int(common_winters(np.isfinite(maxima)).sum()) * regional,
         conversion_error=like.conversion_error if like else 0.0,
     )
 
@@ -133,6 +138,9 @@ class SmoothMargins:
         self._spline = fit.anchor_surface.spline if fit.regional else None
         drift = _share_drift(self._snowiness, fit.snowiness_span, elevation, self._spline)
         self._share = Kriging(positions, drift, shares, fit.share_covariance, noise[1])
+        self._sites = (
+            KDTree(np.column_stack([positions, elevation])) if fit.common_winters else None
+        )
 
     def __call__(
         self, x: Array, y: Array, elevation: Array, mean_depth: Array, *, gridded: bool = False
@@ -152,6 +160,9 @@ class SmoothMargins:
         location, scale, shape = guess.parameters
         anchor = np.maximum(location + scale * growth(shape, _ANCHOR_Y), 1e-9)
         size = (self._anchor.error(x, y, elevation, gridded=gridded, depth=kriged) / anchor) ** 2
+        sites, stations = self._on_stations(x, y, elevation, gridded)
+        if sites.size:
+            size[sites] = self._own[1][stations]
         share = self._share.variance(x, y, drift, gridded=gridded)
         shared = np.array(self.fit.shared_covariance)
         return Doubt(guess, size + self.fit.conversion_error**2, share, shared)
@@ -163,6 +174,9 @@ class SmoothMargins:
         snowiness = _snowiness(mean_depth, self.fit.snowiness_span)
         drift = _share_drift(snowiness, self.fit.snowiness_span, elevation, self._spline)
         anchor = np.maximum(self._anchor(x, y, elevation, gridded=gridded), 1e-9)
+        sites, stations = self._on_stations(x, y, elevation, gridded)
+        if sites.size:
+            anchor[sites] = np.exp(self._own[0][stations])
         scale = anchor * np.exp(self._share.predict(x, y, drift, gridded=gridded))
         shape = self._shape(snowiness)
         location = anchor - scale * growth(shape, _ANCHOR_Y)
@@ -170,6 +184,24 @@ class SmoothMargins:
             least = mean_depth - scale * growth(shape, _MEDIAN_Y)
             np.maximum(location, least, out=location, where=mean_depth > 0)
         return Distribution(np.stack([location, scale, shape])), anchor, drift
+
+    def _on_stations(
+        self, x: Array, y: Array, elevation: Array, gridded: bool
+    ) -> tuple[Array, Array]:
+        """Listed sites that are a station's, and which: its record tells more than the map."""
+        if gridded or self._sites is None:
+            return np.empty(0, int), np.empty(0, int)
+        places = np.nan_to_num(np.column_stack([x, y, elevation]), nan=1e9)
+        apart, stations = self._sites.query(places, distance_upper_bound=_SAME_SITE)
+        return np.flatnonzero(np.isfinite(apart)), stations[np.isfinite(apart)]
+
+    @cached_property
+    def _own(self) -> tuple[Array, Array]:
+        """The log of the 10-year level at each station's site, and its variance."""
+        complete = np.array(1 / self.fit.common_winters)
+        return self._anchor.kriging.at_stations(
+            _noise(np.ones(()), np.array(self.fit.log_shares), complete)[0]
+        )
 
     def _shape(self, snowiness: Array) -> Array:
         intercept, slope = self.fit.shape_line
