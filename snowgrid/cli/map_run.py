@@ -49,7 +49,7 @@ def lazy_maps(
     grid = open_grid()
     check_workers_can_read(grid.encoding["sources"])
     mapped = grid if elevation is None else grid.snowgrid.at_elevation(elevation)
-    scene = Scene(ground_of(mapped), record)
+    scene = Scene(ground_of(mapped), record, check_terrain=False)  # below, before any work
     rasters = build_maps(scene, request)
     if dem or model not in storage.BUILT_IN:
         # Small blocks, so that looking under the stations reads little of a large DEM.

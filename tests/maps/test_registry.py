@@ -2,6 +2,7 @@
 
 import inspect
 import pydoc
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -79,3 +80,14 @@ def test_a_bare_array_of_elevations_is_a_grid(model):
         bare.at_elevation(900).snowgrid.mean_depth(model),
         grid.snowgrid.at_elevation(900).snowgrid.mean_depth(model),
     )
+
+
+def test_a_dem_in_unlabelled_feet_is_named_when_a_map_is_computed(no_compute):
+    grid = snowgrid.open_dem().compute()
+    with warnings.catch_warnings(action="error", category=snowgrid.SnowgridWarning):
+        assert grid.snowgrid.mean_depth("swiss").values.size
+        with no_compute():
+            feet = grid.assign(elevation=grid.elevation.where(grid.elevation < 2700) / 0.3048)
+            depth = feet.snowgrid.mean_depth("swiss")
+    with pytest.warns(snowgrid.SnowgridWarning, match=r"far from that of the DEM: ABO \(13"):
+        depth.compute()

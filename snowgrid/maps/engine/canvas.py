@@ -20,6 +20,7 @@ from dask.delayed import Delayed
 from snowgrid.errors import InputError
 from snowgrid.maps.engine import steps, strips
 from snowgrid.maps.engine.ground import Ground
+from snowgrid.maps.engine.terrain_check import TerrainCheck
 from snowgrid.model.frame import Frame
 from snowgrid.model.record import Source
 from snowgrid.model.sites import FARTHEST
@@ -54,8 +55,11 @@ class Step:
 
 
 class Canvas:
-    def __init__(self, ground: Ground, origin: Origin):
+    """`check_terrain` warns, while a map is computed, if the DEM misses the stations' heights."""
+
+    def __init__(self, ground: Ground, origin: Origin, check_terrain: bool = True):
         self.ground, self.origin = ground, origin
+        self._check_terrain = check_terrain and ground.gridded and ground.level is None
         self.crs = ground.crs or origin.frame.crs
         self._check_overlap()
 
@@ -65,7 +69,11 @@ class Canvas:
         frame = constant("frame", replace(self.origin.frame, divide=None))
         (x, along_x), (y, along_y) = self.ground.lazy_positions()
         inputs = self.ground.elevation, self._axes, x, along_x, y, along_y, self.crs, None
-        return Step(self._blockwise(strips.Block.of, "cells", object, *inputs, frame, None))
+        check = None
+        if self._check_terrain:
+            stations = TerrainCheck.of(self.origin.table, self.origin.frame.crs, self.crs)
+            check = constant("check", stations)
+        return Step(self._blockwise(_block, "cells", object, *inputs, frame, None, check, None))
 
     @cached_property
     def extrapolated(self) -> da.Array:
@@ -120,6 +128,14 @@ class Canvas:
                 f"{self.ground.description} misses the model's stations: it lies {how_far} from "
                 "the nearest one. Use terrain that covers them, and check its CRS."
             )
+
+
+def _block(
+    elevation: Array, x: Array, y: Array, crs: str, frame: Frame, check: TerrainCheck | None
+) -> strips.Block:
+    if check:
+        check(elevation, x, y)
+    return strips.Block.of(elevation, x, y, crs, frame)
 
 
 def constant(name: str, value: Any) -> Delayed:

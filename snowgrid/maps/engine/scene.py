@@ -18,8 +18,8 @@ from snowgrid.model.sites import Site, with_elevations
 class Scene(Canvas):
     """A model that lacks what a step needs is refused when the step is asked for, not later."""
 
-    def __init__(self, ground: Ground, record: ModelRecord):
-        super().__init__(ground, record)
+    def __init__(self, ground: Ground, record: ModelRecord, check_terrain: bool = True):
+        super().__init__(ground, record, check_terrain)
         self.record = record
         self.model = dask.delayed(record, name=f"model-{record.token}", traverse=False)
 
