@@ -1,11 +1,13 @@
-"""Pairwise fits as one would write them in plain NumPy and SciPy."""
+"""Pairwise fits and kriging as one would write them in plain NumPy and SciPy."""
 
 from collections.abc import Callable
 
 import numpy as np
 from scipy import optimize, special
+from scipy.spatial.distance import cdist
 
 from snowgrid.model.preparation import Sample
+from snowgrid.stats.kriging.universal import Kriging
 from tests import plain
 
 
@@ -74,3 +76,11 @@ def simplex_fit(sample: Sample, family: str) -> float:
     return -optimize.minimize(
         depth, start, method="Nelder-Mead", options={"xatol": 1e-3, "fatol": 0.01}
     ).fun
+
+
+def dual_kriging(kriging: Kriging, x: np.ndarray, y: np.ndarray, drift: np.ndarray) -> np.ndarray:
+    """Predictions alone, from a system that is already solved: one sum over the stations each."""
+    distance = cdist(np.column_stack([x, y]), kriging.positions)
+    distance /= -kriging.covariance.range
+    residual = np.exp(distance, out=distance) @ (kriging.covariance.sill * kriging.weights)
+    return kriging.trend[0] + drift @ kriging.trend[1:] + residual
