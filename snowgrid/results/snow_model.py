@@ -12,12 +12,12 @@ from snowgrid import limits
 from snowgrid.errors import InputError, check_choice
 from snowgrid.files import PathLike
 from snowgrid.model import storage
+from snowgrid.model.portfolio import count_table
 from snowgrid.model.record import ModelRecord
 from snowgrid.model.sites import Site, resolve_sites, site_distances, site_margins, with_elevations
-from snowgrid.model.thresholds import check_one_threshold, site_levels
+from snowgrid.model.thresholds import check_one_threshold
 from snowgrid.places.answer import model_name
 from snowgrid.results.site_levels import SiteLevels
-from snowgrid.stats.risk.exceedance_counts import chances_of_at_least, count_distribution
 from snowgrid.stats.simulation.simulate import simulate
 
 
@@ -199,24 +199,47 @@ class SnowModel:
         )
 
     def exceedance_counts(
-        self, sites: Any, return_period: float | None = None, *, depth: Any = None, seed: int = 0
+        self,
+        sites: Any,
+        return_period: float | None = None,
+        *,
+        depth: Any = None,
+        seed: int = 0,
+        quantile: Any = None,
     ) -> pd.DataFrame:
         """How many of the sites exceed their return levels, or depths, in one winter.
 
-        By count: its yearly `probability`, that of `at_least` so many, the simulation's
-        `standard_error` for the latter, and its `return_period`.
+        Parameters
+        ----------
+        sites
+            Up to 500 stations or positions, or None for all the model's stations.
+        return_period
+            In years. Give this or `depth`.
+        depth
+            In the model's units: one for all the sites, or one for each.
+        seed
+            Of the simulation.
+        quantile
+            A chance or a list, such as [0.05, 0.95] for a 90 % interval. Bounds count the error
+            of the dependence and, with `depth`, that of the return levels.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By count: its yearly `probability`, that of `at_least` so many, the simulation's
+            `standard_error` for the latter, and its `return_period` in years. Each quantile adds
+            a column such as `at_least_q0.05`, empty where a count is too rare to be bounded.
+
+        Examples
+        --------
+        >>> import snowgrid
+        >>> table = snowgrid.load_model("swiss").exceedance_counts(["DAV", "KOP"], 50)
+        >>> round(float(table.loc[2, "return_period"]), -1)
+        190.0
         """
         check_one_threshold(return_period, depth)
-        record, found = self._record, self._sites(sites, limits.PORTFOLIO_SITES)
-        levels = site_levels(record, found, return_period, depth)
-        rng = np.random.default_rng(seed)
-        batches = count_distribution(record.law, site_distances(record, found), levels, rng)
-        at_least, error = chances_of_at_least(batches)
-        exactly = at_least - np.r_[at_least[1:], 0]
-        table = pd.DataFrame(
-            {"probability": exactly, "at_least": at_least, "standard_error": error}
-        )
-        return table.assign(return_period=1 / table["at_least"]).rename_axis("count")
+        found = self._sites(sites, limits.PORTFOLIO_SITES)
+        return count_table(self._record, found, return_period, depth, quantile, seed)
 
     def _sites(self, sites: Any, most: int) -> list[Site]:
         found = resolve_sites(self._record, self._record.table.index if sites is None else sites)

@@ -115,3 +115,28 @@ def test_a_sandwich_that_cannot_be_trusted_is_refused(stations):
     for words, record in cases.items():
         with pytest.raises(snowgrid.InputError, match=f"{words}.*bootstrap=200"):
             record.parameter_draws  # noqa: B018
+
+
+def test_the_portfolios_bounds_are_those_of_the_closed_form(resampled, stations):
+    table = resampled.exceedance_counts(["S0", "S1"], 10, quantile=[0.1, 0.9])
+    assert table.iloc[:, :4].equals(resampled.exceedance_counts(["S0", "S1"], 10))
+    x, y = (float(stations[axis][0] - stations[axis][1]) / 1000 for axis in "xy")
+    level, both = -1 / np.log(0.9), []
+    for v in record_of(resampled).parameter_draws:
+        cos, sin = np.cos(v["angle"]), np.sin(v["angle"])
+        apart = np.hypot(x * cos + y * sin, v["across"] * (y * cos - x * sin))
+        both.append(plain.distribution("gaussian-copula", "exponential", v, apart, level, level))
+    expected = stats.mstats.hdquantiles(np.array(both) - 0.8, [0.1, 0.9])
+    np.testing.assert_allclose(
+        table.loc[2, ["at_least_q0.1", "at_least_q0.9"]], expected, rtol=0.04
+    )
+
+
+def test_bounds_for_a_depth_count_the_error_of_its_rarity(resampled):
+    asked = {"quantile": [0.05, 0.95]}
+    by_period = resampled.exceedance_counts(["S0"], 10, **asked).loc[1]
+    assert by_period["at_least_q0.05"] == pytest.approx(by_period["at_least_q0.95"])
+    by_depth = resampled.exceedance_counts(["S0"], depth=145, **asked).loc[1]
+    assert (
+        1.2 * by_depth["at_least_q0.05"] < by_depth["at_least"] < by_depth["at_least_q0.95"] / 1.2
+    )

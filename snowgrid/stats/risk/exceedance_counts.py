@@ -19,12 +19,21 @@ if TYPE_CHECKING:
 _BATCHES = 40  # their scatter gives the standard error
 
 
+def batch_size(sites: int) -> int:
+    return min(100_000, 2_000_000 // sites)
+
+
 def count_distribution(
-    law: Family, distance: Array, levels: Array, rng: np.random.Generator
+    law: Family,
+    distance: Array,
+    levels: Array,
+    rng: np.random.Generator,
+    batches: int = _BATCHES,
+    draws: int | None = None,
 ) -> Array:
     """Independent estimates, (batch, count), of the chance that exactly so many sites exceed."""
-    draws = min(100_000, 2_000_000 // len(levels))
-    result = np.ones((_BATCHES, 1))
+    draws = draws or batch_size(len(levels))
+    result = np.ones((batches, 1))
     for members, links in dependent_sets(law, distance):
         estimate = law.count_sampler(links, levels[members])
         result = np.array([np.convolve(row, estimate(draws, rng)) for row in result])
