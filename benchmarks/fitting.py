@@ -1,12 +1,16 @@
-"""Fits to the real stations, against plain NumPy and the package spatial-extremes."""
+"""Fits to the real stations, against plain NumPy and the package spatial-extremes.
 
-import time
+Both sides are timed the same number of times, after snowgrid has loaded its compiled code.
+"""
+
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import spatial_extremes
 import xarray as xr
+from scipy import stats
 from threadpoolctl import threadpool_limits
 
 import snowgrid
@@ -23,6 +27,15 @@ _THEIRS = {
     "schlather": spatial_extremes.SchlatherModel,
     "brown-resnick": spatial_extremes.BrownResnickModel,
 }
+_REPEATS = 3  # but once against baselines that take minutes
+
+
+class _Baseline(NamedTuple):
+    name: str
+    seconds: float  # to maximise the likelihood
+    repeats: int
+    target: float
+    matched: bool  # whether snowgrid's maximum is as high
 
 
 def run() -> Iterator[Result]:
@@ -36,22 +49,20 @@ def run() -> Iterator[Result]:
     yield from _families(snowgrid.read_stations(rain / "stations.csv", rain / "maxima.csv"))
 
 
-def _timed(work: Callable[[], float]) -> tuple[float, float]:
-    start = time.perf_counter()
-    result = work()
-    return time.perf_counter() - start, result
+def _timed(work: Callable[[], float], repeats: int = 1) -> tuple[float, float]:
+    results = []
+    return seconds(lambda: results.append(work()), repeats), results[-1]
 
 
 def _papers_model(stations: xr.Dataset) -> Iterator[Result]:
     model = stations.snowgrid.fit()
     sample = prepare(stations, switzerland.divide(model.crs)).sample
     start = starting_values(fitting.likelihood_of(sample, record_of(model).specification), {}, {})
-    baseline, height = _timed(lambda: baselines.papers_fit(sample, start))
+    baseline, height = _timed(partial(baselines.papers_fit, sample, start), _REPEATS)
     gain = model.log_likelihood - height
     work = f"The paper's model, 86 stations x 43 winters (log-likelihood {gain:+.1f})"
-    yield from _both_ways(
-        work, stations, sample, {}, baseline, "NumPy with profiling", 50, gain >= 0
-    )
+    theirs = _Baseline("NumPy with profiling", baseline, _REPEATS, 50, gain >= 0)
+    yield from _both_ways(work, stations, sample, {}, theirs)
 
     # The paper's ten laws on 52 structures, and three more to pass its 650 fits.
     wanted = ["smith", "schlather", "brown-resnick"]
@@ -77,45 +88,41 @@ def _families(rain: xr.Dataset) -> Iterator[Result]:
             "coordinates": (),
             "isotropic": family != "smith",
         }
-        if family in _THEIRS:
-            baseline, height = _timed(partial(_their_fit, sample, family))
-        else:
-            baseline, height = _timed(partial(baselines.simplex_fit, sample, family))
+        theirs = _their_fit if family in _THEIRS else baselines.simplex_fit
+        repeats = _REPEATS if family == "gaussian-copula" else 1
+        baseline, height = _timed(partial(theirs, sample, family), repeats)
         gain = rain.snowgrid.fit(**options).log_likelihood - height
         work = f"{family} on the rain stations (log-likelihood {gain:+.2f})"
         name = "spatial-extremes" if family in _THEIRS else "NumPy with Nelder-Mead"
-        yield from _both_ways(work, rain, sample, options, baseline, name, 20, gain > -0.01)
+        yield from _both_ways(
+            work, rain, sample, options, _Baseline(name, baseline, repeats, 20, gain > -0.01)
+        )
 
 
 def _both_ways(
-    work: str,
-    stations: xr.Dataset,
-    sample: Sample,
-    options: dict,
-    baseline: float,
-    name: str,
-    times: float,
-    valid: bool,
+    work: str, stations: xr.Dataset, sample: Sample, options: dict, theirs: _Baseline
 ) -> Iterator[Result]:
-    """A baseline only maximises the likelihood of given Fréchet levels; `fit` does much else."""
+    """All of `fit` also gives errors and kriging, for which the baseline is not charged."""
     specification = record_of(stations.snowgrid.fit(**options)).specification
+    series = [row[np.isfinite(row)] for row in stations["max_depth"].to_numpy()]
+
+    def margins() -> None:
+        for maxima in series:
+            stats.genextreme.fit(maxima, 0, loc=maxima.mean(), scale=maxima.std())
 
     def maximum() -> None:
         likelihood = fitting.likelihood_of(sample, specification)
         maximise(likelihood, starting_values(likelihood, {}, {}), {}, restarts=fitting.RESTARTS)
 
     with threadpool_limits(1):
-        alike = seconds(maximum, 7)
-    yield faster(work, alike, baseline, name, times, valid)
-    whole = seconds(lambda: stations.snowgrid.fit(**options))
-    yield Result(
-        "... and all of `fit`, with errors, margins and kriging",
-        f"{whole:.3g} s",
-        "",
-        f"{baseline / whole:.3g} times as fast",
-        "",
-        None,
+        whole = seconds(partial(stations.snowgrid.fit, **options), theirs.repeats)
+        their_whole = seconds(margins, theirs.repeats) + theirs.seconds
+        alike = seconds(maximum, theirs.repeats)
+    goal = theirs.target, theirs.matched
+    yield faster(
+        f"{work}, all of `fit`", whole, their_whole, f"SciPy's GEV and {theirs.name}", *goal
     )
+    yield faster("... the likelihood's maximum alone", alike, theirs.seconds, theirs.name, *goal)
 
 
 def _their_fit(sample: Sample, family: str) -> float:

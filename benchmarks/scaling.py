@@ -20,8 +20,9 @@ _FIT = (
 def run() -> Iterator[Result]:
     with warnings.catch_warnings(action="ignore"):
         many: xr.Dataset = simulated.stations(1000, 60)
-    few = seconds(many.isel(station=slice(100)).snowgrid.fit)
-    taken = seconds(many.snowgrid.fit, 1)
+    small = many.isel(station=slice(100))
+    small.snowgrid.fit()  # loads the compiled code
+    few, taken = (seconds(stations.snowgrid.fit, 1) for stations in (small, many))
     work = "The paper's model, 1,000 simulated stations x 60 winters"
     yield at_most(work, taken, few, "s", "100 stations", 1000 * 999 / (100 * 99))
     near = seconds(lambda: many.snowgrid.fit(max_distance=50), 1)
