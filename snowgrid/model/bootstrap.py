@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from uuid import uuid4
 
 import dask
@@ -12,8 +13,9 @@ from snowgrid import progress
 from snowgrid.errors import InputError, warn
 from snowgrid.model.preparation import Prepared
 from snowgrid.stats.compiled import Array
+from snowgrid.stats.dependence.climate import WEIGHTS
 from snowgrid.stats.dependence.likelihood import PairwiseLikelihood, Specification
-from snowgrid.stats.dependence.optimise import aligned, maximise
+from snowgrid.stats.dependence.optimise import aligned, maximise, starting_values
 from snowgrid.stats.dependence.pairs import distances
 from snowgrid.stats.dependence.parameter import Parameter, Values
 from snowgrid.stats.dependence.uncertainty import Bootstrap, corrected
@@ -85,13 +87,20 @@ class _Chain:
     def free(self) -> list[Parameter]:
         return [p for p in self.specification.parameters() if p.name not in self.fixed]
 
+    @cached_property
+    def start(self) -> Values:
+        """The fit's values, but no weight so near zero that a refit could not move it."""
+        usual = starting_values(self._likelihood(self.data.sample.levels), self.fixed, self.values)
+        weights = [p.name for p in self.free if p.stem in WEIGHTS]
+        return {**self.values, **{name: max(self.values[name], usual[name]) for name in weights}}
+
     def refit(self, winters: Array) -> tuple[Values, Array]:
         """A resample's estimates and its score."""
         likelihood = self._likelihood(self.data.resampled(winters).levels)
         score = self._score(likelihood)
         if not np.isfinite(score).all():
             return {}, score
-        return aligned(maximise(likelihood, self.values, self.fixed), self.values, self.free), score
+        return aligned(maximise(likelihood, self.start, self.fixed), self.values, self.free), score
 
     def score(self, levels: Array) -> Array:
         return self._score(self._likelihood(levels))

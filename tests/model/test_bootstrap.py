@@ -54,6 +54,13 @@ def test_it_is_seeded_and_holds_what_is_fixed(stations):
     np.testing.assert_equal(list(resampled_winters(9, 3)), list(resampled_winters(9, 30))[:3])
 
 
+def test_a_weight_fitted_as_nothing_still_gets_an_interval(stations):
+    options = {"coordinates": ["mean_depth"], "isotropic": True, "bootstrap": 20}
+    model = simulated.fit(stations, "gaussian-copula", "exponential", **options)
+    upper = parameter_bounds(record_of(model).parameter_draws).upper["mean_depth"]
+    assert 100 * model.parameters.estimate["mean_depth"] < upper < 1
+
+
 def test_a_file_keeps_the_draws_whatever_the_order_of_its_keys(resampled, tmp_path):
     path = resampled.save(tmp_path / "model.json")
     content = json.loads(path.read_text())

@@ -9,6 +9,7 @@ from snowgrid.stats.compiled import TILE, Array, cos_and_sin, inline, kernel
 from snowgrid.stats.dependence.parameter import Parameter, Values
 
 COORDINATES = ("elevation", "mean_depth", "region")
+WEIGHTS = ("across", *COORDINATES)  # parameters that stretch an axis; near zero, they drop it
 REGIONS = ("none", "independent", "stepped", "blended")
 # Independent regions are placed ten times this far apart, beyond any fitted distance.
 INDEPENDENT = 1e9

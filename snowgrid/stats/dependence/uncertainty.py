@@ -14,7 +14,7 @@ from scipy.special import betainc, boxcox, inv_boxcox, ndtri, stdtrit
 
 from snowgrid.errors import InputError
 from snowgrid.stats.compiled import Array
-from snowgrid.stats.dependence.climate import COORDINATES
+from snowgrid.stats.dependence.climate import WEIGHTS
 from snowgrid.stats.dependence.inference import ESTIMATED, FIXED, Inference
 from snowgrid.stats.dependence.joint_law import square_root
 from snowgrid.stats.dependence.likelihood import Specification
@@ -22,6 +22,7 @@ from snowgrid.stats.dependence.parameter import Parameter, Values
 
 _TAIL = 0.975  # the widening is exact for this quantile, and a little generous for milder ones
 _POWERS = np.linspace(-1, 1, 21)
+_VANISHING = 0.05
 _SANDWICH_DRAWS = 256
 _FEWEST_WINTERS = 20
 _VAGUE_WEIGHT, _VAGUE = 0.5, 2.0  # standard errors, as multiples of the estimate
@@ -97,6 +98,8 @@ def _moved(parameter: Parameter, column: Array, weights: Array, widening: float)
         return np.clip(move(column), parameter.lower, parameter.upper)
     unit = np.median(column)
     power = max(_POWERS, key=partial(scipy.stats.boxcox_llf, data=column / unit))
+    if parameter.stem in WEIGHTS and column.min() < _VANISHING * np.quantile(column, 0.75):
+        power = 1  # any other scale would make much of differences between values near zero
     ends = boxcox(np.array([parameter.lower, parameter.upper]) / unit, power)
     moved = inv_boxcox(np.clip(move(boxcox(column / unit, power)), *ends), power)
     return np.clip(unit * moved, parameter.lower, parameter.upper)
@@ -135,7 +138,7 @@ def sandwich_draws(
     steps = normal @ root * _widening(winters, len(free), _SANDWICH_DRAWS)
     for p, column in zip((free[n] for n in order), steps.T, strict=True):
         value = values[p.name]
-        if p.stem in COORDINATES and errors[p.name] > _VAGUE_WEIGHT * value:
+        if p.stem in WEIGHTS and errors[p.name] > _VAGUE_WEIGHT * value:
             column = np.abs(value + column)  # it may be zero, and only its square counts
         else:
             column = value * np.exp(column / value) if p.logarithmic else value + column
@@ -162,6 +165,6 @@ def _distrust(
             return f"its {name} is {status}"
     for name, error in errors.items():
         p = parameters[name]
-        if p.logarithmic and p.stem not in COORDINATES and error > _VAGUE * values[name]:
+        if p.logarithmic and p.stem not in WEIGHTS and error > _VAGUE * values[name]:
             return f"the error of its {name} is over {_VAGUE:g} times the estimate"
     return ""
