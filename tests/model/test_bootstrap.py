@@ -57,8 +57,8 @@ def test_it_is_seeded_and_holds_what_is_fixed(stations):
 def test_a_weight_fitted_as_nothing_still_gets_an_interval(stations):
     options = {"coordinates": ["mean_depth"], "isotropic": True, "bootstrap": 20}
     model = simulated.fit(stations, "gaussian-copula", "exponential", **options)
-    upper = parameter_bounds(record_of(model).parameter_draws).upper["mean_depth"]
-    assert 100 * model.parameters.estimate["mean_depth"] < upper < 1
+    lower, upper = parameter_bounds(record_of(model).parameter_draws).loc["mean_depth"]
+    assert 10 * max(model.parameters.estimate["mean_depth"], lower) < upper < 1
 
 
 def test_a_file_keeps_the_draws_whatever_the_order_of_its_keys(resampled, tmp_path):

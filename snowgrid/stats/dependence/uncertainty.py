@@ -94,12 +94,13 @@ def _moved(parameter: Parameter, column: Array, weights: Array, widening: float)
         middle = np.median(even)
         return middle + widening * (even - middle) + weights @ even
 
-    if not parameter.logarithmic:
-        return np.clip(move(column), parameter.lower, parameter.upper)
+    small = _VANISHING * np.quantile(column, 0.75) if parameter.stem in WEIGHTS else -np.inf
+    vanished = column <= max(small, parameter.lower * (not parameter.logarithmic))
+    if vanished.any() or not parameter.logarithmic:
+        # A refit that has no use for a weight or a nugget would still have none after the move.
+        return np.where(vanished, column, np.clip(move(column), parameter.lower, parameter.upper))
     unit = np.median(column)
     power = max(_POWERS, key=partial(scipy.stats.boxcox_llf, data=column / unit))
-    if parameter.stem in WEIGHTS and column.min() < _VANISHING * np.quantile(column, 0.75):
-        power = 1  # any other scale would make much of differences between values near zero
     ends = boxcox(np.array([parameter.lower, parameter.upper]) / unit, power)
     moved = inv_boxcox(np.clip(move(boxcox(column / unit, power)), *ends), power)
     return np.clip(unit * moved, parameter.lower, parameter.upper)
