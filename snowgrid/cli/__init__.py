@@ -13,6 +13,7 @@ from snowgrid.cli.fit import fit
 from snowgrid.cli.maps import maps
 from snowgrid.cli.report import report
 from snowgrid.cli.select import select
+from snowgrid.cli.site import site
 
 
 class _Commands(click.Group):
@@ -32,5 +33,5 @@ def main() -> None:
     atexit.register(gc.freeze)
 
 
-for _command in (fit, maps, select, report, fetch):
+for _command in (fit, maps, site, select, report, fetch):
     main.add_command(_command)

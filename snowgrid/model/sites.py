@@ -1,8 +1,8 @@
-"""Sites as users name them: a station's code or name, or a position."""
+"""Sites as users name them: a station's code or name, a town, or a position."""
 
+import difflib
 import re
-import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -12,8 +12,9 @@ import pandas as pd
 import rioxarray  # noqa: F401  (registers the rio accessor)
 import xarray as xr
 
-from snowgrid import geo
+from snowgrid import geo, switzerland
 from snowgrid.errors import InputError, listing, suggestion
+from snowgrid.model.gazetteer import Gazetteer, Town, folded, gazetteer_near, loosely
 from snowgrid.model.record import ModelRecord
 from snowgrid.stats.compiled import Array
 from snowgrid.stats.dependence.climate import Sites
@@ -22,10 +23,13 @@ from snowgrid.stats.margins.distribution import Distribution
 
 LOWEST, HIGHEST = -500, 9000  # metres; anything else is a missing-value code
 FARTHEST = 50  # km from the nearest station, past which a model has nothing to say
-GIVEN, STATION = "your input", "the station"  # sources of elevations
+# Where an elevation comes from.
+GIVEN, STATION, TOWN = "your input", "the station", "GeoNames, at the town's centre"
+_SAME_PLACE = 10_000  # metres between a town and a station that is named after it
 
 _NUMBER = r"\s*(-?\d+(?:\.\d*)?)\s*"
 _POSITION = re.compile(rf"(?:(.+)=)?{_NUMBER}[,/]{_NUMBER}(?:[,/]{_NUMBER})?")
+_WITH_ELEVATION = re.compile(rf"(.+?)\s*[,/]{_NUMBER}m?")
 
 
 @dataclass(frozen=True)
@@ -38,27 +42,23 @@ class Site:
     station: int | None = None
     elevation_source: str = GIVEN
     caution: str = ""  # why the elevation may be wrong
+    town: Town | None = None
 
 
 def find_station(codes: Sequence[str], names: Sequence[str], text: str) -> int:
     """By code, then by code or name regardless of case and accents, then by part of a name."""
     text = str(text)
-    if text in codes:
-        return list(codes).index(text)
-    wanted = _folded(text)
-    for forms in (
-        [[_folded(code)] for code in codes],
-        [[_folded(name)] for name in names],
-        [[_folded(part) for part in name.split("/")] for name in names],
-    ):
-        found = [n for n, own in enumerate(forms) if wanted in own]
-        if len(found) == 1:
-            return found[0]
-        if found:
-            options = listing(f"{codes[n]} ({names[n]})" for n in found)
-            raise InputError(f"More than one station is called {text!r}: {options}. Use the code.")
+    found = _stations_called(codes, names, text)
+    if len(found) == 1:
+        return found[0]
+    if found:
+        raise InputError(f"{_several_stations(codes, names, text, found)}.")
     hint = suggestion(text, [*names, *codes]) or f" The stations are {listing(codes)}."
     raise InputError(f"Unknown station {text!r}.{hint}")
+
+
+def towns_of(record: ModelRecord) -> Gazetteer:
+    return gazetteer_near(record.frame.crs, record.table[["x", "y"]].to_numpy(), 1000 * FARTHEST)
 
 
 def is_one_site(value: Any) -> bool:
@@ -73,13 +73,13 @@ def resolve_sites(record: ModelRecord, sites: Any) -> list[Site]:
     if isinstance(sites, xr.Dataset | pd.DataFrame):
         sites = _table_positions(record, sites)
     if isinstance(sites, Mapping):
-        found = [_at_position(record, position, str(name)) for name, position in sites.items()]
+        found = [site_at(record, position, str(name)) for name, position in sites.items()]
     elif is_one_site(sites) or isinstance(sites, Real):
-        found = [_resolve(record, sites)]
+        found = [resolve_site(record, sites)]
     else:
-        found = [_resolve(record, site) for site in sites]
+        found = [resolve_site(record, site) for site in sites]
     if not found:
-        raise InputError("No site is given. Name a station, or give a position.")
+        raise InputError("No site is given. Name a station or a town, or give a position.")
     names = pd.Index([site.name for site in found])
     if names.has_duplicates:
         raise InputError(
@@ -90,6 +90,11 @@ def resolve_sites(record: ModelRecord, sites: Any) -> list[Site]:
 
 def with_elevations(sites: list[Site], looked_up: Sequence[float] = ()) -> list[Site]:
     """The sites, with the unknown elevations filled in order."""
+    if towns := [site.name for site in sites if site.town and np.isnan(site.elevation)]:
+        raise InputError(
+            f"The gazetteer has no elevation for {listing(towns)}, and a map's cell can be far "
+            f"off. Add it in metres, as in {towns[0]}/250."
+        )
     supply = iter(looked_up)
     sites = [
         replace(site, elevation=float(next(supply, np.nan))) if np.isnan(site.elevation) else site
@@ -137,40 +142,156 @@ def distance_to_stations(
     return float(np.hypot(x - np.clip(x, west, east), y - np.clip(y, south, north)).min()) / 1000
 
 
-def _folded(text: str) -> str:
-    plain = unicodedata.normalize("NFKD", text.casefold())
-    return "".join(letter for letter in plain if letter.isalnum()) or text
-
-
-def _resolve(record: ModelRecord, site: Any) -> Site:
+def resolve_site(record: ModelRecord, site: Any) -> Site:
+    """A position, or a name that an elevation may follow: "Interlaken/570"."""
     if not isinstance(site, str | Real):
-        return _at_position(record, site, None)
-    table = record.table
-    if str(site) not in table.index and (match := _POSITION.fullmatch(str(site))):
+        return site_at(record, site, None)
+    text, table = str(site), record.table
+    if text not in table.index and (match := _POSITION.fullmatch(text)):
         name, *numbers = match.groups()
-        return _at_position(record, [float(n) for n in numbers if n], name and name.strip())
-    index = find_station(list(table.index), list(table["name"]), str(site))
-    station = record.stations[index]
-    return Site(station.code, station.name, station.x, station.y, station.elevation, index, STATION)
+        return site_at(record, [float(n) for n in numbers if n], name and name.strip())
+    match = _WITH_ELEVATION.fullmatch(text)
+    if match and not _stations_called(list(table.index), list(table["name"]), text):
+        return at_height(_named(record, match[1]), float(match[2]))
+    return _named(record, text)
 
 
-def _at_position(record: ModelRecord, position: Any, name: str | None) -> Site:
+def site_at(record: ModelRecord, position: Any, name: str | None) -> Site:
     if isinstance(position, str) or not is_one_site(position):
         raise InputError(f"{position!r} is not a position. Give (x, y) or (x, y, elevation).")
     first, second, elevation = (*map(float, position), np.nan)[:3]
     name = name or "_".join(f"{float(part):.10g}" for part in position)
-    x, y = first, second
-    if abs(x) <= 180 and abs(y) <= 90 and not distance_to_stations(record, x, y, x, y) <= FARTHEST:
-        x, y = map(float, geo.transform(x, y, geo.LON_LAT, record.frame.crs))
-    if not distance_to_stations(record, x, y, x, y) <= FARTHEST:
-        raise InputError(
-            f"The site {name} at ({first:.10g}, {second:.10g}) is more than {FARTHEST} km from "
-            "every station. Give longitude then latitude, or x then y in metres of "
-            f"{geo.parse_crs(record.frame.crs).name}."
-        )
+    if not (point := _within_reach(record, first, second)):
+        cause = _misplaced(record, first, second)
+        raise InputError(f"The site {name} at ({first:.10g}, {second:.10g}) {cause}")
+    return Site(name, name, *point, _checked_elevation(name, elevation))
+
+
+def at_height(site: Site, metres: float) -> Site:
+    """The same position at another elevation, where a station's own record no longer holds."""
+    return replace(
+        site,
+        name=f"{site.name}_{metres:g}",
+        label=f"{site.label} at {metres:g} m",
+        elevation=_checked_elevation(site.name, metres),
+        station=None,
+        elevation_source=GIVEN,
+    )
+
+
+def _checked_elevation(name: str, elevation: float) -> float:
     if elevation < LOWEST or elevation > HIGHEST:
         raise InputError(f"The site {name} has the elevation {elevation:g}. Give it in metres.")
-    return Site(name, name, x, y, elevation)
+    return elevation
+
+
+def _within_reach(record: ModelRecord, x: float, y: float) -> tuple[float, float] | None:
+    """In the model's CRS, from that or from degrees."""
+    if abs(x) <= 180 and abs(y) <= 90 and not distance_to_stations(record, x, y, x, y) <= FARTHEST:
+        x, y = map(float, geo.transform(x, y, geo.LON_LAT, record.frame.crs))
+    return (x, y) if distance_to_stations(record, x, y, x, y) <= FARTHEST else None
+
+
+def _misplaced(record: ModelRecord, x: float, y: float) -> str:
+    if _within_reach(record, y, x):
+        angular = max(abs(x), abs(y)) <= 180
+        wrong, right = ("latitude", "longitude then latitude") if angular else ("y", "x then y")
+        return f"has the {wrong} first. Give {right}: {y:.10g}/{x:.10g}."
+    east, north = np.add((x, y), switzerland.LV95_SHIFT)
+    if record.frame.crs == switzerland.LV95 and _within_reach(record, east, north):
+        return f"is in the old Swiss grid, LV03. Give it in LV95: {east:.10g}/{north:.10g}."
+    return (
+        f"is more than {FARTHEST} km from every station. Give longitude then latitude, or x then "
+        f"y in metres of {geo.parse_crs(record.frame.crs).name}."
+    )
+
+
+def _named(record: ModelRecord, text: str) -> Site:
+    """A station's name always means the station. Only then are towns and other spellings tried."""
+    codes, names = list(record.table.index), list(record.table["name"])
+    found = _stations_called(codes, names, text)
+    if len(found) == 1:
+        return _station_site(record, found[0])
+    gazetteer = towns_of(record)
+    towns = gazetteer.find(text)
+    if not found and len(towns) == 1:
+        return _town_site(record, towns[0], text)
+    if not found and towns:
+        options = listing(repr(gazetteer.choice(town)) for town in towns)
+        raise InputError(f"More than one town is called {text!r}. Write one of {options}.")
+    found = found or _stations_called(codes, names, text, loosely)
+    if len(found) == 1:
+        return _station_site(record, found[0])
+    if found:
+        choices = [gazetteer.choice(town) for town in towns]
+        free = [repr(choice) for choice in choices if not _stations_called(codes, names, choice)]
+        other = f", or {' or '.join(free)} for the town" if free else ""
+        raise InputError(f"{_several_stations(codes, names, text, found)}{other}.")
+    raise InputError(
+        f"Unknown station or town {text!r}.{_near_misses(text, [*names, *codes], gazetteer)} For "
+        f"a hamlet or a building within {FARTHEST} km of a station, give LON/LAT/ELEVATION."
+    )
+
+
+def _station_site(record: ModelRecord, index: int) -> Site:
+    station = record.stations[index]
+    return Site(station.code, station.name, station.x, station.y, station.elevation, index, STATION)
+
+
+def _town_site(record: ModelRecord, town: Town, text: str) -> Site:
+    """Genf is what Genève is, even if that is a station. With its canton, it is the town."""
+    codes, names = list(record.table.index), list(record.table["name"])
+    spellings, gazetteer = [*town.names, *town.spellings], towns_of(record)
+    namesakes = {n for name in spellings for n in _stations_called(codes, names, name, loosely)}
+    if len(namesakes) == 1 and loosely(text) in map(loosely, spellings) and text != town.label:
+        site = _station_site(record, min(namesakes))
+        if np.hypot(site.x - town.x, site.y - town.y) <= _SAME_PLACE:
+            return site
+    at_home = town.country in gazetteer.countries
+    alone = at_home and not namesakes and gazetteer.find(town.name) == [town]
+    name = town.name if alone else town.label
+    return Site(name, name, town.x, town.y, town.elevation, None, TOWN, town=town)
+
+
+def _stations_called(
+    codes: Sequence[str], names: Sequence[str], text: str, fold: Callable[[str], str] = folded
+) -> list[int]:
+    if text in codes:
+        return [list(codes).index(text)]
+    wanted = fold(text)
+    for forms in (
+        ([code] for code in codes),
+        ([name] for name in names),
+        (name.split("/") for name in names),
+    ):
+        if found := [n for n, own in enumerate(forms) if wanted in map(fold, own)]:
+            return found
+    return []
+
+
+def _several_stations(
+    codes: Sequence[str], names: Sequence[str], text: str, found: list[int]
+) -> str:
+    options = listing(f"{codes[n]} ({names[n]})" for n in found)
+    return f"More than one station is called {text!r}: {options}. Use the code"
+
+
+def _near_misses(text: str, stations: list[str], gazetteer: Gazetteer) -> str:
+    """Names that begin with the text as a word, or else differ from it by a slip or two."""
+    home = [town for town in gazetteer.towns if town.country in gazetteer.countries]
+    known = {loosely(other): town.name for town in home[::-1] for other in town.spellings}
+    names = [name for town in gazetteer.towns[::-1] for name in town.names]
+    own = {*stations, *(name for town in home for name in town.names)}
+    known |= {loosely(name): name for name in [*stations[::-1], *names]}
+    wanted = loosely(text)
+    longer = [name for name in sorted(own) if loosely(re.split(r"[\s/,-]", name)[0]) == wanted]
+    scores = {
+        known[key]: difflib.SequenceMatcher(None, wanted, key).ratio() + 0.1 * (known[key] in own)
+        for key in difflib.get_close_matches(wanted, known, n=10, cutoff=0.75)[::-1]
+    }
+    ranked = sorted(scores, key=lambda name: -scores[name])
+    close = longer or [name for name in ranked if scores[name] > max(scores.values()) - 0.06]
+    return f" Did you mean {' or '.join(map(repr, close[:4]))}?" if close else ""
 
 
 def _table_positions(record: ModelRecord, table: xr.Dataset | pd.DataFrame) -> dict[str, Array]:

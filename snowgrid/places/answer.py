@@ -43,6 +43,21 @@ class Answer:
         ]
         return np.transpose(found, (2, 0, 1))
 
+    @cached_property
+    def curves(self) -> Array:
+        return self.levels(CURVE_PERIODS)
+
+    @cached_property
+    def usual_levels(self) -> Array:
+        return self.levels(PERIODS)
+
+    @property
+    def heading(self) -> str:
+        """Such as "Snow depth (cm)"."""
+        variable = self.record.variable
+        name = variable.long_name.removesuffix(" in snow depth")
+        return f"{name[:1].upper()}{name[1:]}" + f" ({variable.units})" * bool(variable.units)
+
     def table(self, periods: Sequence[float]) -> pd.DataFrame:
         """One row per site and return period. Each says all that is needed to read it alone."""
         record = self.record
@@ -112,6 +127,15 @@ class Answer:
         return np.array(covariate.winters), np.stack(levels, axis=1)
 
     @cached_property
+    def per_hundred_metres(self) -> Array:
+        """Per cent by which each site's usual level would be higher, were the site 100 m higher."""
+        raised = [replace(site, elevation=site.elevation + 100) for site in self.sites]
+        here, there = (
+            answer.levels([USUAL_PERIOD])[:, 0, 0] for answer in (self, replace(self, sites=raised))
+        )
+        return 100 * (there - here) / np.maximum(here, 1e-9)
+
+    @cached_property
     def stations(self) -> pd.DataFrame:
         """The fitted stations, with the usual period's level from each one's own record."""
         table = self.record.table
@@ -119,6 +143,12 @@ class Answer:
         return table.loc[~table["held_out"], ["name", "x", "y", "elevation", "winters"]].assign(
             level=own
         )
+
+    def shown(self, value: float) -> str:
+        """Whole centimetres, hundredths of a kN/m², and the like for any other variable."""
+        typical = max(self.stations["level"].median(), 1e-9)
+        decimals = 0 if typical >= 20 else max(2 - int(np.floor(np.log10(typical))), 1)
+        return f"{value:,.{decimals}f}"
 
     def distances(self, n: int) -> pd.Series:
         """Kilometres from a site to each fitted station."""
@@ -168,8 +198,8 @@ class Answer:
         higher = stations[beside & (stations["level"] > _UNLIKE * level)]
         return [
             f"The record of the station {row.name} alone gives a higher {USUAL_PERIOD}-year "
-            f"{variable.long_name}: {variable.amount(float(f'{row.level:.3g}'))}, against "
-            f"{variable.amount(float(f'{level:.3g}'))} here."
+            f"{variable.long_name}: {self.shown(row.level)} {variable.units}, against the model's "
+            f"{self.shown(level)}."
             for row in higher.nlargest(1, "level").itertuples()
         ]
 

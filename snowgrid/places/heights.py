@@ -1,5 +1,6 @@
 """The best elevation that is to be had for a place. Snow depends on little else as much."""
 
+import os
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -21,18 +22,21 @@ from snowgrid.terrain.mosaic import group_tiles
 
 FINE = 100  # metres; larger cells miss valley floors and ridges
 _BUILT_IN_CELL = 1000
+_DISAGREEMENT = 100  # metres between a fine DEM and the gazetteer, from which one is wrong
 
 
-def placed(sites: list[Site], crs: str, dem: Any) -> tuple[list[Site], str]:
-    """The sites with their elevations, and the credit for any terrain that was used.
+def placed(sites: list[Site], crs: str, dem: Any) -> tuple[list[Site], str, list[Path]]:
+    """The sites with their elevations, the credit for any terrain used, and the DEM's files.
 
     The order of trust is: the user's figure or a station's, a fine DEM, the gazetteer, and last a
     coarse DEM, for which the site gets a caution.
     """
     unknown = any(np.isnan(site.elevation) for site in sites)
     if dem is None and not unknown:
-        return sites, ""
-    ground, cell, name = _terrain(dem)
+        return sites, "", []
+    grid = dem if isinstance(dem, xr.Dataset | xr.DataArray) else open_dem(dem, chunks=256)
+    sources = grid.encoding.get("sources") or list(filter(None, [grid.encoding.get("source")]))
+    ground, cell, name = _terrain(grid, sources)
     around = _heights_around(ground, sites, crs)
     found = [_best(site, near, cell, name) for site, near in zip(sites, around, strict=True)]
     if missing := [site.name for site in found if np.isnan(site.elevation)]:
@@ -41,41 +45,43 @@ def placed(sites: list[Site], crs: str, dem: Any) -> tuple[list[Site], str]:
             "metres, as in 9.83/46.8/1560 or Davos/1560, or give a DEM that covers the place."
         )
     used = any(site.elevation_source == name for site in found)
-    return found, ground.credits * used
+    return found, ground.credits * used, list(map(Path, sources))
 
 
 def _best(site: Site, around: Array, cell: float, name: str) -> Site:
     height, known = float(around[len(around) // 2]), not np.isnan(site.elevation)
     if known and (site.elevation_source in (GIVEN, STATION) or cell > FINE or np.isnan(height)):
         return site
-    site = replace(site, elevation=height, elevation_source=name, caution="")
-    if cell <= FINE or np.isnan(height):
-        return site
-    return replace(
-        site,
-        caution=f"The elevation, {height:,.0f} m, is only that of a cell of {name}. The cells "
-        f"around it lie at {np.nanmin(around):,.0f} to {np.nanmax(around):,.0f} m, and valley "
-        "floors and ridges can lie beyond that. Give the true elevation (LON/LAT/ELEVATION) or a "
-        f"DEM with cells of {FINE} m or less.",
-    )
+    caution = ""
+    if cell > FINE and not np.isnan(height):
+        caution = (
+            f"The elevation of {height:,.0f} m is only a guess from {name}. The cells around lie "
+            f"at {np.nanmin(around):,.0f} to {np.nanmax(around):,.0f} m, and a valley floor or a "
+            "ridge can lie beyond that. Give the true elevation, as in 9.83/46.8/1560, or a DEM "
+            f"with cells of {FINE} m or less."
+        )
+    elif abs(height - site.elevation) > _DISAGREEMENT:
+        caution = (
+            f"The elevation is {height:,.0f} m in {name}, which is used, but "
+            f"{site.elevation:,.0f} m in GeoNames. Check the DEM's units and CRS."
+        )
+    return replace(site, elevation=height, elevation_source=name, caution=caution)
 
 
-def _terrain(dem: Any) -> tuple[Ground, float, str]:
+def _terrain(grid: xr.Dataset | xr.DataArray, sources: list[str]) -> tuple[Ground, float, str]:
     """The grid, the size of the coarsest cells that it has passed through, and its name."""
-    is_open = isinstance(dem, xr.Dataset | xr.DataArray)
-    grid = dem if is_open else open_dem(dem, chunks=256)
     ground = ground_of(grid)
     if not ground.gridded:
         raise InputError("The DEM must be a grid, such as snowgrid.open_dem gives.")
-    cell, sources = _spacing(ground), grid.encoding.get("sources", [])
+    cell = _spacing(ground)
     # Refining a grid adds cells, but no valleys.
-    if ground.credits == BUILT_IN_CREDIT and not sources:
+    if BUILT_IN_CREDIT in ground.credits:
         cell = max(cell, _BUILT_IN_CELL)
         return ground, cell, f"the built-in terrain ({cell:,.0f} m cells)"
-    if is_open and sources:
+    if sources:
         with suppress(InputError):
             cell = max(cell, cell_metres(group_tiles(find_tiles(sources[0], ""))[0]))
-    name = "" if is_open else f" {Path(dem).name}"
+    name = f" {Path(os.path.commonpath(sources)).name}" if sources else ""
     return ground, cell, f"the DEM{name} ({float(f'{cell:.3g}'):,g} m cells)"
 
 

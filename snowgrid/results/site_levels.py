@@ -9,9 +9,16 @@ import pandas as pd
 from snowgrid import files, limits
 from snowgrid.errors import InputError, warn
 from snowgrid.model.record import ModelRecord
-from snowgrid.model.sites import resolve_sites
 from snowgrid.places import heights
 from snowgrid.places.answer import CURVE_PERIODS, PERIODS, Answer
+from snowgrid.places.asking import asked_sites
+from snowgrid.places.sheet import Sheet, page
+
+_MOST_SHEETS = 100
+_MOST_SHOWN = 10  # places, in warnings and on the screen
+_REMINDER = """\
+These are ground values on flat, open terrain; building codes remain binding.
+Away from a station, only the predictive level is passed as rarely as its name says."""
 
 
 class SiteLevels:
@@ -26,14 +33,17 @@ class SiteLevels:
 
     def __init__(self, records: Mapping[str, ModelRecord], places: Any, dem: Any = None):
         first = next(iter(records.values()))
-        sites = resolve_sites(first, places)
+        sites, lists = asked_sites(first, places)
         limits.check_limit(len(sites), limits.STATIONS, "places", "Split them into smaller sets.")
-        sites, self._terrain_credit = heights.placed(sites, first.frame.crs, dem)
+        sites, self._terrain_credit, tiles = heights.placed(sites, first.frame.crs, dem)
+        self._inputs = [files.absolute(path) for path in (*lists, *tiles)]
         self._answers = [Answer(record, name, sites) for name, record in records.items()]
-        for n, site in enumerate(sites):
-            own = [text for answer in self._answers for text in answer.cautions[n]]
-            for text in filter(None, [site.caution, *own]):
-                warn(f"{site.label}: {text}")
+        self._sheets = [Sheet(self._answers, n) for n in range(len(sites))]
+        doubtful = [sheet for sheet in self._sheets if sheet.place_cautions]
+        for sheet in doubtful[:_MOST_SHOWN]:
+            warn(f"{sheet.site.name}: {' '.join(sheet.place_cautions)}")
+        if rest := len(doubtful[_MOST_SHOWN:]):
+            warn(f"{rest:,} more places have warnings. See the table's column `warnings`.")
 
     @property
     def table(self) -> pd.DataFrame:
@@ -53,13 +63,60 @@ class SiteLevels:
         return self._rows(CURVE_PERIODS)
 
     def save(self, path: files.PathLike) -> Path:
-        """Write `table` as CSV."""
-        if Path(path).suffix.lower() != ".csv":
-            raise InputError(f"Cannot tell what to write to {path}. End its name in .csv.")
-        files.write_text(path, self.table.map(files.spreadsheet_text).to_csv(index=False))
+        """Write a sheet for a report, or the table.
+
+        Parameters
+        ----------
+        path
+            A name that ends in `.html` gets one self-contained page, which prints on one A4 sheet
+            per place. One that ends in `.csv` gets `table`.
+
+        Returns
+        -------
+        Path
+
+        Examples
+        --------
+        >>> import pathlib, tempfile, snowgrid
+        >>> davos = snowgrid.load_model("swiss").site("DAV")
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     davos.save(pathlib.Path(folder, "davos.csv")).name
+        'davos.csv'
+        """
+        target = files.file_target(path)
+        with files.guarding():
+            for source in self._inputs:
+                files.protect(source)
+            files.check_output(target)
+        if check_ending(path) == ".csv":
+            cells = self.table.map(files.spreadsheet_text)
+            text = cells.to_csv(index=False, float_format="%.9g", lineterminator="\n")
+        else:
+            remedy = "Write a CSV file, or split the places."
+            limits.check_limit(len(self._sheets), _MOST_SHEETS, "sheets", remedy)
+            text = page(self._sheets, self._terrain_credit)
+        files.write_text(path, text)
         return Path(path)
+
+    def __repr__(self) -> str:
+        return self._text(briefly=True)
+
+    def _text(self, *, briefly: bool) -> str:
+        shown = self._sheets[: _MOST_SHOWN if briefly else None]
+        rest = len(self._sheets) - len(shown)
+        more = [f"... and {rest:,} more places."] * bool(rest)
+        return "\n\n".join([*(sheet.text() for sheet in shown), *more, _REMINDER])
 
     def _rows(self, periods: tuple[int, ...]) -> pd.DataFrame:
         tables = [answer.table(periods) for answer in self._answers]
         by_place = pd.concat([table.set_axis(table.index // len(periods)) for table in tables])
         return by_place.sort_index(kind="stable").reset_index(drop=True)
+
+
+def check_ending(path: files.PathLike) -> str:
+    ending = Path(path).suffix.lower()
+    if ending not in (".html", ".htm", ".csv"):
+        raise InputError(
+            f"Cannot tell what to write to {path}. End its name in .html for a sheet, or in .csv."
+        )
+    return ending

@@ -1,0 +1,152 @@
+"""The answer in words: for the terminal, and as one A4 page per place that needs no other file."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+from snowgrid import geo
+from snowgrid._version import __version__
+from snowgrid.model import gazetteer
+from snowgrid.model.sites import STATION, Site
+from snowgrid.places.answer import PERIODS, USUAL_PERIOD, Answer
+
+_NEAREST = 5
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The place number `n` under each model. The first model's stations are those shown."""
+
+    answers: list[Answer]
+    n: int
+
+    @property
+    def site(self) -> Site:
+        return self.answers[0].sites[self.n]
+
+    @property
+    def title(self) -> str:
+        name, label = self.site.name, self.site.label
+        return label if label.startswith(name) else f"{name}: {label}"
+
+    @property
+    def degrees(self) -> str:
+        lon, lat = self.answers[0].places.loc[self.n, ["lon", "lat"]]
+        return f"{abs(lon):.4f}° {'EW'[int(lon < 0)]}, {abs(lat):.4f}° {'NS'[int(lat < 0)]}"
+
+    @property
+    def grid_position(self) -> str:
+        crs = geo.parse_crs(self.answers[0].record.frame.crs).name
+        return f"{self.site.x:.0f} / {self.site.y:.0f} in {crs}"
+
+    @property
+    def elevation(self) -> str:
+        return f"{self.site.elevation:,.0f} m, from {self.site.elevation_source}"
+
+    @property
+    def at_station(self) -> bool:
+        return self.site.elevation_source == STATION
+
+    @property
+    def sensitivity(self) -> str:
+        answer = self.answers[0]
+        return (
+            f"100 m higher, the {USUAL_PERIOD}-year {answer.record.variable.long_name} "
+            f"changes by {answer.per_hundred_metres[self.n]:+.0f} %."
+        )
+
+    @property
+    def climate(self) -> str:
+        climates = [answer.record.climate_text for answer in self.answers]
+        if len(set(climates)) == 1:
+            return climates[0]
+        return "; ".join(
+            f"{text} for {a.model}" for text, a in zip(climates, self.answers, strict=True)
+        )
+
+    @property
+    def place_cautions(self) -> list[str]:
+        own = [text for answer in self.answers for text in answer.cautions[self.n]]
+        return list(filter(None, [self.site.caution, *own]))
+
+    @property
+    def cautions(self) -> list[str]:
+        general = [answer.model_cautions[0] for answer in self.answers if answer.model_cautions]
+        return self.place_cautions + general[:1]
+
+    @cached_property
+    def levels(self) -> list[list[list[str]]]:
+        """By return period, by model: the level, its bounds and the predictive level."""
+        by_model = [
+            [list(map(answer.shown, row)) for row in answer.usual_levels[self.n]]
+            for answer in self.answers
+        ]
+        return list(map(list, zip(*by_model, strict=True)))
+
+    @cached_property
+    def nearest(self) -> pd.DataFrame:
+        distances = self.answers[0].distances(self.n).nsmallest(_NEAREST)
+        return self.answers[0].stations.loc[distances.index].assign(distance=distances)
+
+    def own_levels(self, code: str) -> list[str]:
+        """A station's level from its own record, under each model that has the station."""
+        levels = [answer.stations["level"].get(code) for answer in self.answers]
+        return [
+            "–" if level is None else a.shown(level)
+            for level, a in zip(levels, self.answers, strict=True)
+        ]
+
+    @property
+    def changes(self) -> list[str]:
+        """How the usual level differs from that in the climate of the first fitted winter."""
+        found = []
+        for answer in self.answers:
+            if answer.history:
+                years, levels = answer.history
+                now = answer.usual_levels[self.n, PERIODS.index(USUAL_PERIOD), 0]
+                change = 100 * (now / np.maximum(levels[self.n, 0, 0], 1e-9) - 1)
+                found.append(f"{answer.record.variable.long_name} {change:+.0f} % since {years[0]}")
+        return found
+
+    def text(self) -> str:
+        lines = [self.title, f"{self.degrees}; elevation {self.elevation}", self.climate]
+        for k, answer in enumerate(self.answers):
+            rows = [("years", "level", "5 %", "95 %", "predictive")]
+            rows += [(str(p), *row[k]) for p, row in zip(PERIODS, self.levels, strict=True)]
+            lines += ["", f"{answer.heading}, model {answer.model}"]
+            lines += ["{:>7}{:>9}{:>9}{:>9}{:>13}".format(*row) for row in rows]
+        return "\n".join(lines)
+
+
+def page(sheets: list[Sheet], terrain_credit: str) -> str:
+    from matplotlib import style
+
+    from snowgrid.places import sheet_figures as figures
+
+    with style.context(["default", figures.STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        pictures = [
+            (
+                figures.data_address(figures.charts(sheet.answers, sheet.n)),
+                figures.data_address(figures.locator(sheet.answers[0], sheet.n, sheet.nearest)),
+            )
+            for sheet in sheets
+        ]
+    answers = sheets[0].answers
+    credits = [part.strip(" .") for a in answers for part in a.record.source.credits.split(";")]
+    credits += [terrain_credit, gazetteer.CREDIT]
+    credits += ["Map: NOAA GLOBE, Natural Earth"] * figures.is_swiss(answers[0])
+    loader = jinja2.PackageLoader("snowgrid.places", ".")
+    templates = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    return templates.get_template("sheet.html").render(
+        pages=list(zip(sheets, pictures, strict=True)),
+        answers=answers,
+        periods=PERIODS,
+        usual=USUAL_PERIOD,
+        credits=list(dict.fromkeys(filter(None, credits))),
+        version=__version__,
+    )
