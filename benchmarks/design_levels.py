@@ -1,0 +1,120 @@
+"""The built-in load and three-day models' 50-year levels, at daily stations that they never saw.
+
+A tenth of the daily stations is left out at a time, with every station within 2 km. Nothing of
+theirs reaches the fit: no derived series either, and no part in the relation behind those.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from benchmarks.measure import SHARED, Result
+from data.design_models import MODELS, WIDENED, read_daily, read_depths, widen
+from snowgrid.model.preparation import prepare
+from snowgrid.model.record import ModelRecord
+from snowgrid.stats.margins.gev import frechet_level
+
+FOLDS, BUFFER = 10, 2000  # metres
+LONG = 30  # winters, for a station's own 50-year level to be worth comparing with
+BANDS = {"below 800 m": 800, "800-1,500 m": 1500, "above 1,500 m": np.inf}
+_FIFTY = float(frechet_level(50))
+_NETWORKS = {False: "daily stations alone", True: "with derived series"}
+
+
+def run() -> list[Result]:
+    depths = read_depths(SHARED / "data")
+    return [row for variable in MODELS for row in _results(variable, depths)]
+
+
+def _results(variable: str, depths: xr.Dataset) -> Iterator[Result]:
+    daily = read_daily(SHARED / "data", variable)
+    name, units, shipped = MODELS[variable], daily["max_depth"].attrs["units"], variable in WIDENED
+    table, other = left_out(daily, depths), _NETWORKS[not shipped]
+    bands = pd.cut(table["elevation"], [0, *BANDS.values()], labels=list(BANDS))
+    for band, rows in [*table.groupby(bands, observed=True), ("all heights", table)]:
+        ours, theirs = (_figures(rows[rows["widened"] == use]) for use in (shipped, not shipped))
+        yield Result(
+            f"{name}, {band}, RMSE of the 50-year level at {ours['count']} stations",
+            f"{ours['error']:.3g} {units}",
+            f"{theirs['error']:.3g} {units}, {other}",
+            f"{ours['relative']:.0%} of the level, bias {ours['bias']:+.0%}",
+            "Austria has 2.2 kN/m² at 2,000 m" * (variable == "load" and band == [*BANDS][-1]),
+            None,
+        )
+        overall = band not in BANDS
+        yield Result(
+            f"{name}, {band}, maxima above the predictive 50-year level",
+            f"{ours['predictive']:.1%}",
+            f"{theirs['predictive']:.1%}, {other}",
+            f"{ours['plain']:.1%} above the plain level",
+            "1.2% to 3%" * overall,
+            0.012 <= ours["predictive"] <= 0.03 if overall else None,
+        )
+
+
+def _figures(rows: pd.DataFrame) -> dict[str, Any]:
+    long = rows[rows["winters"] >= LONG]
+    ratios = np.log(long["level"] / long["own"])
+    return {
+        "count": len(long),
+        "error": float(np.sqrt(((long["level"] - long["own"]) ** 2).mean())),
+        "relative": float(np.sqrt((ratios**2).mean())),
+        "bias": float(ratios.mean()),
+        **{
+            name: float(rows[name].sum() / rows["winters"].sum())
+            for name in ("plain", "predictive")
+        },
+    }
+
+
+def left_out(daily: xr.Dataset, depths: xr.Dataset) -> pd.DataFrame:
+    """By station and network: its own level, the model's, and the maxima that passed that."""
+    whole = _steady(margins_of(daily))
+    own = pd.Series(whole.smooth_margins.at_stations().level(_FIFTY), whole.table.index, name="own")
+    tables = []
+    for fold in range(FOLDS):
+        unseen = daily.isel(station=slice(fold, None, FOLDS))
+        seen = away_from(unseen, daily)
+        alone = margins_of(seen)
+        records = {False: alone, True: widen(alone, seen, away_from(unseen, depths))}
+        tables += [_scored(record, unseen).assign(widened=use) for use, record in records.items()]
+    return pd.concat(tables).join(own)
+
+
+def away_from(unseen: xr.Dataset, stations: xr.Dataset) -> xr.Dataset:
+    east, north = (stations[name].values[:, None] - unseen[name].values for name in "xy")
+    return stations.isel(station=np.hypot(east, north).min(axis=1) > BUFFER)
+
+
+def margins_of(stations: xr.Dataset) -> ModelRecord:
+    """A model without its dependence, which has no bearing on return levels."""
+    data = prepare(stations, "auto", trend="warming")
+    absent: Any = None
+    parts = data.mean_depth, data.margins, data.stations
+    return ModelRecord(data.source, data.frame, absent, {}, absent, 1, [], *parts, trend=data.trend)
+
+
+def _steady(record: ModelRecord) -> ModelRecord:
+    """In the mean climate of the fitted winters."""
+    return replace(record, trend=None, climate=None)
+
+
+def _scored(record: ModelRecord, unseen: xr.Dataset) -> pd.DataFrame:
+    table = unseen["elevation"].to_pandas().to_frame("elevation")
+    x, y = record.frame.kilometres(unseen["x"], unseen["y"])
+    elevation = unseen["elevation"].values / 1000
+    place = x, y, elevation, record.depth_surface(x, y, elevation)
+    passed = np.zeros((2, len(table)))
+    for winter, maxima in unseen["max_depth"].to_pandas().items():
+        doubt = record.at(winter).smooth_margins.doubt(*place)
+        passed += maxima.to_numpy() > [doubt.guess.level(_FIFTY), doubt.predictive_level(_FIFTY)]
+    return table.assign(
+        level=_steady(record).smooth_margins(*place).level(_FIFTY),
+        winters=unseen["max_depth"].count("winter").values,
+        plain=passed[0],
+        predictive=passed[1],
+    )
