@@ -8,7 +8,6 @@ On a cluster the blocks come back to the client. Workers then need no share of t
 and hold no lock, so losing one costs only the blocks that it was working on.
 """
 
-import math
 import threading
 import uuid
 from collections import defaultdict
@@ -33,7 +32,7 @@ from snowgrid import files, progress
 from snowgrid.errors import InputError, listing
 
 FILE_READER = "dem-reader-"  # starts the graph key of an object that lists its `sources`
-SMALL = 2**22  # cells in a map that may be in memory all at once
+SMALL = 2**24  # cells, over all arrays, that may be in the making all at once
 Region = tuple[slice, ...]
 Writer = Callable[[Region, NDArray[Any]], None]
 Job = tuple[da.Array, Writer]
@@ -160,7 +159,7 @@ def _stream_here(jobs: Sequence[Job], label: str, show: bool) -> None:
     in_processes = progress.scheduler() is dask.multiprocessing.get
     try:
         with dask.config.set({"scheduler": "threads"} if in_processes else {}):
-            if max(math.prod(array.shape[-2:]) for array, _ in jobs) <= SMALL:
+            if sum(array.size for array, _ in jobs) <= SMALL:
                 graph, keys = writing([key for at in places.indices for key in places.keys(at)])
             else:
                 places.share(constants)

@@ -8,7 +8,7 @@ import xarray as xr
 from snowgrid import files
 from snowgrid.errors import listing, warn
 from snowgrid.export import datasets, stac
-from snowgrid.export.earlier_runs import Run, of_other_runs
+from snowgrid.export.earlier_runs import Run, of_other_runs, terrain_id
 from snowgrid.export.geopackage import write_stations
 from snowgrid.export.room import check_room
 from snowgrid.model.record import ModelRecord
@@ -25,8 +25,7 @@ def write_folder(
     show: bool,
 ) -> list[Path]:
     folder = files.expanded(out)
-    geotiffs = {folder / f"{name}.tif": raster for name, raster in rasters.items()}
-    geotiffs = geotiffs if "geotiff" in formats else {}
+    geotiffs = [folder / f"{name}.tif" for name in rasters if "geotiff" in formats]
     stores = {folder / name: write for kind, (name, write) in _DATASETS.items() if kind in formats}
     stations, catalogue = folder / "stations.gpkg", folder / stac.CATALOGUE
     beside = [path.with_suffix(ending) for path in geotiffs for ending in (".png", ".qml")]
@@ -35,12 +34,14 @@ def write_folder(
             datasets.check_replaceable(path)
         files.check_output(path if path.suffix == ".zarr" else files.file_target(path))
     check_room(files.absolute(out), rasters.values(), geotiff=bool(geotiffs), datasets=len(stores))
+    terrain = terrain_id(next(iter(rasters.values())))
+    rasters = {name: raster.assign_attrs(terrain_id=terrain) for name, raster in rasters.items()}
 
     with files.together():
         if geotiffs:
             from snowgrid.plotting.map_picture import write_maps
 
-            write_maps(geotiffs, progress=show)
+            write_maps(dict(zip(geotiffs, rasters.values(), strict=True)), progress=show)
         for path, write in stores.items():
             write(_as_dataset(rasters), path, progress=show)
         write_stations(record.table, record.frame.crs, stations)

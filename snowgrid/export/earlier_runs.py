@@ -1,17 +1,21 @@
 """Which files of a used folder go with the maps now being written, and which do not."""
 
 import warnings
+import zlib
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import rasterio
 import xarray as xr
 from affine import Affine
+from numpy.typing import NDArray
 from rasterio.errors import RasterioError
 
 from snowgrid import files, geo
+from snowgrid.streaming import stream
 from snowgrid.terrain import layout, placement
 
 DATASETS = {"maps.nc": "netcdf4", "maps.zarr": "zarr"}
@@ -21,7 +25,7 @@ class Run(NamedTuple):
     """What all maps of one run have in common. Another layer with the same may be added later."""
 
     model_id: str
-    credits: str  # they name the terrain
+    terrain_id: str
     crs: str
     shape: tuple[int, ...]
     transform: tuple[float, ...]
@@ -32,7 +36,7 @@ class Run(NamedTuple):
         corner = (round(transform.c / cell, 2), round(transform.f / cell, 2))
         return cls(
             str(tags.get("model_id", "")),
-            str(tags.get("credits", "")),
+            str(tags.get("terrain_id", "")),
             placement.horizontal_crs(geo.crs_text(crs)),
             tuple(shape[-2:]),
             (float(f"{cell:.6g}"), *corner),
@@ -43,6 +47,17 @@ class Run(NamedTuple):
         raster = layout.north_up(layout.without_backdrops(raster))
         crs = layout.stated_crs(raster)
         return cls.of(raster.attrs, crs, raster.shape, layout.transform_of(raster))
+
+
+def terrain_id(raster: xr.DataArray) -> str:
+    """Tells two DEMs on one grid apart, by their heights in up to 16 blocks."""
+    sums = []
+
+    def add(_: object, heights: NDArray[np.float32]) -> None:
+        sums.append(zlib.crc32(np.nan_to_num(heights, nan=-9999).round().astype("<i2").tobytes()))
+
+    stream([(layout.some_blocks(raster, 4), add)], label="", show=False)
+    return f"{sum(sums) % 2**32:08x}"
 
 
 def of_other_runs(folder: Path, run: Run) -> list[Path]:

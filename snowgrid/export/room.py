@@ -4,7 +4,6 @@ import shutil
 from collections.abc import Collection
 from pathlib import Path
 
-import dask
 import numpy as np
 import xarray as xr
 
@@ -38,16 +37,7 @@ def check_room(
 
 
 def _share_filled(raster: xr.DataArray) -> float:
-    """From a few blocks, and by the terrain where it is known, which is far cheaper."""
-    known = raster["terrain"] if "terrain" in raster.coords else raster
-    blocks = layout.blocks_of(known)
-    blocks = blocks[(0,) * (blocks.ndim - 2)]
-    middles = (np.arange(_SAMPLED_BLOCKS) + 0.5) / _SAMPLED_BLOCKS
-    rows, columns = (np.unique((middles * count).astype(int)) for count in blocks.numblocks)
-    (share,) = dask.compute(
-        np.isfinite(blocks.blocks[rows.tolist()].blocks[:, columns.tolist()]).mean()
-    )
-    return float(share)
+    return float(np.isfinite(layout.some_blocks(raster, _SAMPLED_BLOCKS)).mean())
 
 
 def _amount(size: float) -> str:

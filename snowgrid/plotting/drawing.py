@@ -222,7 +222,8 @@ def _hatch(ax: GeoAxes, scene: MapContent, crs: str, outline: Path | None) -> li
     rows, columns = scene.flagged.shape
     x = left + (right - left) * (np.arange(-1, columns + 1) + 0.5) / columns
     y = top - (top - bottom) * (np.arange(-1, rows + 1) + 0.5) / rows
-    positions = geo.transform(*np.meshgrid(x, y), scene.crs, crs)
+    x, y = np.meshgrid(x, y)
+    positions = geo.transform(x, y, scene.crs, crs)
     areas: list[Artist] = []
     # Thin dark lines on pale ones show on every colour. Outlines would bury the many small summits.
     for ink, width in ((HATCH_HALO, 0.9), (HATCH_INK, 0.35)):

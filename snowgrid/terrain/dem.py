@@ -103,7 +103,7 @@ def _tiles_of(dem: Any, crs: str) -> list[Tile]:
         return [array_tile(dem, crs).placed()]
     if isinstance(dem, str | os.PathLike):
         return find_tiles(dem, crs)
-    remedy = f" For a cell size, write open_dem(resolution={dem})." if np.isscalar(dem) else ""
+    remedy = f" For a cell size, write open_dem(resolution={dem!r})." if np.isscalar(dem) else ""
     raise InputError(
         "The first argument of open_dem is the DEM: one file, folder or pattern, or an xarray "
         f"grid, not a value of the type {type(dem).__name__}.{remedy}"

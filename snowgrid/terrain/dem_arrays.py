@@ -58,7 +58,7 @@ def _plane(heights: xr.Variable, dims: tuple[Any, ...]) -> xr.Variable:
 
 def _open(path: Path, packed: str = "", content: bytes | None = None) -> xr.Dataset:
     """The variable named `packed` keeps its stored numbers."""
-    options = _AS_STORED | {"mask_and_scale": {packed: False}}
+    options: dict[str, Any] = _AS_STORED | {"mask_and_scale": {packed: False}}
     try:
         if content is None:
             return xr.open_dataset(path, engine="netcdf4", **options)

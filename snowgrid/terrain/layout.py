@@ -126,6 +126,15 @@ def blocks_of(raster: xr.DataArray) -> Any:
     return raster.data
 
 
+def some_blocks(raster: xr.DataArray, most: int) -> Any:
+    """Up to `most` by `most` blocks of the terrain under a raster, or else of its first band."""
+    blocks = blocks_of(raster["terrain"] if "terrain" in raster.coords else raster)
+    blocks = blocks[(0,) * (blocks.ndim - 2)]
+    middles = (np.arange(most) + 0.5) / most
+    rows, columns = (np.unique((middles * n).astype(int)).tolist() for n in blocks.numblocks)
+    return blocks.blocks[rows].blocks[:, columns]
+
+
 def bands(raster: xr.DataArray) -> Iterator[xr.DataArray]:
     """Each 2-D map of a (..., y, x) raster, the last leading dimension varying fastest."""
     for index in itertools.product(*map(range, raster.shape[:-2])):

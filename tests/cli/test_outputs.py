@@ -90,6 +90,13 @@ def test_a_used_folder_is_catalogued_as_one_run():
     assert Path("out/notes.txt").read_text() == "mine"
 
 
+def test_another_dem_on_the_same_grid_is_another_run():
+    for name, rise in (("a.tif", 0), ("b.tif", 50)):
+        (simulated.grid().elevation + rise).rio.to_raster(name)
+    maps("mean_depth", "--dem", "a.tif")
+    assert "grid: mean_depth.tif." in maps("return_level", "--dem", "b.tif").stderr
+
+
 def test_ctrl_c_while_drawing_changes_nothing(tmp_path, monkeypatch):
     maps("mean_depth")
     before = contents(tmp_path)

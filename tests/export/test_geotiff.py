@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 from xml.etree import ElementTree
 
 import dask
@@ -11,6 +12,7 @@ from affine import Affine
 from numpy.testing import assert_array_equal
 from rio_cogeo.cogeo import cog_validate
 
+import snowgrid
 from snowgrid import InputError, SnowgridError
 from snowgrid.export.geotiff import to_geotiff, write_geotiffs
 from tests.fake_rasters import ATTRS, LV95, contents, disk_full_at, failing, noise, raster, read
@@ -156,6 +158,12 @@ def test_stale_statistics_go_and_gdals_cache_size_comes_back(tmp_path):
     to_geotiff(raster(noise(4, 4)), tmp_path / "map.tif")
     assert not (tmp_path / "map.tif.aux.xml").exists()
     assert rasterio.env.get_gdal_config("GDAL_CACHEMAX") == before
+
+
+def test_nothing_private_to_rasterio_is_imported():
+    sources = list(Path(snowgrid.__file__).parent.rglob("*.py"))
+    assert sources
+    assert not [path.name for path in sources if "rasterio._" in path.read_text("utf-8")]
 
 
 def test_users_text_stays_text_in_the_style(tmp_path):

@@ -80,7 +80,7 @@ def ground_of(data: xr.Dataset | xr.DataArray) -> Ground:
         # Stations pass the same door as for a fit. A list that no fit could use is still sites.
         with suppress(InputError):
             dataset = settle(dataset)
-    return site_ground(dataset) if dataset["elevation"].ndim < 2 else grid_ground(dataset)
+    return _site_ground(dataset) if dataset["elevation"].ndim < 2 else _grid_ground(dataset)
 
 
 def _as_dataset(data: xr.Dataset | xr.DataArray) -> xr.Dataset:
@@ -100,11 +100,11 @@ def _as_dataset(data: xr.Dataset | xr.DataArray) -> xr.Dataset:
     return dataset
 
 
-def grid_ground(dataset: xr.Dataset, dims: Any = None, crs: str = "") -> Ground:
+def _grid_ground(dataset: xr.Dataset) -> Ground:
     elevation = placement.with_mapping(dataset, "elevation")
     sources = dataset.encoding.get("sources") or [dataset.encoding.get("source")]
     description = f"The DEM {sources[0]}" if sources[0] else "The DEM"
-    dims, crs = dem_arrays.grid_axes(elevation, dataset, description, crs)
+    dims, crs = dem_arrays.grid_axes(elevation, dataset, description)
     if not crs:
         raise InputError(
             f'{description} has no CRS. Set it with .rio.write_crs("EPSG:2056"), say, or open '
@@ -131,9 +131,9 @@ def grid_ground(dataset: xr.Dataset, dims: Any = None, crs: str = "") -> Ground:
     return Ground(template, heights, terrain, x, y, crs, credits, description, level)
 
 
-def site_ground(dataset: xr.Dataset, crs: str = "") -> Ground:
+def _site_ground(dataset: xr.Dataset) -> Ground:
     elevation = placement.with_mapping(dataset, "elevation")
-    crs = crs or placement.stated_crs(elevation) or placement.stated_crs(dataset)
+    crs = placement.stated_crs(elevation) or placement.stated_crs(dataset)
     if not elevation.ndim:  # one site or cell, picked with .sel
         elevation = elevation.expand_dims("station" if "station" in elevation.coords else "site")
     dims, description = elevation.dims, "The list of sites"
