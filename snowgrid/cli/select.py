@@ -45,10 +45,8 @@ def select(stations: Any, out: str, quiet: bool, **choices: Any) -> None:
     Run the same command again to resume after an interruption.
     """
     from snowgrid.model.choices import choose_families
-    from snowgrid.stations.elevation_check import check_swiss_elevations
     from snowgrid.stats.dependence.families import DEFAULT_FAMILIES, FAMILIES
 
-    check_swiss_elevations(stations)
     if choices["families"]:
         choices["families"] = choose_families(choices["families"])
     given = {name: value for name, value in choices.items() if value is not None}

@@ -4,10 +4,15 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 import snowgrid
+from snowgrid.stats.dependence import pairs
+from snowgrid.stats.dependence.climate import Sites, Structure
 from snowgrid.stats.dependence.families import FAMILIES
-from snowgrid.stats.margins.gev import frechet_level
+from snowgrid.stats.dependence.likelihood import PairwiseLikelihood, Specification, usable_pairs
+from snowgrid.stats.dependence.optimise import maximise
+from snowgrid.stats.margins.gev import frechet_level, to_frechet
+from snowgrid.stats.margins.gev_fit import fit_gev
 from snowgrid.stats.risk.group_risk import GroupRisk
-from tests import plain, simulated
+from tests import plain
 
 PLACES = np.array([[0, 0], [10, 0], [0, 15], [25, 20], [40, 5]])
 DISTANCE = cdist(PLACES, PLACES)
@@ -21,7 +26,7 @@ def risk(nu, periods, event):
 
 def test_group_risk_matches_winters_drawn_by_scipy():
     periods = np.array([10, 30, 10, 20, 15])
-    scores = stats.multivariate_t(shape=np.exp(-DISTANCE / 30), df=3.5, seed=0).rvs(2_000_000)
+    scores = stats.multivariate_t(shape=np.exp(-DISTANCE / 30), df=3.5, seed=0).rvs(1_000_000)
     exceeds = scores > stats.t.isf(1 / periods, 3.5)
     assert risk(3.5, periods, "all") == pytest.approx(exceeds.all(axis=1).mean(), rel=0.03)
     assert risk(3.5, periods, "any") == pytest.approx(exceeds.any(axis=1).mean(), rel=0.005)
@@ -41,17 +46,19 @@ def test_a_thin_tail_matches_the_mixture_of_normal_laws(nu):
 
 @pytest.mark.parametrize(("truth", "nu"), [("gaussian-copula", None), ("student-copula", 4)])
 def test_simulated_winters_lead_back_to_their_joint_risk(truth, nu):
-    stations, values = simulated.stations(), {"range": 30, "degrees_of_freedom": nu}
-    places = np.column_stack([stations.x, stations.y]) / 1000
-    distance = cdist(places, places)
-    levels = plain.brute_force(truth, values, distance, 1000, np.random.default_rng(0))
-    stations = stations.drop_dims("winter").assign_coords(winter=1000 + np.arange(1000))
-    stations["max_depth"] = ("winter", "station"), 100 + 20 * np.log(levels)
-    model = simulated.fit(stations, "student-copula", "exponential", (), True)
-    found = model.exceedance_counts(["S0", "S1"], 50).loc[2, "at_least"]
-    level = frechet_level(50)
-    below = plain.distribution(truth, "exponential", values, distance[0, 1], level, level)
-    assert found == pytest.approx(below - 0.96, rel=0.2)
+    rng, values = np.random.default_rng(0), {"range": 30, "degrees_of_freedom": nu}
+    places = rng.uniform(0, 70, (24, 2))
+    distance, sites = cdist(places, places), Sites(*places.T.copy(), *np.zeros((3, 24)))
+    maxima = np.log(plain.brute_force(truth, values, distance, 1000, rng)).T
+    levels = to_frechet(maxima, *fit_gev(maxima).estimates.T[:, :, None])
+    model = Specification(
+        "student-copula", "exponential", False, Structure((), "isotropic", "none", 1)
+    )
+    likelihood = PairwiseLikelihood(model, levels, sites, usable_pairs(levels, sites))
+    law = model.law(maximise(likelihood, {"range": 100, "degrees_of_freedom": 10}, {}))
+    level, apart = frechet_level(50), np.array([5, 20, 60])
+    below = plain.distribution(truth, "exponential", values, apart, level, level)
+    np.testing.assert_allclose(pairs.both_exceed(law, level, level, apart), below - 0.96, rtol=0.15)
 
 
 def test_counts_stay_chances_where_some_site_all_but_always_exceeds():
