@@ -18,7 +18,8 @@ import numpy as np
 from snowgrid.stats.compiled import Array, kernel
 
 _STEPS = 2**11  # of the lattice, along each side of a first box
-_AT_QUARTER = {1: (3 / 8, 3 / 4, -1 / 8), 3: (-1 / 8, 3 / 4, 3 / 8)}  # a quadratic's weights
+# The weights of a quadratic's three nodes, at a quarter and at three quarters of its way.
+_AT_QUARTER = {1: np.array([3, 6, -1]) / 8, 3: np.array([-1, 6, 3]) / 8}
 _INTERPOLATE, _EVALUATE = -1, -2  # the fates of a box; any other is the axis to halve
 
 
@@ -86,7 +87,9 @@ class _Nodes:
         self._strides = np.cumprod([1, *shape[:0:-1]])[::-1]
         self._quarters = np.array(list(product((0, 2, 4), repeat=len(shape))))
         self._probes = np.array([np.resize(pair, len(shape)) for pair in [(1, 3), (3, 1)]])
-        self._to_probes = np.array([reduce(np.kron, map(_AT_QUARTER.get, p)) for p in self._probes])
+        self._to_probes = np.array(
+            [reduce(np.kron, (_AT_QUARTER[n] for n in p)) for p in self._probes]
+        )
         self._keys, self._logs = np.empty(0, np.int64), np.empty((0, 0))
 
     def place(self, index: Array) -> Array:
