@@ -1,11 +1,13 @@
 """`snowgrid site`"""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
 import click
 
 from snowgrid.cli import options
+from snowgrid.errors import warn
 
 TOGETHER = ("swiss-2024", "swiss-load-2024", "swiss-3-day-2024")
 
@@ -51,7 +53,10 @@ def site(
     names = [name for name in TOGETHER if name in storage.BUILT_IN and model in TOGETHER]
     records = {Path(name).name: storage.load(name) for name in names or [model]}
     if any(value is not None for value in climate.values()):
-        records = {name: record.at(**climate) for name, record in records.items()}
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            records = {name: record.at(**climate) for name, record in records.items()}
+        for message in dict.fromkeys(str(warning.message) for warning in caught):
+            warn(message)
     terrain = open_dem(dem, source_crs=dem_crs, chunks=256) if dem or dem_crs else None
     levels = SiteLevels(records, places, terrain)
     saved = f"\n\nSaved {levels.save(out)}" if out else ""

@@ -73,11 +73,11 @@ class Gazetteer:
 
     def __init__(self, crs: str, stations: Array, reach: float):
         corners = np.concatenate([stations + reach * np.array(side) for side in _AROUND])
-        lon, lat = geo.transform(*corners.T, crs, geo.LON_LAT)
+        lon, lat = geo.transform(corners[:, 0], corners[:, 1], crs, geo.LON_LAT)
         known = np.isfinite(lon) & np.isfinite(lat)
         rows = _rows(set(map(tile_name, lon[known], lat[known])))
         degrees = np.array([row[3:5] for row in rows], dtype=float).reshape(-1, 2)
-        points = np.column_stack(geo.transform(*degrees.T, geo.LON_LAT, crs))
+        points = np.column_stack(geo.transform(degrees[:, 0], degrees[:, 1], geo.LON_LAT, crs))
         # A position that the CRS cannot hold is infinite.
         near = KDTree(stations).query(np.nan_to_num(points, posinf=1e12))[0] <= reach
         towns = [_town(rows[n], *points[n]) for n in np.flatnonzero(near)]

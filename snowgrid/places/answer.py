@@ -1,11 +1,13 @@
 """What one model says about some places: levels, their change over time, and cautions."""
 
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.spatial.distance import cdist
 
 from snowgrid import geo
 from snowgrid.maps.engine.steps import BELOW, FAR
@@ -51,12 +53,15 @@ class Answer:
     def usual_levels(self) -> Array:
         return self.levels(PERIODS)
 
+    @cached_property
+    def quantity(self) -> str:
+        return self.record.variable.long_name.removesuffix(" in snow depth")
+
     @property
     def heading(self) -> str:
         """Such as "Snow depth (cm)"."""
-        variable = self.record.variable
-        name = variable.long_name.removesuffix(" in snow depth")
-        return f"{name[:1].upper()}{name[1:]}" + f" ({variable.units})" * bool(variable.units)
+        name, units = self.quantity, self.record.variable.units
+        return f"{name[:1].upper()}{name[1:]}" + f" ({units})" * bool(units)
 
     def table(self, periods: Sequence[float]) -> pd.DataFrame:
         """One row per site and return period. Each says all that is needed to read it alone."""
@@ -88,7 +93,7 @@ class Answer:
                 "elevation_source": [site.elevation_source for site in self.sites],
                 "extrapolated": [bool(reasons) for reasons in self._outside],
                 "warnings": [
-                    " ".join([*filter(None, [site.caution]), *own, *self.model_cautions])
+                    " ".join(filter(None, [site.caution, *own, self.climate_caution]))
                     for site, own in zip(self.sites, self.cautions, strict=True)
                 ],
             }
@@ -97,23 +102,17 @@ class Answer:
     @cached_property
     def cautions(self) -> list[list[str]]:
         """For each site, where this model is on weak ground."""
-        levels = self.levels([USUAL_PERIOD])[:, 0, 0]
-        return [
-            [*reasons, *self._unlike_its_station(n, levels[n])]
-            for n, reasons in enumerate(self._outside)
-        ]
+        return list(map(operator.add, self._outside, self._unlike_their_stations))
 
     @cached_property
-    def model_cautions(self) -> list[str]:
-        record, found = self.record, []
-        if record.trend and record.climate and record.climate.is_extrapolated(record.trend):
-            found.append(
-                "The climate is extrapolated: it lies outside those of the fitted winters "
-                "({}-{}), and the levels assume that their trend goes on.".format(
-                    *record.source.period
-                )
-            )
-        return found
+    def climate_caution(self) -> str:
+        record = self.record
+        if not (record.trend and record.climate and record.climate.is_extrapolated(record.trend)):
+            return ""
+        return (
+            "The climate is extrapolated: it lies outside those of the fitted winters "
+            "({}-{}), and the levels assume that their trend goes on.".format(*record.source.period)
+        )
 
     @cached_property
     def history(self) -> tuple[Array, Array] | None:
@@ -145,15 +144,19 @@ class Answer:
         )
 
     def shown(self, value: float) -> str:
+        return f"{value:,.{self._decimals}f}"
+
+    @cached_property
+    def _decimals(self) -> int:
         """Whole centimetres, hundredths of a kN/m², and the like for any other variable."""
         typical = max(self.stations["level"].median(), 1e-9)
-        decimals = 0 if typical >= 20 else max(2 - int(np.floor(np.log10(typical))), 1)
-        return f"{value:,.{decimals}f}"
+        return 0 if typical >= 20 else max(2 - int(np.floor(np.log10(typical))), 1)
 
-    def distances(self, n: int) -> pd.Series:
-        """Kilometres from a site to each fitted station."""
-        site, stations = self.sites[n], self.stations
-        return np.hypot(stations["x"] - site.x, stations["y"] - site.y) / 1000
+    @cached_property
+    def distances(self) -> Array:
+        """Kilometres, (site, fitted station)."""
+        points = [(site.x, site.y) for site in self.sites]
+        return cdist(points, self.stations[["x", "y"]]) / 1000
 
     def _moved(self, climate: Climate) -> ModelRecord:
         """As `ModelRecord.at`, which would warn of each year ahead."""
@@ -171,7 +174,7 @@ class Answer:
         heights = self.stations["elevation"]
         low, high, found = heights.min(), heights.max(), []
         for n, site in enumerate(self.sites):
-            nearest = self.distances(n).min()
+            nearest = self.distances[n].min()
             reasons = {
                 f"{site.elevation - high:,.0f} m above the highest station": (
                     site.elevation > high + 1e-3
@@ -183,24 +186,29 @@ class Answer:
             }
             lies = " and ".join(reason for reason, holds in reasons.items() if holds)
             text = (
-                f"The {self.record.variable.long_name} is extrapolated: the place lies {lies}, "
+                f"The {self.quantity} is extrapolated: the place lies {lies}, "
                 "so the true levels may be outside the bounds."
             )
             found.append([text] if lies else [])
         return found
 
-    def _unlike_its_station(self, n: int, level: float) -> list[str]:
+    @cached_property
+    def _unlike_their_stations(self) -> list[list[str]]:
         """The model smooths over stations, which can hide a snowy spot."""
-        stations, variable = self.stations, self.record.variable
-        beside = (self.distances(n) < 1) & (
-            (stations["elevation"] - self.sites[n].elevation).abs() < 50
+        stations, levels = self.stations, self.levels([USUAL_PERIOD])[:, 0, 0]
+        rise = np.subtract.outer(
+            [s.elevation for s in self.sites], stations["elevation"].to_numpy()
         )
-        higher = stations[beside & (stations["level"] > _UNLIKE * level)]
+        own = np.where((self.distances < 1) & (np.abs(rise) < 50), stations["level"].to_numpy(), 0)
         return [
-            f"The record of the station {row.name} alone gives a higher {USUAL_PERIOD}-year "
-            f"{variable.long_name}: {self.shown(row.level)} {variable.units}, against the model's "
-            f"{self.shown(level)}."
-            for row in higher.nlargest(1, "level").itertuples()
+            [
+                f"The record of the station {stations['name'].iloc[row.argmax()]} alone gives a "
+                f"higher {USUAL_PERIOD}-year {self.quantity}: {self.shown(row.max())} "
+                f"{self.record.variable.units}, against the model's {self.shown(level)}."
+            ]
+            if row.max() > _UNLIKE * level
+            else []
+            for row, level in zip(own, levels, strict=True)
         ]
 
 

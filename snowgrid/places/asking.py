@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ import pandas as pd
 import xarray as xr
 
 from snowgrid import files, geo, limits
-from snowgrid.errors import InputError
+from snowgrid.errors import InputError, warn
 from snowgrid.model.record import ModelRecord
 from snowgrid.model.sites import (
     Site,
@@ -42,14 +43,17 @@ _PLACE = re.compile(
 _NAMING = ("station", "name", "place")  # a row is labelled by the first, and found by the last
 _ROLES = {*_NAMING, "lon", "lat", "x", "y", "elevation"}
 _FORM = "Give a column of towns or stations named place, or lon and lat, or x and y."
-_APART = 3000, 100  # metres across and up, from which a station is not its town
+_APART = 10_000, 100  # metres across and up, from which a station is not its town
 _MOST_FAULTS = 5
+_NO_SUCH_OPTION = re.compile(r"Give --(encoding|decimal).*")  # remedies meant for station files
 
 
 def asked_sites(record: ModelRecord, places: Any) -> tuple[list[Site], list[Path]]:
     """The sites under the user's own names, and the files that they came from."""
     if isinstance(places, Mapping | pd.DataFrame | xr.Dataset):
         return resolve_sites(record, places), []
+    if _is_name_and_height(record, places):
+        places = "{}/{:g}".format(*places)
     several = isinstance(places, Iterable) and not is_one_site(places)
     sites, paths = [], []
     for place in places if several else [places]:
@@ -61,6 +65,13 @@ def asked_sites(record: ModelRecord, places: Any) -> tuple[list[Site], list[Path
     if not sites:
         raise InputError("No place is given. Name a town or a station, or give a position.")
     return sites, paths
+
+
+def _is_name_and_height(record: ModelRecord, places: Any) -> bool:
+    """Such as ("Brig", 900), unless a station has the number as its code."""
+    if not (isinstance(places, tuple) and len(places) == 2 and isinstance(places[0], str)):
+        return False
+    return isinstance(places[1], Real) and str(places[1]) not in record.table.index
 
 
 def _is_file(place: Any) -> bool:
@@ -75,8 +86,10 @@ def _as_asked(record: ModelRecord, place: Any) -> Site:
         return replace(site, name=str(place), label=site.town.label)
     if site.station is None:
         return site if site.label == site.name else replace(site, name=str(place))
-    caution = "" if site.name.casefold() == str(place).casefold() else _towns(record, place, site)
-    return replace(site, name=str(place), label=f"{site.label} (station)", caution=caution)
+    by_code = str(place) == site.name != site.label
+    caution = "" if by_code else _towns(record, place, site)
+    kind = "station" if site.name == site.label else f"station {site.name}"
+    return replace(site, name=str(place), label=f"{site.label} ({kind})", caution=caution)
 
 
 def _towns(record: ModelRecord, text: Any, station: Site) -> str:
@@ -127,7 +140,8 @@ def _read(record: ModelRecord, path: Path) -> list[Site]:
             break
     if faults:
         raise InputError("\n".join(faults))
-    table.context.warn()
+    for message in table.context.messages():
+        warn(_NO_SUCH_OPTION.sub("Save it as UTF-8 if they look wrong.", message))
     return sites
 
 
@@ -138,9 +152,8 @@ def _row(record: ModelRecord, texts: list[str], point: Array, elevation: float, 
     if np.isfinite(point).any() or not texts:
         raise InputError("Give both coordinates, or else only the name of a town or a station.")
     site = _as_asked(record, texts[-1])
-    if not np.isnan(elevation):
-        site = at_height(site, elevation)
-    return replace(site, name=texts[0])
+    name = texts[0] if len(texts) > 1 else site.name
+    return replace(site if np.isnan(elevation) else at_height(site, elevation), name=name)
 
 
 def _table(path: Path) -> Table:
@@ -198,7 +211,10 @@ def _positions(table: Table, crs: str) -> Array:
 def _elevations(table: Table) -> Array:
     if not table.has("elevation"):
         return np.full(len(table.cells), np.nan)
-    values, unit = table.measure("elevation")
+    try:
+        values, unit = table.measure("elevation")
+    except InputError as error:
+        raise InputError(_NO_SUCH_OPTION.sub("Write whole metres.", str(error))) from error
     if unit and unit not in geo.METRES:
         raise InputError(f"{table.label} gives the elevation in {unit}. Use metres.")
     return values * geo.METRES[unit or "m"]

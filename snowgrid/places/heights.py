@@ -3,6 +3,7 @@
 import os
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from snowgrid.terrain.mosaic import group_tiles
 
 FINE = 100  # metres; larger cells miss valley floors and ridges
 _BUILT_IN_CELL = 1000
+_SLIP = 500  # metres beyond the cells around, from which a given elevation is questioned
 _DISAGREEMENT = 100  # metres between a fine DEM and the gazetteer, from which one is wrong
 
 
@@ -31,9 +33,10 @@ def placed(sites: list[Site], crs: str, dem: Any) -> tuple[list[Site], str, list
     The order of trust is: the user's figure or a station's, a fine DEM, the gazetteer, and last a
     coarse DEM, for which the site gets a caution.
     """
-    unknown = any(np.isnan(site.elevation) for site in sites)
-    if dem is None and not unknown:
-        return sites, "", []
+    if dem is None:
+        if all(site.elevation_source != GIVEN and np.isfinite(site.elevation) for site in sites):
+            return sites, "", []
+        dem = _built_in()
     grid = dem if isinstance(dem, xr.Dataset | xr.DataArray) else open_dem(dem, chunks=256)
     sources = grid.encoding.get("sources") or list(filter(None, [grid.encoding.get("source")]))
     ground, cell, name = _terrain(grid, sources)
@@ -50,7 +53,9 @@ def placed(sites: list[Site], crs: str, dem: Any) -> tuple[list[Site], str, list
 
 def _best(site: Site, around: Array, cell: float, name: str) -> Site:
     height, known = float(around[len(around) // 2]), not np.isnan(site.elevation)
-    if known and (site.elevation_source in (GIVEN, STATION) or cell > FINE or np.isnan(height)):
+    if known and site.elevation_source == GIVEN:
+        return site if np.isnan(height) else _checked(site, around, name)
+    if known and (site.elevation_source == STATION or cell > FINE or np.isnan(height)):
         return site
     caution = ""
     if cell > FINE and not np.isnan(height):
@@ -66,6 +71,23 @@ def _best(site: Site, around: Array, cell: float, name: str) -> Site:
             f"{site.elevation:,.0f} m in GeoNames. Check the DEM's units and CRS."
         )
     return replace(site, elevation=height, elevation_source=name, caution=caution)
+
+
+def _checked(site: Site, around: Array, name: str) -> Site:
+    """A dropped digit, feet, or a building's height would give a plausible wrong answer."""
+    low, high = np.nanmin(around), np.nanmax(around)
+    if low - _SLIP <= site.elevation <= high + _SLIP:
+        return site
+    caution = (
+        f"You gave an elevation of {site.elevation:,.0f} m, but the ground there lies at "
+        f"{low:,.0f} to {high:,.0f} m in {name}. Check the position and the elevation."
+    )
+    return replace(site, caution=f"{site.caution} {caution}".strip())
+
+
+@cache
+def _built_in() -> xr.Dataset:
+    return open_dem().compute()
 
 
 def _terrain(grid: xr.Dataset | xr.DataArray, sources: list[str]) -> tuple[Ground, float, str]:

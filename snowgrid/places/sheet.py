@@ -1,5 +1,6 @@
 """The answer in words: for the terminal, and as one A4 page per place that needs no other file."""
 
+import re
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,8 +12,9 @@ import pandas as pd
 from snowgrid import geo
 from snowgrid._version import __version__
 from snowgrid.model import gazetteer
-from snowgrid.model.sites import STATION, Site
+from snowgrid.model.sites import Site
 from snowgrid.places.answer import PERIODS, USUAL_PERIOD, Answer
+from snowgrid.variable import DEPTH, INCREASE
 
 _NEAREST = 5
 
@@ -30,8 +32,10 @@ class Sheet:
 
     @property
     def title(self) -> str:
+        """What was asked for, unless that adds nothing to what it was taken to mean."""
         name, label = self.site.name, self.site.label
-        return label if label.startswith(name) else f"{name}: {label}"
+        asked = re.sub(r"/[\d.]+$", "", name).casefold()
+        return label if asked in label.casefold() else f"{name}: {label}"
 
     @property
     def degrees(self) -> str:
@@ -46,10 +50,6 @@ class Sheet:
     @property
     def elevation(self) -> str:
         return f"{self.site.elevation:,.0f} m, from {self.site.elevation_source}"
-
-    @property
-    def at_station(self) -> bool:
-        return self.site.elevation_source == STATION
 
     @property
     def sensitivity(self) -> str:
@@ -75,7 +75,7 @@ class Sheet:
 
     @property
     def cautions(self) -> list[str]:
-        general = [answer.model_cautions[0] for answer in self.answers if answer.model_cautions]
+        general = [answer.climate_caution for answer in self.answers if answer.climate_caution]
         return self.place_cautions + general[:1]
 
     @cached_property
@@ -89,8 +89,8 @@ class Sheet:
 
     @cached_property
     def nearest(self) -> pd.DataFrame:
-        distances = self.answers[0].distances(self.n).nsmallest(_NEAREST)
-        return self.answers[0].stations.loc[distances.index].assign(distance=distances)
+        stations = self.answers[0].stations.assign(distance=self.answers[0].distances[self.n])
+        return stations.nsmallest(_NEAREST, "distance")
 
     def own_levels(self, code: str) -> list[str]:
         """A station's level from its own record, under each model that has the station."""
@@ -101,21 +101,29 @@ class Sheet:
         ]
 
     @property
-    def changes(self) -> list[str]:
+    def changes(self) -> dict[int, list[str]]:
         """How the usual level differs from that in the climate of the first fitted winter."""
-        found = []
+        found: dict[int, list[str]] = {}
         for answer in self.answers:
             if answer.history:
                 years, levels = answer.history
                 now = answer.usual_levels[self.n, PERIODS.index(USUAL_PERIOD), 0]
-                change = 100 * (now / np.maximum(levels[self.n, 0, 0], 1e-9) - 1)
-                found.append(f"{answer.record.variable.long_name} {change:+.0f} % since {years[0]}")
+                change = 100 * (now - levels[self.n, 0, 0]) / max(levels[self.n, 0, 0], 1e-9)
+                text = f"{abs(change):.0f} % {'lower' if change < 0 else 'higher'}"
+                found.setdefault(years[0], []).append(f"{answer.quantity} is {text}")
         return found
+
+    @property
+    def increase_passes_depth(self) -> bool:
+        """It cannot in nature, but it can between two models that are fitted apart."""
+        by_name = {a.record.variable.name: a.usual_levels[self.n][:, [0, 3]] for a in self.answers}
+        depth, increase = by_name.get(DEPTH.name, np.inf), by_name.get(INCREASE.name, 0)
+        return bool(np.any(np.round(increase) > np.round(depth)))
 
     def text(self) -> str:
         lines = [self.title, f"{self.degrees}; elevation {self.elevation}", self.climate]
         for k, answer in enumerate(self.answers):
-            rows = [("years", "level", "5 %", "95 %", "predictive")]
+            rows: list[tuple[str, ...]] = [("years", "level", "5 %", "95 %", "predictive")]
             rows += [(str(p), *row[k]) for p, row in zip(PERIODS, self.levels, strict=True)]
             lines += ["", f"{answer.heading}, model {answer.model}"]
             lines += ["{:>7}{:>9}{:>9}{:>9}{:>13}".format(*row) for row in rows]

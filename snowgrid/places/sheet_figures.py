@@ -40,7 +40,7 @@ def charts(answers: list[Answer], n: int) -> Figure:
     """For each model, the curve and below it the change over time. One model's go side by side."""
     rows = 1 + any(answer.history for answer in answers)
     shape = (rows, len(answers)) if len(answers) > 1 else (1, rows)
-    figure = Figure(figsize=(_WIDTH, 3.2 if shape[0] > 1 else 2.8), layout="constrained")
+    figure = Figure(figsize=(_WIDTH, 3.7 if shape[0] > 1 else 2.8), layout="constrained")
     panels = figure.subplots(*shape, squeeze=False).reshape(rows, len(answers))
     for answer, (top, *below) in zip(answers, panels.T, strict=True):
         _curve(top, answer, n)
@@ -77,7 +77,8 @@ def _history(axes: Any, answer: Answer, n: int) -> None:
     now = answer.curves[n, CURVE_PERIODS.index(USUAL_PERIOD), 0]
     axes.axvspan(record.source.period[1], years[-1], color=_AHEAD, linewidth=0, zorder=0)
     if record.climate.year is None:
-        axes.axhline(now, color=_INK, linewidth=0.7, linestyle=":", marker="o", markersize=4)
+        axes.axhline(now, color=_INK, linewidth=0.7, linestyle=":")
+        axes.plot(years[-1], now, "o", color=_INK, markersize=4, zorder=4, clip_on=False)
     else:
         axes.plot(record.climate.year, now, "o", color=_INK, markersize=4, zorder=4)
     _levels(axes, years, levels[n])
@@ -104,11 +105,10 @@ def locator(answer: Answer, n: int, nearest: pd.DataFrame) -> Figure:
     for axes, size in ((whole, 1), (near, 5)):
         if is_swiss(answer):
             terrain, extent, border = _switzerland(answer.record.frame.crs)
-            shading = {"cmap": "Greys", "vmin": 0, "vmax": 8000, "interpolation": "bicubic"}
-            axes.imshow(terrain, extent=extent, **shading)
+            axes.imshow(terrain, "Greys", vmin=0, vmax=8000, extent=extent, interpolation="bicubic")
             axes.plot(*border.T, color="#6b7580", linewidth=0.5)
         axes.scatter(stations["x"], stations["y"], s=size, color=_LEVEL, linewidths=0)
-        axes.plot(site.x, site.y, "*", color=_PREDICTIVE, markersize=9, mec="white", mew=0.5)
+        axes.plot(site.x, site.y, "*", color=_PREDICTIVE, markersize=9, mec="w", mew=0.5, zorder=5)
         axes.set(xticks=[], yticks=[], aspect="equal")
     whole.set_axis_off()
     near.spines[:].set(visible=True, color="#9aa3ad")
@@ -128,10 +128,11 @@ def _label(axes: Any, answer: Answer, nearest: pd.DataFrame, reach: float) -> No
     for at, numbers in marks.items():
         axes.annotate(numbers, at, (2, 2), color=_LEVEL, fontweight="bold", **text)
     taken = [(x + reach / 10, y + reach / 5) for x, y in marks]
+    taken.append((west + reach, south + 1.1 * reach))  # the place itself
     for town in towns_of(answer.record).towns:
-        inside = 0.4 < (town.x - west) / reach < 1.6 and 0.45 < (town.y - south) / reach < 1.95
+        inside = 0.45 < (town.x - west) / reach < 1.55 and 0.45 < (town.y - south) / reach < 1.95
         free = all(abs(town.x - x) > 0.6 * reach or abs(town.y - y) > reach / 5 for x, y in taken)
-        if inside and free and len(town.name) < 14 and len(taken) < len(marks) + 3:
+        if inside and free and len(town.name) < 12 and len(taken) < len(marks) + 4:
             taken.append((town.x, town.y))
             axes.plot(town.x, town.y, "s", color="#525c68", markersize=1.5)
             axes.annotate(town.name, taken[-1], (0, -7), ha="center", color="#525c68", **text)
