@@ -7,6 +7,7 @@ from functools import partial
 import click
 
 from snowgrid._version import __version__
+from snowgrid.cli.explore import explore
 from snowgrid.cli.failures import guarded
 from snowgrid.cli.fetch import fetch
 from snowgrid.cli.fit import fit
@@ -33,5 +34,5 @@ def main() -> None:
     atexit.register(gc.freeze)
 
 
-for _command in (fit, maps, site, select, report, fetch):
+for _command in (fit, maps, site, explore, select, report, fetch):
     main.add_command(_command)

@@ -1,0 +1,164 @@
+"""The models and the terrain that the command line names. The page can reach nothing else."""
+
+import math
+import os
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import rioxarray  # noqa: F401  (registers the rio accessor)
+import xarray as xr
+from numpy.typing import NDArray
+from pyproj import Transformer
+
+import snowgrid
+
+BUILT_IN = {
+    "swiss-2024": "snow depth",
+    "swiss-load-2024": "snow load",
+    "swiss-3-day-2024": "three-day increase",
+    "swiss": "depth, 1966-2008",
+    "swiss-gaussian-copula": "depth, 1966-2008",
+    "blanchet-davison-2011": "depth, 1966-2008",
+}
+MOST_CELLS = 250_000  # on view at once; about one for every two pixels of the map
+Box = tuple[float, float, float, float]  # west, south, east, north
+
+
+class Cutout(NamedTuple):
+    """A part of the terrain, as the arguments of `open_dem`. None keeps the DEM's own."""
+
+    resolution: float | None = None
+    bounds: Box | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Relief:
+    """A cutout's heights, in memory."""
+
+    cutout: Cutout
+    grid: xr.Dataset
+
+    @cached_property
+    def heights(self) -> NDArray[np.float32]:
+        return self.grid["elevation"].values
+
+    @cached_property
+    def box(self) -> Box:
+        return self.grid.rio.bounds()
+
+    @cached_property
+    def cell(self) -> float:
+        return _cell_size(self.grid)
+
+    @cached_property
+    def light(self) -> NDArray[np.float32]:
+        """From -1 on slopes that face away from a north-western sun to 1 on those that face it."""
+        if min(self.heights.shape) < 2:
+            return np.zeros_like(self.heights)
+        rise = np.nan_to_num(np.add(*np.gradient(self.heights, self.cell)))
+        return np.tanh(rise / max(1.5 * float(np.percentile(np.abs(rise), 90)), 0.05))
+
+    def cell_at(self, x: float, y: float) -> tuple[float, float, float]:
+        """The centre and the height of the cell under a position."""
+        west, south, east, north = self.box
+        if west <= x <= east and south <= y <= north:
+            row, column = (
+                np.abs(self.grid[n].values - at).argmin() for n, at in (("y", y), ("x", x))
+            )
+            if not np.isnan(height := float(self.heights[row, column])):
+                return float(self.grid.x[column]), float(self.grid.y[row]), height
+        raise snowgrid.InputError("The terrain has no height there. Click on the coloured map.")
+
+    def middle(self) -> tuple[float, float]:
+        """The centre of the cell with a height that is nearest to the middle of all such cells."""
+        rows, columns = np.nonzero(~np.isnan(self.heights))
+        best = np.hypot(rows - rows.mean(), columns - columns.mean()).argmin()
+        return float(self.grid.x[columns[best]]), float(self.grid.y[rows[best]])
+
+
+class Atlas:
+    """Opens its inputs at once, so that a fault in one is told before a browser starts."""
+
+    def __init__(self, model: str, dem: str | None):
+        given = snowgrid.load_model(model)
+        self.first_model = model if model in BUILT_IN else _absolute(model)
+        self._models = {self.first_model: given}
+        self.model_labels = {self.first_model: Path(model).name} | {
+            name: f"{name}: {subject}" for name, subject in BUILT_IN.items()
+        }
+        self.dem = dem and _absolute(dem)
+        lazy = snowgrid.open_dem(self.dem)
+        lazy.snowgrid.extrapolated(given)  # refuses terrain that misses the stations
+        self.crs, self.finest = lazy.rio.crs.to_wkt(), _cell_size(lazy)
+        self.relief = lru_cache(maxsize=8)(self._read)
+        self.extrapolated = lru_cache(maxsize=16)(self._extrapolated)
+        self.whole = self.relief(Cutout(self._resolution(lazy.rio.bounds())))
+        if np.isnan(self.whole.heights).all():
+            raise snowgrid.InputError(f"The DEM {dem} has no heights. Give another with --dem.")
+
+    def model(self, name: str, year: int | None = None) -> snowgrid.SnowModel:
+        # The name comes from a browser, and `load_model` would take it for a file.
+        if name not in self.model_labels:
+            raise snowgrid.InputError(
+                f"There is no model {name!r} here. Start `snowgrid explore` with --model FILE."
+            )
+        if name not in self._models:
+            self._models[name] = snowgrid.load_model(name)
+        return self._models[name] if year is None else self._models[name].at(year=year)
+
+    def cutout_for(self, seen: Box, current: Cutout) -> Cutout:
+        """The finest terrain that fills the view and is still quick to map."""
+        whole = self.whole
+        seen = _overlap(seen, whole.box)
+        west, south, east, north = seen
+        if whole.cutout.resolution is None or not (west < east and south < north):
+            return whole.cutout
+        rim = max(max(east - west, north - south) / 10, 10 * self.finest)
+        padded = _overlap((west - rim, south - rim, east + rim, north + rim), whole.box)
+        resolution = self._resolution(padded)
+        if resolution == whole.cutout.resolution:
+            return whole.cutout
+        covered = current.bounds and _overlap(seen, current.bounds) == seen
+        if covered and resolution == current.resolution:
+            return current
+        west, south, east, north = padded
+        return Cutout(
+            resolution, (math.floor(west), math.floor(south), math.ceil(east), math.ceil(north))
+        )
+
+    def _resolution(self, box: Box) -> float | None:
+        """A round cell size that keeps the box within `MOST_CELLS`; None if the DEM's own does."""
+        least = math.sqrt((box[2] - box[0]) * (box[3] - box[1]) / MOST_CELLS)
+        if least <= self.finest:
+            return None
+        power = math.floor(math.log10(least))
+        sizes = (float(f"{step}e{power}") for step in (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10))
+        return next(size for size in sizes if size >= least)
+
+    def _read(self, cutout: Cutout) -> Relief:
+        grid = snowgrid.open_dem(self.dem, cutout.resolution, bounds=cutout.bounds)
+        return Relief(cutout, grid.persist())
+
+    def _extrapolated(self, model: str, cutout: Cutout) -> NDArray[np.bool_]:
+        return self.relief(cutout).grid.snowgrid.extrapolated(self.model(model)).values > 0.5
+
+
+@lru_cache(maxsize=16)
+def projector(source: str, target: str) -> Transformer:
+    return Transformer.from_crs(source, target, always_xy=True)
+
+
+def _cell_size(grid: xr.Dataset) -> float:
+    return math.sqrt(abs(grid.rio.transform().determinant))
+
+
+def _overlap(a: Box, b: Box) -> Box:
+    return max(a[0], b[0]), max(a[1], b[1]), min(a[2], b[2]), min(a[3], b[3])
+
+
+def _absolute(path: str) -> str:
+    """So that a copied command works in any folder."""
+    return str(Path(os.path.expanduser(path)).absolute())  # noqa: PTH111  (keeps an unknown ~name)

@@ -1,0 +1,99 @@
+"""Serves the page to a browser on this machine, and to nothing else."""
+
+import asyncio
+import re
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from importlib.resources import files
+from typing import Any
+
+from bokeh.document import Document
+from bokeh.resources import Resources
+from bokeh.server.server import BaseServer
+from bokeh.server.tornado import BokehTornado
+from tornado.httpserver import HTTPServer
+from tornado.httputil import HTTPServerRequest
+from tornado.ioloop import IOLoop
+from tornado.netutil import bind_sockets
+from tornado.web import ErrorHandler, OutputTransform
+
+import snowgrid
+from snowgrid.explore.atlas import Atlas
+from snowgrid.explore.visit import Visit
+
+LOOPBACK = "127.0.0.1"
+_PATHS = re.compile(r"/|/ws|/static/js/bokeh[\w-]*(\.min)?\.js")
+# The browser itself then refuses any other address. Bokeh runs its callbacks from text and blobs.
+_POLICY = (
+    "default-src 'self'; script-src 'self' 'unsafe-inline' 'unsafe-eval' blob:; "
+    "style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'"
+)
+
+
+class _OwnOriginOnly(BokehTornado):
+    """Other sites can make a browser call loopback, even under their own host name."""
+
+    def find_handler(self, request: HTTPServerRequest, **options: Any) -> Any:
+        if not self._is_own(request):
+            return self.get_handler_delegate(request, ErrorHandler, {"status_code": 403})
+        if not _PATHS.fullmatch(request.path):
+            return self.get_handler_delegate(request, ErrorHandler, {"status_code": 404})
+        return super().find_handler(request, **options)
+
+    def _is_own(self, request: HTTPServerRequest) -> bool:
+        headers = request.headers
+        host, origin = headers.get("Host", "").lower(), headers.get("Origin")
+        if host not in self.websocket_origins:
+            return False
+        if origin is not None or request.path == "/ws":
+            return origin == f"http://{host}"
+        # Images and scripts are fetched without an Origin. Following a link to the page is fine.
+        own = headers.get("Sec-Fetch-Site", "none") in ("none", "same-origin")
+        return own or headers.get("Sec-Fetch-Dest") == "document"
+
+    def resources(self, absolute_url: Any = None) -> Resources:
+        """From this server, whatever the user's settings for Bokeh say."""
+        return Resources("server", root_url="/", components=["bokeh", "bokeh-widgets"])
+
+
+class _WithPolicy(OutputTransform):
+    def transform_first_chunk(
+        self, status_code: int, headers: Any, chunk: bytes, finishing: bool
+    ) -> tuple[int, Any, bytes]:
+        headers["Content-Security-Policy"] = _POLICY
+        return status_code, headers, chunk
+
+
+def serve(model: str, dem: str | None, port: int, announce: Callable[[str], None]) -> None:
+    """Run until interrupted. `announce` gets the page's address once it can be opened."""
+    try:
+        (socket,) = bind_sockets(port, LOOPBACK)
+    except OSError as error:
+        raise snowgrid.InputError(
+            f"Cannot listen on port {port}: {error.strerror}. Choose another --port, or omit it."
+        ) from error
+    worker = ThreadPoolExecutor(1)
+    try:
+        asyncio.run(_listen(Atlas(model, dem), worker, socket, announce))
+    finally:
+        socket.close()
+        worker.shutdown(wait=False, cancel_futures=True)
+
+
+async def _listen(
+    atlas: Atlas, worker: ThreadPoolExecutor, socket: Any, announce: Callable[[str], None]
+) -> None:
+    template = (files(__package__) / "explorer.html").read_text(encoding="utf-8")
+
+    def open_page(document: Document) -> None:
+        document.title, document.template = "snowgrid explore", template
+        Visit(atlas, worker, document)
+
+    port = socket.getsockname()[1]
+    hosts = [name + f":{port}" * (port != 80) for name in (LOOPBACK, "localhost")]
+    application = _OwnOriginOnly(open_page, extra_websocket_origins=hosts, transforms=[_WithPolicy])
+    http = HTTPServer(application)
+    http.add_socket(socket)
+    BaseServer(IOLoop.current(), application, http).start()
+    announce(f"http://{hosts[0]}/")
+    await asyncio.Event().wait()
