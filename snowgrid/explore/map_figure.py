@@ -158,7 +158,8 @@ class MapFigure:
             source=source,
             text="name",
             x_offset=7 if chosen else 5,
-            y_offset=-4,
+            y_offset=4 if chosen else -4,  # so that a point at a town leaves its name free
+            text_baseline="top" if chosen else "bottom",
             text_color=INK,
             text_font_size="13px" if chosen else "11px",
             text_font_style="bold" if chosen else "normal",

@@ -6,7 +6,7 @@ import os
 import re
 import shlex
 import subprocess
-from contextlib import closing
+from contextlib import chdir, closing
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -39,7 +39,10 @@ def inputs(tmp_path_factory):
     content = json.loads(snowgrid.load_model("swiss-2024").save(model).read_bytes())
     next(station for station in content["stations"] if station["code"] == "DAV")["name"] = NAME
     model.write_text(json.dumps(content))
-    snowgrid.open_dem(resolution=150, bounds=BOX).elevation.rio.to_raster(dem)
+    # Heights only around the clicks, since empty cells cost no time.
+    heights = snowgrid.open_dem(resolution=150, bounds=BOX).elevation
+    near = sum(np.hypot(heights.x - x, heights.y - y) < 5000 for x, y in (HERE, THERE, ELSEWHERE))
+    heights.where(near > 0).rio.to_raster(dem)
     return model, dem
 
 
@@ -114,7 +117,7 @@ def test_a_click_redraws_the_coefficient_and_shows_the_curve(page, grid, inputs)
     value, height = numbers(page.hover(*centre(grid, THERE)))
     assert value == pytest.approx(float(cell(expected, THERE)), abs=5.1e-4)
     assert height == site(grid, THERE)[2]
-    flagged = expected.is_extrapolated.coarsen(x=5, y=5, boundary="trim").min()
+    flagged = expected.is_extrapolated.coarsen(x=5, y=5, boundary="trim").reduce(np.mean)
     for wanted, spot in ((True, flagged.argmax(...)), (False, flagged.argmin(...))):
         at = flagged.isel(spot)
         assert ("extrapolated" in page.hover(*centre(grid, (at.x, at.y)))) == wanted
@@ -162,7 +165,7 @@ def made_by(command, folder):
     words = subprocess.check_output(["sh", "-c", script], cwd=folder, text=True).splitlines()
     assert words == shlex.split(command)[1:]
     assert not list(folder.iterdir())
-    with CliRunner().isolated_filesystem(folder):
+    with chdir(folder):
         result = CliRunner().invoke(main, words)
         assert result.exit_code == 0, result.output
         (path,) = Path().glob("*/*.tif")
@@ -200,7 +203,7 @@ def test_errors_appear_on_the_page_and_names_stay_text(page, inputs):
     assert "--reference=DAV" in page.text("command")
 
     with page.changing("problem"):
-        page.page.mouse.click(*page.pixel(BOX[0] - 500, HERE[1]))
+        page.page.mouse.click(*page.pixel(HERE[0] - 9000, HERE[1]))
     assert "no height there" in page.text("problem")
 
     def enter(metres):

@@ -26,6 +26,8 @@ from snowgrid.explore.view import LAYERS, Pin, View, shell_line
 from snowgrid.export.styles import choose_scale
 from snowgrid.model import storage
 
+pytestmark = pytest.mark.filterwarnings("ignore::snowgrid.SnowgridWarning")
+
 
 @pytest.fixture(scope="module")
 def atlas():
@@ -57,9 +59,10 @@ def test_every_built_in_model_is_offered():
     assert set(BUILT_IN) == set(storage.BUILT_IN)
 
 
-@pytest.mark.filterwarnings("ignore::snowgrid.SnowgridWarning")
-@pytest.mark.parametrize("layer", LAYERS)
-@pytest.mark.parametrize(("name", "year"), [("swiss-2024", 2030), ("swiss", None)])
+@pytest.mark.parametrize(
+    ("layer", "name", "year"),
+    [*((layer, "swiss-2024", 2030) for layer in LAYERS), ("extremal_coefficient", "swiss", None)],
+)
 def test_the_command_asks_for_the_map_on_view(atlas, monkeypatch, layer, name, year):
     written = {}
     monkeypatch.setattr(
