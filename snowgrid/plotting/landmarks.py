@@ -19,7 +19,7 @@ from snowgrid.plotting.surround import INK, PLAIN_TEXT, shortened
 
 CREDITS = "Border and lakes: Natural Earth; towns: GeoNames"
 BORDER, DIVIDE = "Swiss border (generalised)", "Climate divide"
-LONGEST_LABEL = 40  # characters
+LONGEST_LABEL = 26  # characters
 WIDEST_CLOSE_UP = 40_000  # metres; on a smaller map the lakes' shores would be visibly wrong
 _HALO = [withStroke(linewidth=2.2, foreground="white", alpha=0.8)]
 _LINES: dict[str, dict[str, Any]] = {
