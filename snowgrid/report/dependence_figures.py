@@ -1,4 +1,4 @@
-"""The paper's Figures 10 to 12, and how often the largest maxima coincide."""
+"""The paper's Figures 10 to 12, and how often large maxima coincide."""
 
 from typing import Any
 
@@ -29,21 +29,14 @@ def coefficients(checks: Checks) -> Figure:
         axes.set_ylim(0.95, max(2.2, min(pairs["extremal_coefficient"].max(), 2.6)))
     plain.scatter([], [], s=12, color=GREY, label="pair of stations")
 
-    near = np.isfinite(bins["climate_distance"])
-    across = bins["climate_distance"].replace(np.inf, 1.1 * reach)
-    style.bands(climate, across[near], bins[near])
-    alone = ~near | (near.sum() == 1)
-    for kind, colour in (("overall_", style.OVERALL), ("", POINTWISE)):
-        limits = bins[f"{kind}lower"][alone], bins[f"{kind}upper"][alone]
-        climate.vlines(across[alone], *limits, color=colour, linewidth=10, zorder=1)
+    across = _binned_bands(climate, bins, 1.1 * reach)
     distance = reach * np.linspace(0, 1, 300) ** 2
     curve = expected_coefficient(law, distance, "madogram")
     climate.plot(distance, curve, color=MODEL, label="model")
     climate.plot(across, bins["extremal_coefficient"], "o", color=INK, markersize=4, label="binned")
     quantity = "Extremal coefficient" if law.max_stable else "Madogram coefficient"
     plain.set(xlabel="Distance on the map (km)", ylabel=quantity)
-    apart = "" if near.all() else " (far right: across the divide)"
-    climate.set_xlabel(f"Climate distance{apart}")
+    climate.set_xlabel(_distance_label(bins))
     style.legend(figure, plain, climate)
     return figure
 
@@ -73,8 +66,7 @@ def joint_survival(checks: Checks) -> Figure:
         panel.plot(periods, own["independence"], ":", color=INK, label="independence")
         panel.plot(periods, own["full_dependence"], "--", color=GREY, label="full dependence")
         _observed(panel, periods, own)
-        # A root scale spreads the small chances and still has room for an observed zero.
-        panel.set_yscale("function", functions=(lambda p: np.sign(p) * np.abs(p) ** 0.5, _square))
+        panel.set_yscale("function", functions=style.ROOT_SCALE)
         panel.set(xscale="log", ylim=(-5e-4, 1))
         panel.set_xticks(ticks := [1, 2, 5, 10, 20, 50, 100], map(str, ticks))
         panel.set_yticks(shares := [0, 0.01, 0.05, 0.1, 0.25, 0.5, 1], map(str, shares))
@@ -102,8 +94,41 @@ def coincidence(checks: Checks) -> Figure:
     return figure
 
 
-def _square(root: Any) -> Any:
-    return root * np.abs(root)
+def held_out_pairs(checks: Checks) -> Figure:
+    table = checks.held_out_pairs
+    if table.empty:
+        return style.blank("There are too few winters to hold half of them out.")
+    figure, axes = style.panels(table["return_period"].nunique(), 3, 3.4)
+    near = np.isfinite(table["climate_distance"])
+    reach = table["climate_distance"][near].max() if near.any() else 1
+    for panel, (period, own) in zip(axes, table.groupby("return_period"), strict=True):
+        across = _binned_bands(panel, own, 1.2 * reach)
+        panel.plot(across, own["model"], "_-", color=MODEL, label="model, from the other winters")
+        panel.axhline(1 / period, color=INK, linestyle=":", linewidth=1, label="independence")
+        _observed(panel, across, own)
+        panel.set(xlim=(0, None), ylim=(-0.02, 1.02))
+        style.title(panel, f"{period}-year level")
+    axes[0].set_ylabel("Chance that the other station passes too")
+    figure.supxlabel(_distance_label(table), fontsize=10)
+    style.legend(figure, *axes)
+    return figure
+
+
+def _binned_bands(axes: Any, bins: Any, apart: float) -> Any:
+    """Draws the envelopes, and gives each bin's place. Pairs across the divide stand `apart`."""
+    near = np.isfinite(bins["climate_distance"])
+    across = bins["climate_distance"].replace(np.inf, apart)
+    style.bands(axes, across[near], bins[near])
+    alone = ~near | (near.sum() == 1)
+    for kind, colour in (("overall_", style.OVERALL), ("", POINTWISE)):
+        limits = bins[f"{kind}lower"][alone], bins[f"{kind}upper"][alone]
+        axes.vlines(across[alone], *limits, color=colour, linewidth=10, zorder=1)
+    return across
+
+
+def _distance_label(bins: Any) -> str:
+    divided = np.isinf(bins["climate_distance"]).any()
+    return "Climate distance" + (" (far right: across the divide)" if divided else "")
 
 
 def _observed(axes: Any, across: Any, table: Any) -> None:

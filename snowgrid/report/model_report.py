@@ -14,7 +14,7 @@ from snowgrid.errors import check_choice, warn
 from snowgrid.model.checks import verdict
 from snowgrid.model.checks.suite import Checks
 from snowgrid.progress import bar
-from snowgrid.report import dependence_figures, page, station_figures
+from snowgrid.report import climate_figures, dependence_figures, page, station_figures
 
 FIGURES: dict[str, Callable[[Checks], Figure]] = {
     "stations": station_figures.stations,
@@ -25,6 +25,9 @@ FIGURES: dict[str, Callable[[Checks], Figure]] = {
     "coincidence": dependence_figures.coincidence,
     "validation": station_figures.validation,
     "trend": station_figures.trend,
+    "trend_by_elevation": climate_figures.trend_by_elevation,
+    "calibration": climate_figures.calibration,
+    "held_out_pairs": dependence_figures.held_out_pairs,
 }
 TABLES = (
     "verdict",
@@ -54,7 +57,7 @@ class Report:
             f"{row.status.capitalize()}: {row.subject}. {row.finding}"
             for row in self._findings.itertuples()
         ]
-        return "\n".join([" ".join(verdict.headline(self._findings)), "", *lines])
+        return "\n".join([" ".join(verdict.headline(self._checks, self._findings)), "", *lines])
 
     def table(self, name: str) -> pd.DataFrame:
         """The numbers behind a figure of the same name, or another table of docs/report.md."""
@@ -66,7 +69,7 @@ class Report:
         """A new Matplotlib figure.
 
         The names are stations, margins, coefficients, group_maxima, joint_survival, coincidence,
-        validation and trend.
+        validation, trend, trend_by_elevation, calibration and held_out_pairs.
         """
         check_choice("figure", name, FIGURES)
         with threadpool_limits(1):

@@ -13,7 +13,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from snowgrid._version import __version__
-from snowgrid.model.checks import validation, verdict
+from snowgrid.model.checks import protocols, validation, verdict, wording
 from snowgrid.model.checks.suite import Checks
 
 _DPI = 130
@@ -33,9 +33,11 @@ def render(checks: Checks, findings: pd.DataFrame, images: Mapping[str, str]) ->
         record=checks.record,
         network=checks.evidence.network,
         findings=findings,
-        headline=verdict.headline(findings),
+        headline=verdict.headline(checks, findings),
         images=images,
         one_by_one=len(checks.record.stations) <= validation.ONE_BY_ONE,
+        every_station=len(checks.stations) <= protocols.MOST_STATIONS,
+        amount=f".{wording.decimals(checks.record.variable.units)}f",
         version=__version__,
     )
     return page.replace(" %", "\N{NO-BREAK SPACE}%")

@@ -69,8 +69,9 @@ def margins(checks: Checks) -> Figure:
         panel.locator_params(nbins=4)
         text = f"{row['name'][:20]}\n{row['elevation']:.0f} m, p = {row['p_value']:.2g}"
         style.title(panel, text, size=8.5)
+    detrended = ", in the model's climate" if checks.record.trend else ""
     figure.supxlabel(style.with_units("Quantile of the station's GEV", checks), fontsize=10)
-    figure.supylabel(style.with_units("Observed maximum", checks), fontsize=10)
+    figure.supylabel(style.with_units(f"Observed maximum{detrended}", checks), fontsize=10)
     return figure
 
 
@@ -82,11 +83,10 @@ def validation(checks: Checks) -> Figure:
         for name, text in targets.items()
         if (table[name] - table[f"predicted_{name}"]).count()
     }
-    figure, axes = style.panels(max(len(targets), 1), 2, 4)
     if not targets:
-        axes[0].set_axis_off()
-        style.title(axes[0], "No station could be left out and predicted.")
-    for panel, (name, text) in zip(axes, targets.items(), strict=False):
+        return style.blank("No station could be left out and predicted.")
+    figure, axes = style.panels(len(targets), 2, 4)
+    for panel, (name, text) in zip(axes, targets.items(), strict=True):
         own, predicted = table[name], table[f"predicted_{name}"]
         reach = ndtri(0.95) * table[f"{name}_error"]
         missed = (own - predicted).abs() > reach
@@ -96,10 +96,12 @@ def validation(checks: Checks) -> Figure:
         style.diagonal(panel)
         panel.vlines(own, low, high, color=GREY, linewidth=0.6, label="90 % interval")
         style.title(panel, text)
-        panel.set_xlabel(style.with_units("From the station's own record", checks))
-        panel.set_ylabel(style.with_units("Predicted without it", checks))
-    if targets:
-        style.legend(figure, axes[0])
+        sides = "From the station's own record", "Predicted without it"
+        labels = [
+            f"{s} (cm)" if name == "mean_depth" else style.with_units(s, checks) for s in sides
+        ]
+        panel.set(xlabel=labels[0], ylabel=labels[1])
+    style.legend(figure, axes[0])
     return figure
 
 

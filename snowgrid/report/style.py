@@ -13,6 +13,8 @@ from snowgrid.model.checks.suite import Checks
 INK, MODEL, ACCENT, GREY = "#1c2430", "#0072b2", "#d55e00", "#9aa3ad"
 POINTWISE, OVERALL = "#a9cfe8", "#dcecf6"
 WIDTH = 10  # inches
+# A root scale spreads the small chances and still has room for an observed zero.
+ROOT_SCALE = (lambda p: np.sign(p) * np.abs(p) ** 0.5, lambda root: root * np.abs(root))
 
 
 def panels(count: int, columns: int, height: float) -> tuple[Figure, list[Any]]:
@@ -25,6 +27,14 @@ def panels(count: int, columns: int, height: float) -> tuple[Figure, list[Any]]:
         panel.spines[["top", "right"]].set_visible(False)
         panel.tick_params(labelsize=9)
     return figure, axes
+
+
+def blank(reason: str) -> Figure:
+    """In place of a check that could not be made."""
+    figure, (axes,) = panels(1, 1, 0.3)
+    axes.set_axis_off()
+    title(axes, reason, 120)
+    return figure
 
 
 def title(axes: Any, text: str, width: int = 60, size: float = 10) -> None:
@@ -58,7 +68,7 @@ def diagonal(axes: Any) -> None:
 
 
 def with_units(text: str, checks: Checks) -> str:
-    units = checks.record.source.units.replace("$", r"\$")
+    units = checks.record.variable.units.replace("$", r"\$")
     return f"{text} ({units})" if units else text
 
 

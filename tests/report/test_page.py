@@ -32,11 +32,12 @@ onload = () => { document.body.textContent = JSON.stringify([frames[0], frames[1
 
 @pytest.fixture(scope="module")
 def saved(tmp_path_factory):
-    """An awkward case: a copula, ranks, two independent regions, gaps and a hostile name."""
+    """An awkward case: a copula, ranks, two independent regions, gaps, a slip, a hostile name."""
     stations = simulated.stations(8, seed=2)
     stations = stations.assign_coords(name=("station", [NAME, *"BCDEFGH"]))
     stations["max_depth"][2, :12] = stations["max_depth"][:, 20] = np.nan
     stations["max_depth"][3, :4] = 0
+    stations["max_depth"][5, 13] *= 10
     options = {"regions": "independent", "margins": "ranks", "holdout": ["S7"]}
     model = simulated.fit(stations, "gaussian-copula", "exponential", (), True, **options)
     with warnings.catch_warnings(action="error"):
@@ -56,6 +57,12 @@ def test_the_page_is_whole_and_users_text_stays_text(saved):
     for text in ("has no extremal coefficient", "Flat, open ground", "Stations with gaps: 8"):
         assert text in page
     assert not re.search(r"\bnan\b", re.sub(r'src="[^"]*"', "", page))
+
+
+def test_an_implausible_maximum_is_named_once(saved):
+    page = saved[1].read_text(encoding="utf-8")
+    assert "Some maxima look implausible" in page
+    assert page.count("S5 in 1983 with") == 1
 
 
 def test_each_figure_has_its_numbers(saved):

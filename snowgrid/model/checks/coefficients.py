@@ -38,7 +38,7 @@ def pair_table(
 ) -> pd.DataFrame:
     codes = network.table.index
     first, second = np.triu_indices(len(codes), 1)
-    found = empirical.pair_estimates(network.maxima, first, second, estimator)
+    found = empirical.pair_estimates((evidence or network).maxima, first, second, estimator)
     table = pd.DataFrame(
         {
             "first": codes[first],

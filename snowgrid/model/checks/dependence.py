@@ -15,7 +15,7 @@ from snowgrid.stats.simulation.simulate import simulate
 MOST_STATIONS = 150  # the cost of a simulated winter grows with the cube of their number
 MOST_RECORDS = 1000
 _BINS, _PAIRS_PER_BIN = 12, 3
-_POOL_PER_SIMULATION, _POOL_PER_WINTER = 4, 20
+_POOL_PER_SIMULATION, POOL_PER_WINTER = 4, 20
 
 
 class Replicates:
@@ -28,7 +28,7 @@ class Replicates:
         self.evidence, self.count = evidence, min(simulations, MOST_RECORDS)
         self.members = np.sort(rng.permutation(len(evidence.table))[:MOST_STATIONS])
         self.observed = evidence.maxima[self.members]
-        size = max(_POOL_PER_SIMULATION * simulations, _POOL_PER_WINTER * len(evidence.years))
+        size = max(_POOL_PER_SIMULATION * simulations, POOL_PER_WINTER * len(evidence.years))
         self._pool = simulate(evidence.record.law, evidence.distances(self.members), size, rng).T
         self._winters = [
             rng.choice(size, len(evidence.years), replace=False) for _ in range(self.count)
@@ -41,17 +41,25 @@ class Replicates:
         links = law.link(self.evidence.distances(self.members))
         return law.has_correlation and bool(np.linalg.eigvalsh(links)[0] < -1e-8)
 
+    def in_bins(self, pairs: pd.DataFrame, most: int) -> tuple[pd.DataFrame, Array, Array, Array]:
+        """The pairs of members, their first and second stations among the members, and bins."""
+        codes = self.evidence.table.index[self.members]
+        pairs = pairs[pairs["first"].isin(codes) & pairs["second"].isin(codes)]
+        first, second = codes.get_indexer(pairs["first"]), codes.get_indexer(pairs["second"])
+        count = int(np.clip(len(pairs) // _PAIRS_PER_BIN, 1, most))
+        return pairs, first, second, coefficients.bin_numbers(pairs, count)
+
     def __iter__(self) -> Iterator[Array]:
-        for winters in self._winters:
-            yield empirical.in_order_of(self._pool[:, winters], self.observed)
+        return (empirical.in_order_of(levels, self.observed) for levels in self.levels())
+
+    def levels(self) -> Iterator[Array]:
+        """The same records on the unit Fréchet scale, with no gaps."""
+        return (self._pool[:, winters] for winters in self._winters)
 
 
 def coefficient_check(replicates: Replicates, pairs: pd.DataFrame) -> pd.DataFrame:
     """The binned madogram estimate, with the envelopes that the model gives it."""
-    codes = replicates.evidence.table.index[replicates.members]
-    pairs = pairs[pairs["first"].isin(codes) & pairs["second"].isin(codes)]
-    first, second = codes.get_indexer(pairs["first"]), codes.get_indexer(pairs["second"])
-    numbers = coefficients.bin_numbers(pairs, int(np.clip(len(pairs) // _PAIRS_PER_BIN, 1, _BINS)))
+    pairs, first, second, numbers = replicates.in_bins(pairs, _BINS)
 
     def curve(maxima: Array) -> Array:
         found = empirical.pair_estimates(maxima, first, second, "madogram")

@@ -1,5 +1,6 @@
 """Observations set beside a model. They need not be those that it was fitted to."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,22 +10,30 @@ from scipy.spatial import KDTree
 
 from snowgrid.errors import InputError, listing
 from snowgrid.model.checks.observations import Observations
+from snowgrid.model.levelling import Records
 from snowgrid.model.preparation import frechet_levels
 from snowgrid.model.record import ModelRecord, filled_depths
 from snowgrid.model.sites import FARTHEST
-from snowgrid.stations.dataset import station_variable
+from snowgrid.stations.dataset import settle_quietly, station_variable
+from snowgrid.stations.screening import implausible_note
 from snowgrid.stats.compiled import Array
 from snowgrid.stats.dependence import pairs
+from snowgrid.stats.dependence.climate import Sites
 from snowgrid.stats.margins.gev_fit import GevFits, fit_gev
 
 GEV = ["location", "scale", "shape"]
+_PLACE = ["x", "y", "elevation"]
 _MOVED = (500, 100)  # metres across and up, past which a known code is another station
 _SAME_FIT = 0.01  # in log-likelihood
 _LEVELS = (0.02, 1e6)  # unit Fréchet values for maxima outside a GEV's support
 
 
 class Evidence:
-    """A station that the model lacks counts as held out, and gets a GEV of its own."""
+    """A station that the model lacks counts as held out, and gets a GEV of its own.
+
+    `maxima` and `table` are in the reference climate of the model's trend, as its fits are.
+    What users see is then carried to the model's own climate by `change`.
+    """
 
     def __init__(self, record: ModelRecord, stations: xr.Dataset):
         network = Observations.of(stations, record.frame)
@@ -37,7 +46,43 @@ class Evidence:
         apart = KDTree(record.table[["x", "y"]]).query(network.table[["x", "y"]])[0] / 1000
         reason = f"no station of the model within {FARTHEST} km"
         self.record, self.network = record, network.without(apart > FARTHEST, reason)
-        self.maxima, self.years = self.network.maxima, self.network.years
+        self.years, self._given = self.network.years, stations
+
+    @cached_property
+    def dataset(self) -> xr.Dataset:
+        """The usable stations and winters, as observed."""
+        stations = settle_quietly(self._given)[0]
+        stations = stations.assign_coords(station=stations["station"].to_numpy().astype(str))
+        return stations.sel(station=self.network.table.index.to_numpy(str), winter=self.years)
+
+    @cached_property
+    def observed(self) -> Records:
+        records = Records.of(self.dataset, *self.record.frame.positions(self._places))
+        usable = self.network.table["mean_depth"].notna().to_numpy()
+        return replace(records, given_depth=np.where(usable, records.given_depth, np.nan))
+
+    @cached_property
+    def maxima(self) -> Array:
+        """(station, winter), with the model's trend taken out."""
+        return self._detrended.maxima
+
+    @cached_property
+    def period_factors(self) -> Array:
+        """What refers each station's `maxima` to the common period of these data."""
+        return self._detrended.period_factors()
+
+    @cached_property
+    def own_depth(self) -> tuple[Array, Array]:
+        """Mean depths over that period, and the variance that a short record adds."""
+        return self._detrended.referred_depth()
+
+    def change(self, quantity: str = "maxima") -> Array:
+        """By station, the factor from the reference climate to the model's; or of mean_depth."""
+        trend, climate, at = self.record.trend, self.record.climate, self.observed
+        if not (trend and climate):
+            return np.ones(len(at.elevation))
+        x, y = at.positions.T.copy()
+        return trend.change(getattr(trend, quantity), climate.value, x, y, at.elevation)
 
     @cached_property
     def own_fits(self) -> GevFits:
@@ -46,16 +91,14 @@ class Evidence:
     @cached_property
     def table(self) -> pd.DataFrame:
         """With the model's GEV and mean depth, a `role`, and whether the data have `changed`."""
-        given, fits = self.network.table, self.own_fits
-        stored = self.record.table.reindex(given.index)
-        across = np.hypot(stored["x"] - given["x"], stored["y"] - given["y"])
-        known = (across < _MOVED[0]) & (
-            (stored["elevation"] - given["elevation"]).abs() < _MOVED[1]
-        )
+        fits, known = self.own_fits, self._known
+        stored = self.record.table.reindex(known.index)
         ranked = fits.at_bound | (self.record.table["margin"] == "ranks").all()
-        table = given.assign(margin=np.where(ranked, "ranks", "gev"))
+        table = self._places.assign(margin=np.where(ranked, "ranks", "gev"))
         table[GEV] = fits.estimates
-        for column in ("x", "y", "elevation", "mean_depth", "margin", *GEV):
+        if not known.all():
+            table["mean_depth"] = self.own_depth[0]
+        for column in ("mean_depth", "margin", *GEV):
             table[column] = stored[column].where(known, table[column])
         refitted = (stored["log_likelihood"] - fits.log_likelihood).abs() > _SAME_FIT
         return table.assign(
@@ -65,14 +108,17 @@ class Evidence:
         )
 
     @cached_property
+    def sites(self) -> Sites:
+        record, elevation = self.record, self.observed.elevation
+        surface = record.depth_surface if record.mean_depth else None
+        depth = np.array(filled_depths(record.frame, self.table, surface))
+        x, y = self.observed.positions.T.copy()
+        return Sites(x, y, elevation, depth, record.frame.distance_south(x, y, 1e4))
+
+    @cached_property
     def points(self) -> Array:
         """Climate coordinates, (5, station)."""
-        record = self.record
-        surface = record.depth_surface if record.mean_depth else None
-        positions, elevation = record.frame.positions(self.table)
-        depth = np.array(filled_depths(record.frame, self.table, surface))
-        x, y = positions.T.copy()
-        return record.locate(record.sites(x, y, elevation, depth))
+        return self.record.locate(self.sites)
 
     def distances(self, members: Array) -> Array:
         return pairs.distances(self.points[:, members], self.points[:, members])
@@ -118,6 +164,11 @@ class Evidence:
             if len(codes)
         ]
 
+    @cached_property
+    def implausible(self) -> str:
+        """The note that names implausible maxima in these data, if there are any."""
+        return implausible_note(self.dataset)
+
     def stations(self) -> pd.DataFrame:
         """Each station's record and its gaps."""
         present = np.isfinite(self.maxima)
@@ -125,13 +176,32 @@ class Evidence:
         last = self.years[::-1][present[:, ::-1].argmax(axis=1)]
         columns = ["name", "role", "x", "y", "elevation", "mean_depth", "winters"]
         return self.table[columns].assign(
+            mean_depth=self.table["mean_depth"] * self.change("mean_depth"),
             first=first,
             last=last,
             missing=np.ptp(self.years) + 1 - self.network.winters,
             zeros=(self.maxima == 0).sum(axis=1),
-            highest=np.nanmax(self.maxima, axis=1),
+            highest=np.nanmax(self.network.maxima, axis=1),
             changed=self.table["changed"],
         )
+
+    @cached_property
+    def _known(self) -> pd.Series:
+        given = self.network.table[_PLACE]
+        apart = self.record.table[_PLACE].reindex(given.index) - given
+        across = np.hypot(apart["x"], apart["y"])
+        return (across < _MOVED[0]) & (apart["elevation"].abs() < _MOVED[1])
+
+    @cached_property
+    def _places(self) -> pd.DataFrame:
+        """The stations, each where the model has it if it does."""
+        given = self.network.table
+        stored = self.record.table.reindex(given.index)
+        return given.assign(**{c: stored[c].where(self._known, given[c]) for c in _PLACE})
+
+    @cached_property
+    def _detrended(self) -> Records:
+        return self.observed.without(self.record.trend)
 
 
 def _quantity(data: ModelRecord | Observations) -> str:

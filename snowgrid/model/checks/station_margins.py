@@ -11,6 +11,7 @@ from snowgrid.stats.simulation import monte_carlo
 ALL = "all stations"
 _GEV_DRAWS, _PERMUTATIONS = 999, 9999
 _STATIONS_FOR_BANDS = 15
+_HALF_AS_LONG = 1 / 8  # in leverage, which grows with the cube of the length of a record
 
 
 def quantile_levels(maxima: Array) -> Array:
@@ -23,11 +24,13 @@ def quantile_levels(maxima: Array) -> Array:
 def quantiles(evidence: Evidence) -> pd.DataFrame:
     """The points of the QQ plots."""
     levels, table = quantile_levels(evidence.maxima), evidence.table
+    fitted = gev.from_frechet(levels, *table[GEV].to_numpy().T[:, :, None])
+    change = evidence.change()[:, None]
     columns = {
         "station": np.repeat(table.index, levels.shape[1]),
         "probability": np.exp(-1 / levels).ravel(),
-        "observed": np.sort(evidence.maxima).ravel(),
-        "fitted": gev.from_frechet(levels, *table[GEV].to_numpy().T[:, :, None]).ravel(),
+        "observed": (np.sort(evidence.maxima) * change).ravel(),
+        "fitted": (fitted * change).ravel(),
     }
     return pd.DataFrame(columns).dropna().reset_index(drop=True)
 
@@ -42,6 +45,8 @@ def margin_check(evidence: Evidence, rng: np.random.Generator) -> pd.DataFrame:
                 maxima[rows], parameters[rows], _GEV_DRAWS, rng, refit=refit
             )
     return table[["name", "margin", *GEV]].assign(
+        location=table["location"] * evidence.change(),
+        scale=table["scale"] * evidence.change(),
         anderson_darling=monte_carlo.anderson_darling(maxima, parameters),
         p_value=p_values,
         outside_support=evidence.outside_support,
@@ -49,18 +54,21 @@ def margin_check(evidence: Evidence, rng: np.random.Generator) -> pd.DataFrame:
 
 
 def trend_check(evidence: Evidence, rng: np.random.Generator) -> pd.DataFrame:
-    """For all stations, and by elevation, where opposite trends could cancel."""
-    sets, maxima = _bands(evidence), evidence.maxima
-    masks = np.array(list(sets.values()))
-    z, p_values = monte_carlo.trend_p_values(maxima, evidence.years, masks, _PERMUTATIONS, rng)
+    """Of what the model's trend leaves. Also by elevation, where opposite trends could cancel."""
+    sets, maxima = _bands(evidence), evidence.maxima * evidence.change()[:, None]
     time = evidence.years + 0 * maxima
     time -= np.nanmean(time, axis=1, keepdims=True)
-    slope = 10 * np.nansum(time * maxima, axis=1) / np.nansum(time**2, axis=1)
+    # A short record tells little of a trend, and would only add noise to the shuffled winters.
+    leverage = np.nansum(time**2, axis=1)
+    weights = np.array(list(sets.values())) * leverage
+    weights /= weights.max(axis=1, keepdims=True)
+    z, p_values = monte_carlo.trend_p_values(maxima, evidence.years, weights, _PERMUTATIONS, rng)
+    slope = 10 * np.nansum(time * maxima, axis=1) / leverage
     percent = 100 * slope / np.nanmean(np.abs(maxima), axis=1)
     columns = {
-        "count": masks.sum(axis=1),
-        "change_per_decade": [np.median(slope[mask]) for mask in masks],
-        "percent_per_decade": [np.median(percent[mask]) for mask in masks],
+        "count": (weights > 0).sum(axis=1),
+        "change_per_decade": [np.median(slope[long]) for long in weights >= _HALF_AS_LONG],
+        "percent_per_decade": [np.median(percent[long]) for long in weights >= _HALF_AS_LONG],
         "z": z,
         "p_value": p_values,
     }

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,16 +11,30 @@ import xarray as xr
 from snowgrid import limits
 from snowgrid.errors import warn
 from snowgrid.model.arguments import whole_number
-from snowgrid.model.checks import coefficients, dependence, groups, station_margins, validation
+from snowgrid.model.checks import (
+    calibration,
+    coefficients,
+    dependence,
+    groups,
+    held_out_pairs,
+    station_margins,
+    validation,
+)
 from snowgrid.model.checks.evidence import Evidence
+from snowgrid.model.checks.shown_trend import ShownTrend
 from snowgrid.model.record import ModelRecord
 
 SIMULATIONS = 5000
 _FEWEST, _MOST = 100, 100_000
+_PAST_GROUPS = 100  # the number of a random stream that no group has
 
 
 class Checks:
-    """Each check has a random stream of its own, so the order of asking does not matter."""
+    """Each check has a random stream of its own, so the order of asking does not matter.
+
+    `trend` is as for `fit`: the one that is drawn, and refitted for the calibration. By default it
+    is the model's own. Every other check is of the model as it is.
+    """
 
     def __init__(
         self,
@@ -28,11 +43,13 @@ class Checks:
         named_groups: Sequence[Sequence[str]] | None,
         simulations: int,
         seed: int,
+        trend: Any = None,
     ):
         self.simulations = whole_number("simulations", simulations, _FEWEST)
         limits.check_limit(simulations, _MOST, "simulations", f"{SIMULATIONS:,} are ample.")
         self.seed = whole_number("seed", seed, 0)
         self.record, self.evidence = record, Evidence(record, stations)
+        self.shown = ShownTrend(self.evidence, trend)
         self._groups = (
             groups.named_groups(self.evidence, named_groups)
             if named_groups is not None and len(named_groups)
@@ -99,6 +116,22 @@ class Checks:
     @cached_property
     def yearly_ranks(self) -> pd.DataFrame:
         return station_margins.yearly_ranks(self.evidence)
+
+    @cached_property
+    def trend_by_elevation(self) -> pd.DataFrame:
+        return self.shown.by_elevation()
+
+    @cached_property
+    def calibration(self) -> pd.DataFrame:
+        return calibration.calibration_check(
+            self.shown, self.replicates, self._stream(_PAST_GROUPS)
+        )
+
+    @cached_property
+    def held_out_pairs(self) -> pd.DataFrame:
+        return held_out_pairs.pair_check(
+            self.replicates, self.pairs, self.simulations, self._stream(_PAST_GROUPS + 1)
+        )
 
     @cached_property
     def _group_checks(self) -> list[tuple[pd.DataFrame, pd.DataFrame]]:

@@ -1,7 +1,8 @@
 """Mean depth and return levels at stations that the interpolation has not seen.
 
 A station is predicted without any station within 2 km of it, and without its own mean depth.
-Only the kriging covariances, with their scale and tilt, come from all stations.
+Only the kriging covariances, with their scale and tilt, come from all stations. Both sides of
+each comparison are for the same climate and the same period.
 """
 
 from collections.abc import Iterator
@@ -28,6 +29,7 @@ PERIOD = 50
 ONE_BY_ONE = 150  # stations; a larger network is left out in sets
 _MOST_FOR_ERRORS = 1200  # stations; each left-out set costs PyKrige three matrix inversions
 _LEAST_LEFT = 4
+_WINTERS_FOR_LEVEL = 30  # or half the longest record; with fewer, a GEV of its own is no yardstick
 _LEVEL = float(gev.frechet_level(PERIOD))
 _PREDICTED = [
     "predicted_mean_depth",
@@ -48,12 +50,19 @@ def leave_out(evidence: Evidence) -> pd.DataFrame:
         except np.linalg.LinAlgError:  # the stations that remain cannot determine the drift
             continue
         predicted[targets] = _predict(evidence, targets, *surfaces)
+    winters, (depth, variance) = evidence.network.winters, evidence.own_depth
+    long = winters >= min(_WINTERS_FOR_LEVEL, winters.max() / 2)
+    referred = np.where(long, evidence.period_factors, np.nan)
     own = evidence.table[["name", "role", "elevation"]].assign(
-        mean_depth=evidence.network.table["mean_depth"],
-        level=gev.from_frechet(_LEVEL, *evidence.own_fits.estimates.T),
-        own_level_error=_own_error(evidence.own_fits),
+        mean_depth=depth,
+        level=gev.from_frechet(_LEVEL, *evidence.own_fits.estimates.T) * referred,
+        own_level_error=_own_error(evidence.own_fits) * referred,
     )
-    return own.join(pd.DataFrame(predicted, own.index, _PREDICTED))
+    table = own.join(pd.DataFrame(predicted, own.index, _PREDICTED))
+    table["own_mean_depth_error"] = np.sqrt(variance)
+    for name in table.columns.drop(["name", "role", "elevation"]):
+        table[name] *= evidence.change("mean_depth" if "mean_depth" in name else "maxima")
+    return table
 
 
 def summarise(table: pd.DataFrame) -> pd.DataFrame:
@@ -61,8 +70,12 @@ def summarise(table: pd.DataFrame) -> pd.DataFrame:
     depth_miss = table["predicted_mean_depth"] - table["mean_depth"]
     level_miss = table["predicted_level"] - table["level"]
     widened = np.hypot(table["level_error"], table["own_level_error"])
+    depth = _scores(depth_miss, table["mean_depth_error"], table["mean_depth"])
+    if table["own_mean_depth_error"].any():
+        both = np.hypot(table["mean_depth_error"], table["own_mean_depth_error"])
+        depth["coverage_with_own_error"] = _coverage(depth_miss, both)
     rows = {
-        "mean depth": _scores(depth_miss, table["mean_depth_error"], table["mean_depth"]),
+        "mean depth": depth,
         f"{PERIOD}-year level": _scores(level_miss, table["level_error"], table["level"])
         | {"coverage_with_own_error": _coverage(level_miss, widened)},
         "sorted maxima": {
@@ -96,7 +109,7 @@ def _refit(evidence: Evidence, hidden: Array) -> tuple[Surface | None, Margins |
     surface = None
     if not hidden.any():
         surface = record.depth_surface if record.mean_depth else None
-        return surface, record.smooth_margins if record.margins else None
+        return surface, replace(record, climate=None).smooth_margins if record.margins else None
     if record.mean_depth:
         known = depth_stations(frame, record.table[~hidden])
         if len(known[1]) < _LEAST_LEFT:
@@ -107,9 +120,7 @@ def _refit(evidence: Evidence, hidden: Array) -> tuple[Surface | None, Margins |
     if not record.margins or used.sum() < _LEAST_LEFT or np.nanmin(evidence.maxima[used]) < 0:
         return surface, None
     place = *frame.positions(table[used]), filled_depths(frame, table[used], surface)
-    maxima = (
-        evidence.maxima[used] * record.table["period_factor"][table.index[used]].to_numpy()[:, None]
-    )
+    maxima = _referred(evidence, used)
     fit = fit_margins(
         *place, maxima, shortfalls(maxima), regional=record.margins.regional, like=record.margins
     )
@@ -127,13 +138,17 @@ def _predict(
         found[0] = depth = surface(x, y, elevation)
         found[1] = surface.error(x, y, elevation) if with_errors else np.nan
     if margins:
-        guess, maxima = margins(x, y, elevation, depth), evidence.maxima[targets]
+        guess, maxima = margins(x, y, elevation, depth), _referred(evidence, targets)
         found[2] = guess.level(_LEVEL)
         if with_errors:
             found[3] = margins.doubt(x, y, elevation, depth).error(_LEVEL)
         miss = guess.level(quantile_levels(maxima).T).T - np.sort(maxima)
         found[4:] = np.nanmean(np.abs(miss), axis=1), np.sqrt(np.nanmean(miss**2, axis=1))
     return found.T
+
+
+def _referred(evidence: Evidence, stations: Array) -> Array:
+    return evidence.maxima[stations] * evidence.period_factors[stations, None]
 
 
 def _own_error(fits: GevFits) -> Array:

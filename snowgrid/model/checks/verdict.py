@@ -7,21 +7,33 @@ import pandas as pd
 import scipy
 
 from snowgrid.errors import listing
-from snowgrid.model.checks.station_margins import ALL
+from snowgrid.model.checks import climate_findings
 from snowgrid.model.checks.suite import Checks
-from snowgrid.model.checks.validation import PERIOD
+from snowgrid.model.checks.wording import (
+    CAUTION,
+    FAILS,
+    FITS,
+    NOT_CHECKED,
+    TRIAL,
+    Finding,
+    amount,
+    beyond,
+    distances,
+    joined,
+    percent,
+)
 from snowgrid.stats.dependence.inference import AT_BOUND, NOT_IDENTIFIED
 from snowgrid.stats.simulation.monte_carlo import LEVEL
 
-FITS, CAUTION, FAILS, NOT_CHECKED = "fits", "caution", "does not fit", "not checked"
 POOR_MARGIN = 0.01  # p-value
 _POOR_SHARE = 0.1  # of the stations
 _LOW_COVERAGE = 0.8
 
-Finding = tuple[str, str]  # a status, and its reason
-
 
 def findings(checks: Checks) -> pd.DataFrame:
+    climate = (
+        "the fitted trend" if checks.record.trend else "the assumption of a stationary climate"
+    )
     rows = {
         "parameters": ("the parameter estimates", *_parameters(checks)),
         "margins": ("the stations' own distributions", *_margins(checks)),
@@ -30,42 +42,30 @@ def findings(checks: Checks) -> pd.DataFrame:
         "joint_survival": ("joint exceedances", *_groups(checks, checks.joint_survival)),
         "coincidence": ("how often the largest maxima coincide", *_coincidence(checks)),
         "validation": ("values between stations", *_validation(checks)),
-        "trend": ("the assumption of a stationary climate", *_trend(checks)),
+        "trend": (climate, *climate_findings.trend(checks)),
+        "later": ("return levels in later winters", *climate_findings.calibration(checks, "later")),
+        "elsewhere": (
+            "return levels at unseen stations",
+            *climate_findings.calibration(checks, "elsewhere"),
+        ),
+        "held_out_pairs": ("joint risk in held-out winters", *held_out_pairs(checks)),
     }
     return pd.DataFrame(
         list(rows.values()), pd.Index(rows, name="check"), ["subject", "status", "finding"]
     )
 
 
-def headline(table: pd.DataFrame) -> list[str]:
+def headline(checks: Checks, table: pd.DataFrame) -> list[str]:
     openings = {
         FAILS: "The model fails the check of",
         CAUTION: "Take care over",
         FITS: "The checks find no fault with",
         NOT_CHECKED: "These data allow no check of",
+        TRIAL: f"As a trial, {checks.shown.name} took the place of the model's climate for",
     }
     subjects = {status: list(table["subject"][table["status"] == status]) for status in openings}
-    return [f"{openings[status]} {_and(found)}." for status, found in subjects.items() if found]
-
-
-def _trend(checks: Checks) -> Finding:
-    table = checks.trend
-    found = table[table["p_value"] < LEVEL]
-    if found.empty:
-        return FITS, (
-            f"No trend in the maxima is detected (least p = {table['p_value'].min():.2f}). "
-            f"A record of {len(checks.evidence.years)} years can hide a moderate one."
-        )
-    where = found.head(1) if found.index[0] == ALL else found
-    parts = [
-        f"{'rise' if row.z > 0 else 'fall'} {_place(name)} "
-        f"(typically {row.percent_per_decade:+.0f} % a decade, p = {row.p_value:.2g})"
-        for name, row in where.iterrows()
-    ]
-    return CAUTION, (
-        f"The maxima {_and(parts)}. The maps assume no trend: they describe "
-        "{}-{} on average, not today or the future.".format(*checks.record.source.period)
-    )
+    lines = [f"{openings[status]} {joined(found)}." for status, found in subjects.items() if found]
+    return lines + climate_findings.design_warning(checks)
 
 
 def _parameters(checks: Checks) -> Finding:
@@ -102,12 +102,12 @@ def _coefficients(checks: Checks) -> Finding:
     table = checks.coefficients
     observed = table["extremal_coefficient"]
     gaps = (observed - table["median"]).abs()
-    above, below = _beyond(table, observed, "overall_")
+    above, below = beyond(table, observed, "overall_")
     if (above | below).any():
         misfit, gap = _misfit(table, above, below), gaps[above | below].max()
         return FAILS, f"The model {misfit}, by up to {gap:.2f} in the coefficient."
     text = f"Binned coefficients are within {gaps.max():.2f} of the model's, and in its envelope."
-    if hint := _misfit(table, *_beyond(table, observed)):
+    if hint := _misfit(table, *beyond(table, observed)):
         text += f" Single bins hint that it {hint}."
     return FITS, text
 
@@ -115,14 +115,14 @@ def _coefficients(checks: Checks) -> Finding:
 def _misfit(table: pd.DataFrame, above: pd.Series, below: pd.Series) -> str:
     sides = {"overstates": above, "understates": below}
     return ", and ".join(
-        f"{verb} dependence {_distances(table, where)}"
+        f"{verb} dependence {distances(table, where)}"
         for verb, where in sides.items()
         if where.any()
     )
 
 
 def _groups(checks: Checks, table: pd.DataFrame) -> Finding:
-    above, below = _beyond(table, table["observed"], "overall_")
+    above, below = beyond(table, table["observed"], "overall_")
     groups, outside = checks.groups, table["group"][above | below].unique()
     unseen = groups["held_out"].any()
     scope = (
@@ -137,11 +137,11 @@ def _groups(checks: Checks, table: pd.DataFrame) -> Finding:
     def named(group: str) -> str:
         own = table["group"] == group
         sides = [side for side, at in (("above", above), ("below", below)) if at[own].any()]
-        return f"“{group}” (observed {_and(sides)} it)"
+        return f"“{group}” (observed {joined(sides)} it)"
 
     text = (
         f"Outside the 95 % overall envelope: {len(outside)} of {len(groups)} groups, "
-        f"{_and([named(group) for group in outside])}. {scope}"
+        f"{joined([named(group) for group in outside])}. {scope}"
     )
     by_chance = (
         len(outside) == 1 or scipy.stats.binom.sf(len(outside) - 1, len(groups), LEVEL) >= LEVEL
@@ -151,7 +151,7 @@ def _groups(checks: Checks, table: pd.DataFrame) -> Finding:
 
 def _coincidence(checks: Checks) -> Finding:
     table = checks.coincidence
-    above, below = _beyond(table, table["observed"])
+    above, below = beyond(table, table["observed"])
     telling = table["upper"] - table["lower"] < 1
     if not telling.any():
         return NOT_CHECKED, "With so few stations and years, the model allows any share."
@@ -159,8 +159,8 @@ def _coincidence(checks: Checks) -> Finding:
     row, which = table.loc[k], "largest maximum falls" if k == 1 else f"{k} largest maxima fall"
     numbers = (
         f"One station's {which} in the same year{'s' * (k > 1)} as another's in "
-        f"{_percent(row['observed'])} of cases; the model expects {_percent(row['median'])} "
-        f"({100 * row['lower']:.0f} to {_percent(row['upper'])})."
+        f"{percent(row['observed'])} of cases; the model expects {percent(row['median'])} "
+        f"({100 * row['lower']:.0f} to {percent(row['upper'])})."
     )
     if not (above | below).any():
         return FITS, numbers
@@ -171,54 +171,59 @@ def _coincidence(checks: Checks) -> Finding:
     )
 
 
+def held_out_pairs(checks: Checks) -> Finding:
+    table = checks.held_out_pairs
+    if table.empty:
+        return NOT_CHECKED, "There are too few winters to fit one half and check the other."
+    above, below = beyond(table, table["observed"], "overall_")
+    if not (above | below).any():
+        period = min(table["return_period"], key=lambda years: abs(years - 10))
+        own = table[table["return_period"] == period]
+        seen, expected = (np.average(own[c], weights=own["pairs"]) for c in ("observed", "model"))
+        return FITS, (
+            f"When one station passed its {period}-year level, another did too in {percent(seen)} "
+            f"of cases; the model expects {percent(expected)}. Every distance and return period "
+            "stays inside the overall envelope."
+        )
+    where = above if above.any() else below
+    row = table.loc[(table["observed"] - table["model"]).abs()[where].idxmax()]
+    widest = table.index.to_series() == row.name
+    effect = (
+        "understates how often stations pass their levels together. That is the unsafe side: its "
+        "risk that several places are hit in one winter is too low"
+        if above.any()
+        else "overstates how often stations pass their levels together. Its risk that all of "
+        "several places are hit errs on the safe side, but that of at least one on the unsafe side"
+    )
+    return FAILS, (
+        f"The model {effect}. The gap is widest {distances(table, widest)}: when one station "
+        f"passed its {row['return_period']:.0f}-year level, the other did too in "
+        f"{percent(row['observed'])} of cases, and the model expects {percent(row['model'])}."
+        + " At other distances or periods it overstates this."
+        * bool(above.any() and below.any())
+    )
+
+
 def _validation(checks: Checks) -> Finding:
     table = checks.validation.drop("sorted maxima", errors="ignore")
     if table.empty:
         return NOT_CHECKED, "There are too few stations to leave any out, or no return levels."
-    units = f" {checks.record.source.units}".rstrip()
-    errors = [f"{row.rmse:.1f}{units} in the {name}" for name, row in table.iterrows()]
-    text = f"At a left-out station, the root mean square error is {_and(errors)}."
+    errors = [
+        f"{amount(row.rmse, 'cm' if name == 'mean depth' else checks.record.variable.units)} "
+        f"in the {name}"
+        for name, row in table.iterrows()
+    ]
+    text = f"At a left-out station, the root mean square error is {joined(errors)}."
     if doubts := list(_validation_doubts(table)):
         return CAUTION, " ".join([text, *doubts])
-    covered = [_percent(share) for share in table["coverage"].dropna()]
-    return FITS, text + (f" The 90 % intervals cover {_and(covered)}." if covered else "")
+    covered = [percent(share) for share in table["coverage"].dropna()]
+    return FITS, text + (f" The 90 % intervals cover {joined(covered)}." if covered else "")
 
 
 def _validation_doubts(table: pd.DataFrame) -> Iterator[str]:
     for name, row in table.iterrows():
-        fair = row["coverage_with_own_error" if name == f"{PERIOD}-year level" else "coverage"]
+        fair = row[["coverage", "coverage_with_own_error"]].max()
         if fair < _LOW_COVERAGE:
-            yield f"The 90 % intervals of the {name} cover only {_percent(fair)} of the stations."
+            yield f"The 90 % intervals of the {name} cover only {percent(fair)} of the stations."
         if row["rmse"] >= row["spread"]:
             yield f"For the {name}, that is no better than one value for all stations."
-
-
-def _beyond(table: pd.DataFrame, values: pd.Series, kind: str = "") -> tuple[pd.Series, pd.Series]:
-    slack = 1e-9  # discrete statistics may equal their bounds
-    return values > table[f"{kind}upper"] + slack, values < table[f"{kind}lower"] - slack
-
-
-def _distances(table: pd.DataFrame, where: pd.Series) -> str:
-    finite = where & np.isfinite(table["nearest"])
-    runs = table[finite].groupby((~finite).cumsum()[finite])
-    spans = [
-        f"{_round(run['nearest'].min())} to {_round(run['farthest'].max())}" for _, run in runs
-    ]
-    parts = [f"at climate distances {_and(spans)}"] if spans else []
-    return _and(parts + ["between the two regions"] * bool((where & ~finite).any()))
-
-
-def _place(stations: str) -> str:
-    return "across the network" if stations == ALL else f"at {stations}"
-
-
-def _round(value: float) -> str:
-    return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.0f} %"
-
-
-def _and(parts: list[str]) -> str:
-    return f"{', '.join(parts[:-1])} and {parts[-1]}" if len(parts) > 1 else parts[0]

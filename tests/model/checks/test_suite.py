@@ -3,10 +3,16 @@ import pytest
 from scipy.stats import genextreme
 
 from snowgrid import InputError, SnowgridWarning
-from snowgrid.model.checks import validation
+from snowgrid.model.checks import protocols, validation
 from tests import simulated
 
 FEW = {"simulations": 400}
+
+
+@pytest.fixture(autouse=True)
+def no_refits_of_margins(monkeypatch):
+    """They are slow, and test_calibration.py is about them."""
+    monkeypatch.setattr(protocols, "passed", lambda *_: None)
 
 
 def statuses(stations, model):
@@ -21,7 +27,7 @@ def test_the_right_model_passes_and_wrong_ones_fail():
     stations = simulated.stations(8, 60)
     assert "does not fit" not in statuses(stations, plain_fit(stations)).tolist()
     too_strong = statuses(stations, plain_fit(stations, fixed={"range": 1e4}))
-    dependence = ["coefficients", "group_maxima", "joint_survival", "coincidence"]
+    dependence = ["coefficients", "group_maxima", "joint_survival", "coincidence", "held_out_pairs"]
     assert (too_strong[dependence] == "does not fit").all()
 
 
@@ -31,6 +37,7 @@ def test_a_trend_is_warned_of():
     report = stations.snowgrid.report(plain_fit(stations), **FEW)
     with pytest.warns(SnowgridWarning, match="maxima rise across the network"):
         assert "Take care over the assumption of a stationary climate" in report.verdict
+    assert "Try --trend warming" in report.verdict
 
 
 def test_joint_survival_is_the_closed_form_and_the_plain_count(model):
