@@ -33,7 +33,8 @@ def shared():
     """The folder of real data and reference answers, which is not ours to ship."""
     if not (SHARED / "data").is_dir() or not (SHARED / "reference").is_dir():
         reason = "the real data and reference answers are not at ../shared"
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+        required = os.environ.get("CI") and not os.environ.get("SNOWGRID_WITHOUT_SHARED")
+        (pytest.fail if required else pytest.skip)(reason)
     return SHARED
 
 

@@ -1,0 +1,67 @@
+"""The manual's code runs as it is written, page by page, beside a copy of the example data."""
+
+import inspect
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+import xarray as xr
+from click.testing import CliRunner
+
+import snowgrid
+from snowgrid.cli import main
+
+ROOT = Path(__file__).parents[1]
+# A block after `<!-- not run: why -->` needs the reader's own files, a network or a person.
+_BLOCK = re.compile(r"(<!-- not run: .+ -->\n+)?^```(python|sh)\n((?s:.*?))^```", re.MULTILINE)
+
+
+def steps(page):
+    """Each Python block whole, and each of snowgrid's commands by itself."""
+    for excused, language, code in _BLOCK.findall(page.read_text(encoding="utf-8")):
+        if language == "python" and not excused:
+            yield code
+        elif not excused:
+            lines = (
+                shlex.split(line, comments=True) for line in code.replace("\\\n", "").splitlines()
+            )
+            yield from (words[1:] for words in lines if words[:1] == ["snowgrid"])
+
+
+PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if any(steps(page))]
+
+
+@pytest.mark.filterwarnings("ignore::snowgrid.SnowgridWarning")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_the_page_runs(page, tmp_path, monkeypatch):
+    (tmp_path / "data").mkdir()
+    for table in ROOT.glob("data/*.csv"):
+        shutil.copy(table, tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for step in steps(page):
+        if isinstance(step, str):
+            exec(compile(step, str(page), "exec"), names)
+        else:
+            result = CliRunner().invoke(main, step, catch_exceptions=False)
+            assert result.exit_code == 0, f"snowgrid {shlex.join(step)}\n{result.output}"
+
+
+def test_every_public_callable_is_documented_with_an_example():
+    public = {name: getattr(snowgrid, name) for name in snowgrid.__all__}
+    owners = [value for value in public.values() if inspect.isclass(value)]
+    for owner in (*owners, xr.Dataset.snowgrid, xr.DataArray.snowgrid):
+        members = inspect.getmembers(owner, inspect.isfunction)
+        public |= {f"{owner.__name__}.{name}": value for name, value in members if name[0] != "_"}
+    lacking = []
+    for name, value in public.items():
+        if inspect.isfunction(value):
+            text = inspect.getdoc(value) or ""
+            arguments = [word for word in inspect.signature(value).parameters if word != "self"]
+            described = text.partition("Parameters\n---")[2].partition("Returns\n---")[0]
+            lacking += [f"{name}: {part}" for part in ("Returns\n---", ">>> ") if part not in text]
+            lacking += [f"{name}: {word}" for word in arguments if word not in described]
+    assert len(public) > 40
+    assert lacking == []
