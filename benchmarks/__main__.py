@@ -15,6 +15,13 @@ NEEDS_STATIONS = {
     "optimisers": False,
     "families": False,
     "reading": False,
+    "layers": True,
+    "command": False,
+    "memory": False,
+    "changing": True,
+    "skill": True,
+    "water": True,
+    "screening": True,
 }
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 import snowgrid
-from data import terrain
+from data import swiss_today, terrain, warming
 from snowgrid import files, geo, resources
 from snowgrid.results.snow_model import record_of
 
@@ -35,19 +35,33 @@ TABLE_1 = {
 @click.command()
 @click.option("--terrain", "ground", is_flag=True, help="The terrain and border; needs pip.")
 @click.option("--models", metavar="FOLDER", help="The models, from stations.csv and winters.csv.")
+@click.option("--today", metavar="FOLDER", help="swiss-2024, from the long records' two tables.")
+@click.option("--warming", "temperatures", metavar="FILE", help="The curve, from yearly means.")
 @click.option("--simulated", is_flag=True, help="The simulated stations, from the swiss model.")
-def main(ground: bool, models: str | None, simulated: bool) -> None:
-    if not (ground or models or simulated):
+def main(
+    ground: bool, models: str | None, today: str | None, temperatures: str | None, simulated: bool
+) -> None:
+    if not (ground or models or today or temperatures or simulated):
         raise click.UsageError("Say what to rebuild.")
     if ground:
         terrain.build()
+    if temperatures:
+        warming.build(Path(temperatures))
+    if today:
+        stations = read(today)
+        chosen = swiss_today.best_on_unseen_winters(stations)
+        swiss_today.fit(stations, chosen).save(resources.FOLDER / "swiss-2024.json")
     if models:
-        stations = snowgrid.read_stations(Path(models, "stations.csv"), Path(models, "winters.csv"))
-        stations.attrs["credits"] = CREDITS
+        stations = read(models)
         published(stations).save(resources.FOLDER / "blanchet-davison-2011.json")
         search(stations)
     if simulated:
         simulate_stations()
+
+
+def read(folder: str) -> xr.Dataset:
+    stations = snowgrid.read_stations(Path(folder, "stations.csv"), Path(folder, "winters.csv"))
+    return stations.assign_attrs(credits=CREDITS)
 
 
 def search(stations: xr.Dataset) -> None:

@@ -157,7 +157,7 @@ class StationMethods:
         Parameters
         ----------
         families, correlations : list of str
-            Those to try. student-copula is tried only if it is named.
+            Those to try. student-copula is tried only if it is named, or with "all".
         coordinates : list of str
             Those that structures may use.
         divide, nugget, holdout, margins, max_distance, trend, interpolation
@@ -184,10 +184,11 @@ class StationMethods:
         'gaussian-copula'
         """
         from snowgrid.model.arguments import as_list
+        from snowgrid.model.choices import choose_families
         from snowgrid.model.preparation import preparing
         from snowgrid.results import selection
 
-        names = map(as_list, (families, correlations, coordinates))
+        names = choose_families(as_list(families)), as_list(correlations), as_list(coordinates)
         options = divide, holdout, margins, max_distance, trend, interpolation
         with preparing(self._dataset, *options) as data:
             return selection.select(

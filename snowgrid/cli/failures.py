@@ -56,7 +56,9 @@ def _inputs(context: click.Context) -> Iterator[Path]:
         given = context.params.get(str(parameter.name)) if is_argument or takes_files else None
         for text in given if isinstance(given, list | tuple) else [given]:
             if text and isinstance(text, str):
-                yield from _files_of(str(files.expanded(text)), search=is_argument)
+                yield from _files_of(
+                    str(files.expanded(text)), search=is_argument and parameter.name != "places"
+                )
 
 
 def _files_of(text: str, *, search: bool) -> Iterator[Path]:
@@ -131,14 +133,18 @@ def _short_errors(out: str | None) -> Iterator[None]:
 
 @contextmanager
 def _short_warnings() -> Iterator[None]:
+    """Each text once, though reading and fitting make some of the same checks."""
+    said: set[str] = set()
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            click.echo(f"Warning: {message}", err=True)
+
     with warnings.catch_warnings():
         warnings.simplefilter("default", SnowgridWarning)
-        warnings.showwarning = _show_warning
+        warnings.showwarning = show
         yield
-
-
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    click.echo(f"Warning: {message}", err=True)
 
 
 @contextmanager

@@ -38,7 +38,7 @@ def _bounds(_: click.Context, __: click.Parameter, text: str | None) -> Any:
     "--reference",
     multiple=True,
     metavar="SITE",
-    help="A station's code or name, or [NAME=]LON/LAT[/ELEVATION]. Repeat for more.  "
+    help="A station, a town, or [NAME=]LON/LAT[/ELEVATION]. Repeat for more.  "
     "[default: KOP, ABO, DAV and Maloja]",
 )
 @click.option("--group", multiple=True, metavar="A,B,C", help="Up to ten sites for joint risk.")

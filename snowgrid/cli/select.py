@@ -44,11 +44,8 @@ def select(stations: Any, out: str, quiet: bool, **choices: Any) -> None:
 
     Run the same command again to resume after an interruption.
     """
-    from snowgrid.model.choices import choose_families
     from snowgrid.stats.dependence.families import DEFAULT_FAMILIES, FAMILIES
 
-    if choices["families"]:
-        choices["families"] = choose_families(choices["families"])
     given = {name: value for name, value in choices.items() if value is not None}
     selection = stations.snowgrid.select(checkpoint=out, progress=not quiet, **given)
     written = selection.save(out)

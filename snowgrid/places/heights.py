@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from snowgrid import geo, switzerland
+from snowgrid import geo
 from snowgrid.errors import InputError, listing
 from snowgrid.maps.engine.ground import Ground, ground_of
 from snowgrid.model.sites import GIVEN, STATION, Site
@@ -95,7 +95,8 @@ def _terrain(grid: xr.Dataset | xr.DataArray, sources: list[str]) -> tuple[Groun
     ground = ground_of(grid)
     if not ground.gridded:
         raise InputError("The DEM must be a grid, such as snowgrid.open_dem gives.")
-    cell = _spacing(ground)
+    if np.isinf(cell := ground.cell_size):
+        raise InputError(f"{ground.description} is only one cell wide. Give a larger one.")
     # Refining a grid adds cells, but no valleys.
     if BUILT_IN_CREDIT in ground.credits:
         cell = max(cell, _BUILT_IN_CELL)
@@ -105,17 +106,6 @@ def _terrain(grid: xr.Dataset | xr.DataArray, sources: list[str]) -> tuple[Groun
             cell = max(cell, cell_metres(group_tiles(find_tiles(sources[0], ""))[0]))
     name = f" {Path(os.path.commonpath(sources)).name}" if sources else ""
     return ground, cell, f"the DEM{name} ({float(f'{cell:.3g}'):,g} m cells)"
-
-
-def _spacing(ground: Ground) -> float:
-    """The side, in metres, of a square as large as the middle cell."""
-    if min(len(ground.x), len(ground.y)) < 2:
-        raise InputError(f"{ground.description} is only one cell wide. Give a larger one.")
-    x, y = (axis[len(axis) // 2 - 1 :][:2] for axis in (ground.x, ground.y))
-    lon, lat = geo.transform(x[[0, 1, 0]], y[[0, 0, 1]], ground.crs, geo.LON_LAT)
-    east, north = geo.transform(lon, lat, geo.LON_LAT, switzerland.default_crs(lon, lat))
-    sides = np.hypot(east[1:] - east[0], north[1:] - north[0])
-    return float(f"{np.sqrt(sides.prod()):.3g}")
 
 
 def _heights_around(ground: Ground, sites: list[Site], crs: str) -> Array:

@@ -34,7 +34,25 @@ class Selection:
         return pd.DataFrame(rows, index=pd.RangeIndex(1, len(rows) + 1, name="rank"))
 
     def model(self, rank: int = 1) -> SnowModel:
-        """The model at a rank; by default the winner."""
+        """The model at a rank.
+
+        Parameters
+        ----------
+        rank
+            A row of `ranking`. By default, the winner.
+
+        Returns
+        -------
+        SnowModel
+
+        Examples
+        --------
+        >>> import snowgrid
+        >>> stations = snowgrid.read_stations("data/simulated-*.csv")
+        >>> found = stations.snowgrid.select("gaussian-copula", "exponential", coordinates=())
+        >>> found.model(2).clic > found.model().clic
+        True
+        """
         outcome = self._ranked[rank - 1] if 1 <= rank <= len(self._ranked) else None
         if outcome is None or outcome.inference is None:
             raise InputError(f"There is no fitted model at rank {rank}. See the ranking.")
@@ -42,7 +60,19 @@ class Selection:
         return SnowModel(fitting.assemble(self._data, *parts))
 
     def figure(self) -> Any:
-        """The paper's Figure 8: rescaled CLIC by structure and family, as a Matplotlib figure."""
+        """Draw the paper's Figure 8: rescaled CLIC by structure and family.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import snowgrid
+        >>> stations = snowgrid.read_stations("data/simulated-*.csv")
+        >>> found = stations.snowgrid.select("gaussian-copula", "exponential", coordinates=())
+        >>> figure = found.figure()
+        """
         from snowgrid.plotting.ranking import ranking_figure
 
         return ranking_figure(self.ranking)

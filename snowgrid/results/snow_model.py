@@ -161,7 +161,24 @@ class SnowModel:
         return SiteLevels({model_name(self._record): self._record}, place, dem)
 
     def save(self, path: PathLike) -> Path:
-        """Write the model as JSON. It holds no observations."""
+        """Write the model as JSON. It holds no observations.
+
+        Parameters
+        ----------
+        path
+            The file to write. `load_model` opens it, in this release and in every later one.
+
+        Returns
+        -------
+        pathlib.Path
+
+        Examples
+        --------
+        >>> import snowgrid, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     snowgrid.load_model("swiss").save(f"{folder}/model.json").name
+        'model.json'
+        """
         return storage.save(self._record, path)
 
     def simulate(
@@ -172,9 +189,29 @@ class SnowModel:
         seed: int | None = None,
         scale: str = "frechet",
     ) -> xr.DataArray:
-        """Exact simulated maxima, (winter, site), at sites or else at all stations.
+        """Draw winters' maxima at sites, with no approximation.
 
-        `scale` is "frechet", or "depth" for centimetres (or the unit of the fitted variable).
+        Parameters
+        ----------
+        sites
+            Stations, towns or positions. By default, all the model's stations.
+        winters
+            How many independent winters.
+        seed
+            The same seed gives the same winters.
+        scale
+            "frechet" for the unit Fréchet scale, or "depth" for the model's own units.
+
+        Returns
+        -------
+        xarray.DataArray
+            By `winter` and `site`.
+
+        Examples
+        --------
+        >>> import snowgrid
+        >>> snowgrid.load_model("swiss").simulate(["DAV", "KOP"], 100, seed=1, scale="depth").units
+        'cm'
         """
         check_choice("scale", scale, ("frechet", "depth"))
         record, found = self._record, self._sites(sites, limits.STATIONS)
@@ -237,7 +274,7 @@ class SnowModel:
         >>> round(float(table.loc[2, "return_period"]), -1)
         190.0
         """
-        check_one_threshold(return_period, depth)
+        check_one_threshold(return_period, depth, self._record.variable)
         found = self._sites(sites, limits.PORTFOLIO_SITES)
         return count_table(self._record, found, return_period, depth, quantile, seed)
 

@@ -15,11 +15,6 @@ from snowgrid.errors import listing, warn
 from snowgrid.terrain import layout
 
 
-def check_swiss_elevations(stations: xr.Dataset) -> None:
-    for note in swiss_elevation_notes(stations, layout.stated_crs(stations)):
-        warn(note)
-
-
 def swiss_elevation_notes(stations: xr.Dataset, crs: str) -> list[str]:
     columns = {name: stations[name].to_numpy() for name in ("x", "y", "elevation")}
     table = pd.DataFrame(columns, index=stations["station"].to_numpy()).dropna()

@@ -42,7 +42,7 @@ def of_place(
     tolerance: float = TOLERANCE,
 ) -> Step:
     """The formula's outputs at every cell. It may have a peak at each of the sites."""
-    cell = _cell_size(scene)
+    cell = float(f"{scene.ground.cell_size / 1000:.2g}")
     coarsest = _COARSEST / 2 if isinstance(level, Step) else _COARSEST  # four axes take more nodes
     if cell > coarsest or scene.ground.elevation.size < _FEWEST:
         return exactly(scene, formula, prepared, level)
@@ -53,16 +53,6 @@ def of_place(
 
 def exactly(scene: Scene, formula: Formula, prepared: Any, level: Step | float | None) -> Step:
     return scene.step(_in_parts, scene.model, formula, prepared, scene.cells, scene.depth, level)
-
-
-def _cell_size(scene: Scene) -> float:
-    """In km, roughly."""
-    ground = scene.ground
-    if not ground.gridded or min(ground.elevation.shape) < 2:
-        return np.inf
-    west, south, east, north = ground.bounds(scene.crs, scene.record.frame.crs)
-    area = (east - west) * (north - south) / (len(ground.x) - 1) / (len(ground.y) - 1)
-    return float(f"{np.sqrt(area) / 1000:.2g}")
 
 
 def _in_parts(

@@ -2,12 +2,14 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import dask.array as da
 import numpy as np
 import xarray as xr
+from pyproj import Geod
 
 from snowgrid import geo, limits
 from snowgrid.errors import InputError
@@ -41,6 +43,16 @@ class Ground:
     @property
     def gridded(self) -> bool:
         return self.elevation.ndim == 2
+
+    @cached_property
+    def cell_size(self) -> float:
+        """The side, in metres, of a square as large as the middle cell; infinite without one."""
+        if not self.gridded or min(self.elevation.shape) < 2:
+            return np.inf
+        x, y = (axis[len(axis) // 2 - 1 :][:2] for axis in (self.x, self.y))
+        lon, lat = geo.transform(x[[0, 1, 0]], y[[0, 0, 1]], self.crs, geo.LON_LAT)
+        sides = Geod(ellps="WGS84").inv(lon[[0, 0]], lat[[0, 0]], lon[1:], lat[1:])[2]
+        return float(f"{np.sqrt(np.nan_to_num(sides.prod(), nan=np.inf)):.3g}")
 
     def lazy_positions(self) -> tuple[tuple[da.Array, str], tuple[da.Array, str]]:
         """x and y in blocks, each with the axis that it runs along."""

@@ -8,11 +8,14 @@ import dask
 import numpy as np
 from dask.delayed import Delayed
 
+from snowgrid.errors import listing, warn
 from snowgrid.maps.engine import steps
 from snowgrid.maps.engine.canvas import Canvas, Step, constant
 from snowgrid.maps.engine.ground import Ground
 from snowgrid.model.record import ModelRecord
 from snowgrid.model.sites import Site, with_elevations
+
+_COARSE = 250  # metres
 
 
 class Scene(Canvas):
@@ -70,4 +73,11 @@ class Scene(Canvas):
             for site in sites
             if np.isnan(site.elevation)
         ]
+        if heights and _COARSE < self.ground.cell_size < np.inf:
+            unknown = listing(site.name for site in sites if np.isnan(site.elevation))
+            warn(
+                f"The elevation of {unknown} is read from a cell {self.ground.cell_size:,.0f} m "
+                "wide, which in mountains can be hundreds of metres off. Give it as the "
+                "position's third number."
+            )
         return dask.delayed(with_elevations, pure=True)(constant("sites", sites), heights)
