@@ -20,6 +20,10 @@ NEEDS_STATIONS = {
     "memory": False,
     "changing": True,
     "skill": True,
+    "design_levels": True,
+    "joint_tails": True,
+    "intervals": False,
+    "clicking": False,
     "water": True,
     "screening": True,
 }

@@ -212,9 +212,7 @@ class Climate:
                 f"Stay between {least:.3g} and {high + reach:.3g}."
             )
         if self.is_extrapolated(trend):
-            warn(
-                f"{seen}. At {self.value:.4g} the trend is an extrapolation, and the results say so."
-            )
+            warn(f"{seen}. At {self.value:.4g} the trend is an extrapolation, and results say so.")
 
 
 class ChangedMargins:

@@ -1,5 +1,6 @@
 """The model file: typed JSON, which is checked on the way in and never runs code."""
 
+import json
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -60,7 +61,8 @@ def _read(path: Path) -> ModelRecord:
         _require(
             path.is_file() and path.stat().st_size < _LARGEST, "it is a folder, or far too large"
         )
-        content = path.read_bytes().removeprefix(b"\xef\xbb\xbf")
+        content = path.read_bytes()
+        content = content.decode(json.detect_encoding(content)).encode()  # Windows may save UTF-16
         version = msgspec.json.decode(content, type=_Header).format_version
         if version <= FORMAT_VERSION:
             _require(version >= 1, f"there is no format version {version}")

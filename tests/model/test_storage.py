@@ -94,3 +94,11 @@ def test_format_1_means_the_same_with_its_keys_sorted(tmp_path):
 
 def test_a_model_is_its_own_file(model):
     assert snowgrid.load_model(model)._record is model._record
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le"])
+def test_a_file_saved_again_in_another_encoding_opens(encoding, tmp_path):
+    original = FIXTURES / "format-1.json"
+    (tmp_path / "again.json").write_bytes(original.read_text().encode(encoding))
+    loaded = snowgrid.load_model(tmp_path / "again.json")
+    assert loaded._record == snowgrid.load_model(original)._record
