@@ -6,25 +6,12 @@ import numpy as np
 
 from snowgrid.maps.engine.strips import Cells
 from snowgrid.model.record import ModelRecord
-from snowgrid.model.sites import HIGHEST, LOWEST
 from snowgrid.stats.compiled import Array, end_of_run, kernel
 from snowgrid.stats.dependence.climate import Sites
 from snowgrid.stats.margins.distribution import Distribution, Doubt
 
 FAR = 30.0  # km to the nearest station
 BELOW = 0.2  # km under the lowest station
-
-
-def clean(elevation: Array, missing: float, scale: float, offset: float, dtype: Any) -> Array:
-    """Metres, with NaN for a declared or an impossible value."""
-    plain = (scale, offset) == (1, 0)
-    metres = (elevation if plain else elevation * scale + offset).astype(dtype, copy=False)
-    if np.isnan(missing) and not (
-        np.fmin.reduce(metres, None) < LOWEST or np.fmax.reduce(metres, None) > HIGHEST
-    ):
-        return metres
-    wrong = (metres < LOWEST) | (metres > HIGHEST) | (elevation == np.float64(missing))
-    return np.where(wrong, np.nan, metres)
 
 
 def kriged_depth(record: ModelRecord, cells: Cells) -> Array:
