@@ -2,6 +2,7 @@
 
 A tenth of the daily stations is left out at a time, with every station within 2 km. Nothing of
 theirs reaches the fit: no derived series either, and no part in the relation behind those.
+Only the network's sampling error is the shipped model's, since a bootstrap per fold takes minutes.
 """
 
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ import xarray as xr
 
 from benchmarks.measure import SHARED, Result
 from data.design_models import MODELS, WIDENED, read_daily, read_depths, widen
+from snowgrid.model import storage
 from snowgrid.model.preparation import prepare
 from snowgrid.model.record import ModelRecord
 from snowgrid.stats.margins.gev import frechet_level
@@ -33,7 +35,7 @@ def run() -> list[Result]:
 def _results(variable: str, depths: xr.Dataset) -> Iterator[Result]:
     daily = read_daily(SHARED / "data", variable)
     name, units, shipped = MODELS[variable], daily["max_depth"].attrs["units"], variable in WIDENED
-    table, other = left_out(daily, depths), _NETWORKS[not shipped]
+    table, other = left_out(daily, depths, storage.load(name)), _NETWORKS[not shipped]
     bands = pd.cut(table["elevation"], [0, *BANDS.values()], labels=list(BANDS))
     for band, rows in [*table.groupby(bands, observed=True), ("all heights", table)]:
         ours, theirs = (_figures(rows[rows["widened"] == use]) for use in (shipped, not shipped))
@@ -71,7 +73,7 @@ def _figures(rows: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def left_out(daily: xr.Dataset, depths: xr.Dataset) -> pd.DataFrame:
+def left_out(daily: xr.Dataset, depths: xr.Dataset, shipped: ModelRecord) -> pd.DataFrame:
     """By station and network: its own level, the model's, and the maxima that passed that."""
     whole = _steady(margins_of(daily))
     own = pd.Series(whole.smooth_margins.at_stations().level(_FIFTY), whole.table.index, name="own")
@@ -80,6 +82,9 @@ def left_out(daily: xr.Dataset, depths: xr.Dataset) -> pd.DataFrame:
         unseen = daily.isel(station=slice(fold, None, FOLDS))
         seen = away_from(unseen, daily)
         alone = margins_of(seen)
+        assert alone.margins and shipped.margins
+        error = shipped.margins.shared_covariance
+        alone = replace(alone, margins=replace(alone.margins, shared_covariance=error))
         records = {False: alone, True: widen(alone, seen, away_from(unseen, depths))}
         tables += [_scored(record, unseen).assign(widened=use) for use, record in records.items()]
     return pd.concat(tables).join(own)
