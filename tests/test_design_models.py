@@ -52,7 +52,7 @@ def test_a_model_is_whole(name, units):
     ("station", "gumbel"), [("Weissfluhjoch_CH_SLF", [109, 130, 148]), ("DAV", [92, 111, 128])]
 )
 def test_increases_agree_with_gumbel_fits_to_slf_records(station, gumbel):
-    found = levels("swiss-3-day-2024", 1990, station).loc[[30, 100, 300], "level"]
+    found = levels("swiss-3-day-2024", 1995, station).loc[[30, 100, 300], "level"]
     np.testing.assert_allclose(found, gumbel, rtol=0.1)
 
 
