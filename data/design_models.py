@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 import snowgrid
@@ -80,7 +81,7 @@ def without_slips(depth: xr.DataArray) -> xr.DataArray:
     spike = (depth - high > 40) & (high < depth / 3)
     depth = depth.where(~(dip | spike), (before + after) / 2)
     # Deep snow does not vanish overnight: such zeros stand for missing readings.
-    last_snow = depth.where(depth > 0).to_pandas().ffill(axis=1).to_numpy()
+    last_snow = pd.DataFrame(depth.where(depth > 0).values).ffill(axis=1).to_numpy()
     return depth.where(~((depth == 0) & (last_snow > 40)))
 
 
@@ -92,11 +93,11 @@ def widen(record: ModelRecord, daily: xr.Dataset, depths: xr.Dataset) -> ModelRe
     The dependence, the trend and the sampling error therefore stay those of the daily stations.
     """
     assert record.margins is not None
-    known = daily["max_depth"].to_pandas().reindex(depths["station"].values)
+    known = pd.DataFrame(daily["max_depth"].to_pandas()).reindex(depths["station"].values)
     derived = Relation.learn(daily, depths).derive(depths, SEED).to_pandas()
     maxima = known.reindex(columns=derived.columns).fillna(derived)
     mostly_derived = known.count(axis=1) < maxima.count(axis=1) / 2
-    names = depths["name"].to_pandas() + np.where(mostly_derived, DERIVED, "")
+    names = depths["name"].to_series() + np.where(mostly_derived, DERIVED, "")
 
     stations = depths.assign_coords(name=("station", names.to_numpy(str)))
     stations["max_depth"] = ("station", "winter"), maxima.to_numpy(), daily["max_depth"].attrs
