@@ -38,7 +38,7 @@ def shortened(text: str, most: int) -> str:
 def bar_caption(scale: styles.Scale, raster: xr.DataArray) -> str:
     units = styles.unit_text(raster.attrs.get("units"))
     name = layout.band_name(raster, ())
-    return shortened(scale.caption(units) or (f"{name} ({units})" if units else name), 56)
+    return shortened(scale.caption(units) or (f"{name} ({units})" if units else name), 64)
 
 
 def colour_bar(ax: GeoAxes, scale: styles.Scale, caption: str) -> list[Artist]:
