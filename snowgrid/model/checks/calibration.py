@@ -75,12 +75,18 @@ def _luck_of_winters(shown: ShownTrend, splits: list[Split], replicates: Replica
     present, years = np.isfinite(replicates.observed), shown.evidence.years
     along = shown.covariate.during(years) if shown.covariate else np.zeros(len(years))
     in_time = not splits[0].winters.all()
-    periods = [(s.winters, s.checked_winters) for s in (splits if in_time else splits[:1])]
+    real = np.isfinite(shown.evidence.maxima)
+    cases = [real[s.checked_stations].sum(axis=0) * s.checked_winters for s in splits]
+    rounds = list(zip([s.winters for s in splits], cases, strict=True))
+    if not in_time:  # the folds share their winters, so one round stands for them all
+        rounds = [(splits[0].winters, sum(cases))]
     counts = np.zeros((replicates.count, len(PERIODS)))
-    for fitted, checked in periods:
+    for fitted, checked in rounds:
         weights = present * fitted
         known = weights.sum(axis=1) > 2
-        weights, asked = weights[known], present[known] & checked
+        # Each winter counts as much as among the real cases, of which these stations are a sample.
+        weights, asked = weights[known], present[known] & (checked > 0)
+        worth = (asked * checked / np.maximum(asked.sum(axis=0), 1))[asked]
         size = weights.sum(axis=1, keepdims=True)
         apart = along - (weights * along).sum(axis=1, keepdims=True) / size
         to_slope = weights * apart / ((weights * apart**2).sum() or 1)
@@ -92,7 +98,7 @@ def _luck_of_winters(shown: ShownTrend, splits: list[Split], replicates: Replica
             spread = np.sqrt(squares / (size - 1))
             if not in_time:  # a station is then known only through the others
                 mean, spread = ((a.sum() - a) / max(len(a) - 1, 1) for a in (mean, spread))
-            record += (((values - mean) / spread)[asked] > _DEVIATIONS[:, None]).sum(axis=1)
+            record += (((values - mean) / spread)[asked] > _DEVIATIONS[:, None]) @ worth
     return counts / np.maximum(counts.mean(axis=0), 1e-9)
 
 
