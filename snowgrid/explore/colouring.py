@@ -64,7 +64,7 @@ def colour_key(
     if low >= 0 and high > 8 * low:
         breaks = _rungs(max(low, high / 100), high)
     else:
-        breaks = MaxNLocator(10, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high).tolist()
+        breaks = [*MaxNLocator(10, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)]
     ticks = ("", *(f"{value:g}" for value in breaks), "")
     return ColourKey(units, tuple(breaks), ticks, "YlGnBu", (0.03, 0.92))
 

@@ -1,5 +1,8 @@
 """The page's lists, buttons and lines of text."""
 
+# Bokeh's type stubs lack its widgets and many keywords.
+# mypy: disable-error-code="attr-defined, name-defined"
+
 from bokeh import models
 from bokeh.layouts import column, row
 
@@ -59,7 +62,8 @@ class Controls:
         # The file travels over the page's own connection, so the server has no address for files.
         self.file = models.ColumnDataSource({"name": [], "content": []})
         self.file.js_on_change("data", models.CustomJS(code=_SAVE))
-        self.download.js_on_click(models.CustomJS(args={"keeps_in_document": self.file}, code=""))
+        # A model reaches the browser only if another one refers to it.
+        self.download.js_on_click(models.CustomJS(args={"file": self.file}, code=""))
 
     def roots(self) -> list[models.LayoutDOM]:
         """Apart from each other, so that a new text does not make the browser lay out the map."""

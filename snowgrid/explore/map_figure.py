@@ -1,5 +1,8 @@
 """The map on the page: its cells, their hover text, the colour bar and what lies over them."""
 
+# Bokeh's type stubs lack its widgets and many keywords.
+# mypy: disable-error-code="attr-defined, arg-type, call-arg"
+
 from typing import Any, NamedTuple
 
 import numpy as np

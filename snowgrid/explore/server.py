@@ -86,12 +86,18 @@ async def _listen(
     template = (files(__package__) / "explorer.html").read_text(encoding="utf-8")
 
     def open_page(document: Document) -> None:
-        document.title, document.template = "snowgrid explore", template
+        document.title, document.template = "snowgrid explore", template  # type: ignore
         Visit(atlas, worker, document)
 
     port = socket.getsockname()[1]
     hosts = [name + f":{port}" * (port != 80) for name in (LOOPBACK, "localhost")]
-    application = _OwnOriginOnly(open_page, extra_websocket_origins=hosts, transforms=[_WithPolicy])
+    application = _OwnOriginOnly(
+        open_page,
+        extra_websocket_origins=hosts,
+        transforms=[_WithPolicy],
+        # On a busy machine, a browser can take longer to connect than Bokeh would wait.
+        unused_session_lifetime_milliseconds=300_000,
+    )
     http = HTTPServer(application)
     http.add_socket(socket)
     BaseServer(IOLoop.current(), application, http).start()

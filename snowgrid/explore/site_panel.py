@@ -1,5 +1,8 @@
 """The last chosen point: its elevation, its return-level curve and the figures on it."""
 
+# Bokeh's type stubs lack its widgets and many keywords.
+# mypy: disable-error-code="attr-defined, name-defined, arg-type, call-arg"
+
 import pandas as pd
 from bokeh import models
 from bokeh.layouts import column

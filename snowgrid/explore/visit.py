@@ -40,6 +40,7 @@ class Visit:
         lost = models.CustomJS(code="document.getElementById('lost').hidden = false")
         document.js_on_event(events.ConnectionLost, lost)
         self._keys: dict[View, ColourKey] = {}
+        self._downloads = count()
         self._shown: View | None = None
         self._placed: Pin | None = None  # the point in the site panel
         self._on_view = atlas.whole.cutout
@@ -130,18 +131,32 @@ class Visit:
 
     def _ask(self, view: View) -> None:
         self._wanted, self._controls.status.text = view, BUSY
-        self._start(view, self._compute_map, partial(self._show_no_map, view))
+        if self._shown and self._shown.command() == view.command():  # only the curve is new
+            self._finish(view, view.command()[0], "", self._controls.warning.text)
+        else:
+            self._start(view, self._compute_map, partial(self._show_no_map, view))
 
-    def _start(self, view: View, work: Callable[[View], Show], fail: Callable[[str], None]) -> None:
-        """Work for a view that is no longer wanted is skipped, or its result is dropped."""
+    def _start(
+        self,
+        view: View,
+        work: Callable[[View], Show],
+        fail: Callable[[str], None],
+        *,
+        keep: bool = False,
+    ) -> None:
+        """Unless it is to be kept, work for a view that is no longer wanted is dropped."""
+
+        def deliver(show: Show) -> None:
+            if keep or view is self._wanted:
+                show()
 
         def run() -> None:
-            if view is self._wanted:
+            if keep or view is self._wanted:
                 try:
                     show = work(view)
                 except Exception as error:
                     show = partial(fail, _explained(error))
-                self._document.add_next_tick_callback(lambda: view is self._wanted and show())
+                self._document.add_next_tick_callback(partial(deliver, show))
 
         self._worker.submit(run)
 
@@ -214,10 +229,9 @@ class Visit:
         self._controls.status.text = READY
 
     def _download(self) -> None:
-        if self._shown is self._wanted:
-            self._start(self._wanted, self._write, partial(setattr, self._controls.problem, "text"))
-        else:
-            self._controls.problem.text = "The map is not ready. Download it when it is drawn."
+        if self._shown:
+            fail = partial(setattr, self._controls.problem, "text")
+            self._start(self._shown, self._write, fail, keep=True)
 
     def _write(self, view: View) -> Show:
         name = f"{view.command()[1]}.tif"
@@ -226,8 +240,7 @@ class Visit:
             path = view.raster().snowgrid.to_geotiff(Path(folder, name))
             content = np.fromfile(path, np.uint8)
         # The number makes a second download of the same map a change that the browser sees.
-        number = self._controls.file.data.get("number", [0])[0] + 1
-        file = {"name": [name], "content": [content], "number": [number]}
+        file = {"name": [name], "content": [content], "number": [next(self._downloads)]}
         return partial(setattr, self._controls.file, "data", file)
 
 

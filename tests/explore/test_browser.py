@@ -191,6 +191,11 @@ def test_zooming_in_shows_the_cells_of_the_dem_itself(page, inputs, tmp_path):
     reading = page.hover(*centre(fine, HERE))
     assert numbers(reading)[0] == pytest.approx(float(cell(expected, HERE)), rel=6e-3)
     assert "kN/m²" in reading and "1990" in page.text("meaning")
+    with page.changing("place"):  # this layer stays as it is, and the curve follows the click
+        page.page.mouse.click(*page.pixel(*centre(fine, HERE)))
+    assert "150 m cell" in page.text("origin")
+    thirty = numbers(page.text("table").strip().splitlines()[2])
+    assert thirty[:2] == pytest.approx([30, float(cell(expected, HERE))], rel=0.01)
     with page.changing():
         page.page.get_by_title("Reset").click()
     np.testing.assert_array_equal(page.values(), whole)
