@@ -11,6 +11,7 @@ from bokeh.plotting import figure
 from matplotlib.colors import to_hex
 from numpy.typing import NDArray
 
+import snowgrid
 from snowgrid.explore.atlas import Atlas, Relief, projector
 from snowgrid.explore.colouring import BARE, ColourKey
 from snowgrid.explore.orientation import Surroundings, outlines
@@ -18,6 +19,17 @@ from snowgrid.explore.view import LON_LAT, Pin
 
 INK = "#222222"
 _SHORES_WRONG = 40_000  # metres; in a narrower view the generalised lakes would mislead
+_CLOSE_UP = 100_000  # metres; in a wider view the stations' names would cover each other
+# Bokeh keeps distances true in both directions only until the first zoom.
+_UNDISTORTED = """
+const {x_range: x, y_range: y, inner_width: width, inner_height: height} = cb_obj
+if (!x.have_updated_interactively) return
+const metres = Math.min((x.end - x.start) / width, (y.end - y.start) / height)
+for (const [range, pixels] of [[x, width], [y, height]]) {
+  const middle = (range.start + range.end) / 2
+  range.setv({start: middle - metres * pixels / 2, end: middle + metres * pixels / 2})
+}
+"""
 _VALUE = """
 const [layer, units] = cells.tags
 const figure = (number, digits) => Number(number.toPrecision(digits))
@@ -60,9 +72,14 @@ class MapFigure:
         frame = plot.quad([west], [east], [north], [south], fill_color=None, line_color=None)
         for axis in (plot.x_range, plot.y_range):
             axis.update(renderers=[frame], range_padding=0.02)
+        for side in ("inner_width", "inner_height"):
+            plot.js_on_change(side, models.CustomJS(code=_UNDISTORTED))
         self._add_cells()
         self._add_landmarks(to_border=atlas.dem is None)
-        self._pins = self._add_marks({"x": [], "y": [], "name": []}, chosen=True)
+        self._stations, self._pins = _no_marks(), _no_marks()
+        self._station_marks = self._add_marks(self._stations, "triangle")
+        self._add_marks(self._pins, "circle")
+        self.fit_to(east - west)
         self._bar = models.ColorBar(
             name="key",
             color_mapper=models.LinearColorMapper(["white"], low=0, high=1),
@@ -102,6 +119,14 @@ class MapFigure:
     def fit_to(self, width: float) -> None:
         """Suit the landmarks to a view that is so many metres wide."""
         self._lakes.visible = width > _SHORES_WRONG
+        dots, names = self._station_marks
+        names.visible = width < _CLOSE_UP
+        dots.visible = names.visible or not self.surroundings.swiss
+
+    def mark_stations(self, model: snowgrid.SnowModel) -> None:
+        stations = model.stations
+        x, y = projector(model.crs, self._crs).transform(*stations[["x", "y"]].to_numpy().T)
+        self._stations.data = {"x": x, "y": y, "name": stations["name"].tolist()}
 
     def _show_key(self, key: ColourKey) -> None:
         self._bar.color_mapper.update(palette=[*map(to_hex, key.colours)], high=len(key.colours))
@@ -132,7 +157,7 @@ class MapFigure:
                 fill_color=None,
                 line_color=None,
                 hatch_pattern="/",
-                hatch_scale=7,
+                hatch_scale=11,
                 hatch_color=colour,
                 hatch_weight=weight,
             )
@@ -142,27 +167,29 @@ class MapFigure:
         if to_border:  # the built-in terrain's rim only allows for the border's error
             plot.patch(**around.abroad(), fill_color="white", line_color=None)
         self._lakes = plot.patch(**around.lakes(), fill_color="#dde6ec", line_color="#5d7c91")
-        self.fit_to(np.ptp(around.frame.bounds[::2]))
         plot.line(**around.border(), color=INK)
         self._divide = models.ColumnDataSource({"x": [], "y": []})
         plot.line(source=self._divide, color="white", alpha=0.7, width=3)
         plot.line(source=self._divide, color=INK, width=1.5, dash=[6, 4])
-        self._add_marks(around.towns(), chosen=False)
+        self._add_marks(models.ColumnDataSource(around.towns()), "square")
 
-    def _add_marks(self, columns: dict[str, Any], chosen: bool) -> models.ColumnDataSource:
-        source = models.ColumnDataSource(columns, name="pins" if chosen else "towns")
-        marker, size, fill, edge = (
-            ("circle", 11, "white", INK) if chosen else ("square", 6, INK, "white")
-        )
-        self.figure.scatter(
+    def _add_marks(self, source: models.ColumnDataSource, marker: str) -> tuple[Any, Any]:
+        """The symbols and their names. Circles are the chosen points."""
+        chosen = marker == "circle"
+        fill, edge = ("white", INK) if chosen else (INK, "white")
+        size = {"circle": 11, "triangle": 8, "square": 6}[marker]
+        symbols = self.figure.scatter(
             source=source, marker=marker, size=size, fill_color=fill, line_color=edge
         )
-        self.figure.text(
+        # Each kind on its own side, since a town, its station and a point often coincide.
+        right, below = marker != "triangle", chosen
+        return symbols, self.figure.text(
             source=source,
             text="name",
-            x_offset=7 if chosen else 5,
-            y_offset=4 if chosen else -4,  # so that a point at a town leaves its name free
-            text_baseline="top" if chosen else "bottom",
+            x_offset=6 if right else -6,
+            y_offset=4 if below else -4,
+            text_align="left" if right else "right",
+            text_baseline="top" if below else "bottom",
             text_color=INK,
             text_font_size="13px" if chosen else "11px",
             text_font_style="bold" if chosen else "normal",
@@ -171,4 +198,7 @@ class MapFigure:
             padding=1,
             border_radius=2,
         )
-        return source
+
+
+def _no_marks() -> models.ColumnDataSource:
+    return models.ColumnDataSource({"x": [], "y": [], "name": []})

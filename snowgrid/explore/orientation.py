@@ -23,7 +23,7 @@ class Surroundings:
     """The Swiss border, the large lakes and a few towns, if the terrain lies among them."""
 
     def __init__(self, crs: str, box: Box):
-        self._crs, self.frame = crs, shapely.box(*box)
+        self._crs, self._frame = crs, shapely.box(*box)
         (border,) = (shape for _, shape in _shipped("border.geojson"))
         # Far from its centre a projection folds over, so nearness is judged in degrees.
         around = shapely.box(*projector(crs, LON_LAT).transform_bounds(*box))
@@ -36,7 +36,7 @@ class Surroundings:
         return _rings([self._border])
 
     def abroad(self) -> Columns:
-        return _rings([self.frame.buffer(self.frame.length / 400).envelope - self._border])
+        return _rings([self._frame.buffer(self._frame.length / 400).envelope - self._border])
 
     def lakes(self) -> Columns:
         return _rings([shape for name, shape in self._places if not name])

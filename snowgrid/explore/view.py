@@ -75,7 +75,7 @@ class Pin:
         origin = f"This is the height of the map's {cell_text(relief.cell)} cell"
         if relief.cell > 100:
             origin += (
-                ". A valley floor or a ridge in it can lie hundreds of metres lower or higher, "
+                ". A valley floor or a ridge in it can lie far lower or higher, "
                 "so enter the true elevation if you know it"
             )
         return cls(label, round(lon, 5), round(lat, 5), round(height), f"{origin}.")

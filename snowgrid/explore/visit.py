@@ -47,6 +47,7 @@ class Visit:
         first = (self._first_pin(),)
         view = View(atlas, atlas.first_model, controls.layer.value, 50, None, first, self._on_view)
         controls.offer(view.model)
+        self._map.mark_stations(view.model)
         self._wanted = view
         self._listen()
         # Only now, since a document learns of a model's event handlers as the model joins it.
@@ -94,6 +95,7 @@ class Visit:
         model, year = self._atlas.model(name), self._wanted.year
         self._change(model_name=name, year=year if year in model.years else None)
         self._controls.offer(model)
+        self._map.mark_stations(model)
         self._controls.year.value = str(self._wanted.year or "")
 
     def _choose_station(self, code: str) -> None:

@@ -114,6 +114,9 @@ def test_a_click_redraws_the_coefficient_and_shows_the_curve(page, grid, inputs)
     np.testing.assert_array_equal(page.values(), expected)
     assert page.page.screenshot(clip={"x": 200, "y": 200, "width": 600, "height": 400}) != before
 
+    # The pointer has not moved, and its reading must be that of the new map.
+    under = f"{float(cell(expected, HERE)):.3f}"
+    page.page.locator(".reading", has_text=under).wait_for()
     value, height = numbers(page.hover(*centre(grid, THERE)))
     assert value == pytest.approx(float(cell(expected, THERE)), abs=5.1e-4)
     assert height == site(grid, THERE)[2]
@@ -196,6 +199,11 @@ def test_zooming_in_shows_the_cells_of_the_dem_itself(page, inputs, tmp_path):
     assert "150 m cell" in page.text("origin")
     thirty = numbers(page.text("table").strip().splitlines()[2])
     assert thirty[:2] == pytest.approx([30, float(cell(expected, HERE))], rel=0.01)
+    page.page.set_viewport_size({"width": 1200, "height": 800})
+    square = """(({x_range: x, y_range: y, inner_width: w, inner_height: h}) =>
+      w < 650 && Math.abs((x.end - x.start) / w / ((y.end - y.start) / h) - 1) < 0.01)"""
+    page.until(f"{square}(named('map'))")
+    page.page.set_viewport_size({"width": 1360, "height": 800})
     with page.changing():
         page.page.get_by_title("Reset").click()
     np.testing.assert_array_equal(page.values(), whole)
