@@ -90,13 +90,17 @@ class Pin:
         height, origin = round(row["elevation"]), "This is the station's own elevation."
         return cls(row["name"] or code, round(lon, 5), round(lat, 5), height, origin, code)
 
+    @property
+    def position(self) -> tuple[float, float, float]:
+        return self.lon, self.lat, self.elevation
+
     def site(self, model: snowgrid.SnowModel) -> str:
         """As the accessor and the command both read it."""
         code = self.station
         # Another model may lack the station, or use its code for another place. A comma would
         # split a group, and a code with a dot could pass for a file.
         listed = code and re.fullmatch(r"[\w:-]+", code) and code in model.stations.index
-        if code and listed and Pin.at_station(model, code) == self:
+        if code and listed and Pin.at_station(model, code).position == self.position:
             return code
         name = " ".join(re.sub("[,=]", " ", self.label).split())
         return f"{name}={self.lon:.5f}/{self.lat:.5f}/{self.elevation:.0f}"

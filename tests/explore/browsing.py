@@ -65,7 +65,7 @@ class Explorer:
 
     @contextmanager
     def changing(self, name="command"):
-        before = self.text(name)
+        before = self.page.evaluate("name => named(name).text", name)
         yield
         self.until(f"named('{name}').text != arg", before)
 

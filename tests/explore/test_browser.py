@@ -100,8 +100,11 @@ def numbers(text):
 
 
 def copied(page):
+    page.until("named('copy').label != 'Copied'")
+    listen = "() => named('copy').properties.label.change.connect(() => { window.copied = true })"
+    page.page.evaluate(f"window.copied = false; ({listen})()")
     page.element("copy", "button").click()
-    page.until("named('copy').label == 'Copied'")
+    page.until("window.copied")
     return page.page.evaluate("navigator.clipboard.readText()")
 
 
