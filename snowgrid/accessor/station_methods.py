@@ -234,6 +234,7 @@ class StationMethods:
         groups: Sequence[Sequence[str]] | None = None,
         simulations: int = 5000,
         seed: int = 0,
+        trend: Any = None,
     ) -> Report:
         """Check a model against these stations, which need not be those that were fitted.
 
@@ -246,6 +247,8 @@ class StationMethods:
             Simulated records behind each group's envelopes.
         seed : int
             Of those simulations.
+        trend : str, pandas.Series or file, optional
+            As for `fit`: a trend to draw and to test on unseen maxima. By default, the model's own.
 
         Returns
         -------
@@ -264,4 +267,6 @@ class StationMethods:
         from snowgrid.report.model_report import Report
         from snowgrid.results.snow_model import record_of
 
-        return Report(suite.Checks(record_of(model), self._dataset, groups, simulations, seed))
+        return Report(
+            suite.Checks(record_of(model), self._dataset, groups, simulations, seed, trend)
+        )

@@ -39,11 +39,16 @@ def _model_first_or_last(command: options.Command) -> options.Command:
     "--simulations", default=5000, show_default=True, metavar="N", help="Records per envelope."
 )
 @click.option("--seed", default=0, show_default=True, metavar="N", help="Of the simulations.")
+@click.option(
+    "--trend",
+    metavar="none|year|warming|FILE",
+    help="A trend to try out, without fitting it.  [default: the model's own]",
+)
 @options.quiet
 @_model_first_or_last
 @station_input
 def report(
-    model: str, stations: Any, out: str, groups: tuple[str, ...], quiet: bool, **settings: int
+    model: str, stations: Any, out: str, groups: tuple[str, ...], quiet: bool, **settings: Any
 ) -> None:
     """Check a model against station records, and write one HTML page.
 

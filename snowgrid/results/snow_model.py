@@ -18,6 +18,7 @@ from snowgrid.model.sites import Site, resolve_sites, site_distances, site_margi
 from snowgrid.model.thresholds import check_one_threshold
 from snowgrid.places.answer import model_name
 from snowgrid.results.site_levels import SiteLevels
+from snowgrid.stats.dependence.uncertainty import parameter_bounds
 from snowgrid.stats.simulation.simulate import simulate
 
 
@@ -63,8 +64,14 @@ class SnowModel:
 
     @property
     def parameters(self) -> pd.DataFrame:
-        """`estimate`, sandwich `standard_error`, and a `status` that explains a missing error."""
-        return self._record.parameter_table()
+        """`estimate`, sandwich `standard_error`, and a `status` that explains a missing error.
+
+        After a bootstrap, also the `lower` and `upper` ends of a 95 % interval.
+        """
+        table = self._record.parameter_table()
+        if self._record.bootstrap:
+            return table.join(parameter_bounds(self._record.parameter_draws))
+        return table
 
     @property
     def stations(self) -> pd.DataFrame:

@@ -102,3 +102,23 @@ def test_a_file_saved_again_in_another_encoding_opens(encoding, tmp_path):
     (tmp_path / "again.json").write_bytes(original.read_text().encode(encoding))
     loaded = snowgrid.load_model(tmp_path / "again.json")
     assert loaded._record == snowgrid.load_model(original)._record
+
+
+def test_format_2_still_opens_and_means_the_same():
+    """A fit to simulated stations with gaps, a trend and a bootstrap. Never rewrite it."""
+    model = snowgrid.load_model(FIXTURES / "format-2.json")
+    kept = json.loads((FIXTURES / "format-2-results.json").read_text())
+    for name, values in format_2_results(model).items():
+        np.testing.assert_allclose(values, kept[name], rtol=1e-6, err_msg=name)
+
+
+def format_2_results(model):
+    sites = simulated.as_sites(simulated.grid(2, 3, 20_000)).snowgrid
+    return {
+        "intervals": model.parameters[["estimate", "lower", "upper"]].to_numpy(),
+        "mean_depth": sites.mean_depth(model.at(year=1980)),
+        "mean_depth_error": sites.mean_depth_error(model),
+        "return_level": sites.return_level(model.at(warming=1), 50),
+        "predictive_level": sites.return_level(model, 50, predictive=True),
+        "joint_risk": sites.joint_risk(model, "S3", 50, quantile=[0.05, 0.95]),
+    }

@@ -85,6 +85,8 @@ def _raster(
         title += f" with {sites[0].label}"
     if periods and not periods.several:
         title += f", at the {periods.labels[0]:g}-year level"
+    if scene.record.variable.tag:
+        title += f", for the {scene.record.variable.long_name}"
     along = [Along.references(sites, several), periods, quantiles]
     return label(scene, values, name, title, "1", sites=sites, along=along)
 
