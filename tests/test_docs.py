@@ -14,20 +14,20 @@ import snowgrid
 from snowgrid.cli import main
 
 ROOT = Path(__file__).parents[1]
-# A block after `<!-- not run: why -->` needs the reader's own files, a network or a person.
+# A block after `<!-- not run: why -->` needs the reader's own files. It is only parsed.
 _BLOCK = re.compile(r"(<!-- not run: .+ -->\n+)?^```(python|sh)\n((?s:.*?))^```", re.MULTILINE)
+_NEVER_RUN = {"fetch", "--scheduler", "explore"}  # they reach other hosts, or wait for a person
 
 
 def steps(page):
-    """Each Python block whole, and each of snowgrid's commands by itself."""
+    """Each Python block whole and each of snowgrid's commands, with whether it may run."""
     for excused, language, code in _BLOCK.findall(page.read_text(encoding="utf-8")):
-        if language == "python" and not excused:
-            yield code
-        elif not excused:
-            lines = (
-                shlex.split(line, comments=True) for line in code.replace("\\\n", "").splitlines()
-            )
-            yield from (words[1:] for words in lines if words[:1] == ["snowgrid"])
+        if language == "python":
+            yield code, not excused
+            continue
+        for line in code.replace("\\\n", "").splitlines():
+            if (words := shlex.split(line, comments=True))[:1] == ["snowgrid"]:
+                yield words[1:], not excused and _NEVER_RUN.isdisjoint(words)
 
 
 PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if any(steps(page))]
@@ -41,9 +41,13 @@ def test_the_page_runs(page, tmp_path, monkeypatch):
         shutil.copy(table, tmp_path / "data")
     monkeypatch.chdir(tmp_path)
     names = {}
-    for step in steps(page):
+    for step, runs in steps(page):
         if isinstance(step, str):
-            exec(compile(step, str(page), "exec"), names)
+            code = compile(step, str(page), "exec")
+            if runs:
+                exec(code, names)
+        elif not runs:
+            main.commands[step[0]].make_context(step[0], step[1:])
         else:
             result = CliRunner().invoke(main, step, catch_exceptions=False)
             assert result.exit_code == 0, f"snowgrid {shlex.join(step)}\n{result.output}"
@@ -65,3 +69,11 @@ def test_every_public_callable_is_documented_with_an_example():
             lacking += [f"{name}: {word}" for word in arguments if word not in described]
     assert len(public) > 40
     assert lacking == []
+
+
+def test_the_readmes_answer_is_todays():
+    shown = (
+        (ROOT / "README.md").read_text(encoding="utf-8").split("$ snowgrid site Interlaken\n")[1]
+    )
+    printed = CliRunner().invoke(main, ["site", "Interlaken"]).stdout.splitlines()
+    assert set(shown.split("```")[0].splitlines()) <= set(printed)
