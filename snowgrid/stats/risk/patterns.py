@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy
-from scipy.linalg import solve_triangular
 from scipy.special import ndtr, ndtri
 
 from snowgrid import limits
@@ -77,7 +76,7 @@ class Patterns:
         """(feature, cell): a draw's features times these is the cell's normal score."""
         law, others, own = self.law, self._others(anchor), links[anchor]
         cross = law.anchored_covariance(self.links[anchor, others, None], own, links[others])
-        loadings = solve_triangular(self._factors[anchor], cross, lower=True)
+        loadings = _solve_lower(self._factors[anchor], np.ascontiguousarray(cross))
         variance = law.anchored_covariance(own, own, np.asarray(law.same_site))
         left = variance - (loadings**2).sum(axis=0)
         if law.unit_variance and (left < -1e-3).any():
@@ -124,6 +123,19 @@ class Patterns:
             noise[:, n] = np.where(sign > 0, -quantile, quantile)
             weights = weights * allowed
         return np.hstack([draws, noise]), weights
+
+
+@kernel
+def _solve_lower(factor: Array, columns: Array) -> Array:
+    """LAPACK would start threads for so small a system, and they would hold up Dask's."""
+    solved = columns.copy()
+    for row in range(len(factor)):
+        for earlier in range(row):
+            for cell in range(solved.shape[1]):
+                solved[row, cell] -= factor[row, earlier] * solved[earlier, cell]
+        for cell in range(solved.shape[1]):
+            solved[row, cell] /= factor[row, row]
+    return solved
 
 
 @kernel
