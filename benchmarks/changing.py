@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import snowgrid
-from benchmarks.measure import SHARED, Result, at_most, seconds
+from benchmarks.measure import SHARED, Result, at_most, in_turns
 from tests.stats.margins.test_trend import estimates
 
 QUICK = {"coordinates": (), "isotropic": True, "divide": None, "restarts": 0}
@@ -25,9 +25,14 @@ def run() -> Iterator[Result]:
 def _costs() -> Iterator[Result]:
     maps = snowgrid.open_dem(resolution=100).persist().snowgrid
     today = snowgrid.load_model("swiss-2024").at(year=2010)
-    stationary = seconds(lambda: maps.return_level("swiss", 50).values, 5)
-    for work, predictive, most in [("in a chosen year", False, 1.5), ("predictive", True, 10)]:
-        taken = seconds(lambda p=predictive: maps.return_level(today, 50, predictive=p).values, 5)
+    old = snowgrid.load_model("swiss")
+    stationary, chosen, predictive = in_turns(
+        lambda: maps.return_level(old, 50).values,
+        lambda: maps.return_level(today, 50).values,
+        lambda: maps.return_level(today, 50, predictive=True).values,
+        repeats=10,
+    )
+    for work, taken, most in [("in a chosen year", chosen, 1.5), ("predictive", predictive, 10)]:
         yield at_most(f"Return level at 100 m, {work}", taken, stationary, "s", "`swiss`", most)
 
 

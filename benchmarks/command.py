@@ -30,7 +30,7 @@ def run() -> Iterator[Result]:
                 _seconds(source, Path(folder, f"{turn}-{source.name}"))
                 for source in (PROJECT, release)
             ]
-            for turn in range(3)
+            for turn in range(6)
         ]
     ours, theirs = map(min, zip(*turns[1:], strict=True))
     work = "`snowgrid maps` with no options: 11 GeoTIFFs with pictures, warm"

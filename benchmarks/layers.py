@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 
 import snowgrid
-from benchmarks.measure import SHARED, Result, at_most, seconds
+from benchmarks.measure import SHARED, Result, at_most, in_turns
 
-REPEATS, CHECKED = 2, 10_000
+REPEATS, CHECKED = 4, 10_000
 BOTH = [0.05, 0.95]
 
 
@@ -51,8 +51,10 @@ def run(name: str = "swiss") -> Iterator[Result]:
             found["sample"] = layer(grid.snowgrid).values[..., *cells]
 
         exact = layer(sites.snowgrid).values
-        one = seconds(lambda: grid.snowgrid.joint_risk(model, "DAV", 50).values, REPEATS)
-        row = at_most(work, seconds(compute, REPEATS), one, "s", "one site", target)
+        times = in_turns(
+            compute, lambda: grid.snowgrid.joint_risk(model, "DAV", 50).values, repeats=REPEATS
+        )
+        row = at_most(work, *times, "s", "one site", target)
         error = np.max(np.abs(found["sample"] - exact) / np.maximum(exact, 1e-30))
         yield replace(
             row,

@@ -36,6 +36,12 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
+def in_turns(*works: Callable[[], object], repeats: int) -> list[float]:
+    """As `seconds` for each, but one run of each after another, so that all meet the same noise."""
+    turns = [[seconds(work, 1) for work in works] for _ in range(repeats)]
+    return [min(times) for times in zip(*turns, strict=True)]
+
+
 def in_process(command: Sequence[object]) -> tuple[float, float]:
     """Wall time in seconds and peak resident memory in MB of a command."""
     # A child's peak starts at its parent's size, so a small process stands between.

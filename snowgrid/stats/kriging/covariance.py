@@ -1,6 +1,7 @@
 """The covariance that kriging uses, and its fit by restricted maximum likelihood (REML)."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -38,8 +39,7 @@ class Covariance:
         """
         if not any(self.stretch):
             return x, y
-        a, b = self.stretch
-        (first, _), (shear, second) = np.linalg.cholesky(expm(-2 * np.array([[a, b], [b, -a]])))
+        first, shear, second = _shear(*self.stretch)
         return first * x + shear * y, second * y
 
     def between(self, places: Array, heights: Array, others: Array, other_heights: Array) -> Array:
@@ -74,6 +74,12 @@ def fit_covariance(
 
 def with_constant(drift: Array) -> Array:
     return np.column_stack([np.ones(len(drift)), drift])
+
+
+@lru_cache(maxsize=16)  # maps ask for each strip of cells
+def _shear(a: float, b: float) -> tuple[float, float, float]:
+    (first, _), (shear, second) = np.linalg.cholesky(expm(-2 * np.array([[a, b], [b, -a]])))
+    return first, shear, second
 
 
 def heights_of(drift: Array) -> Array:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from snowgrid.stats.compiled import Array
+from snowgrid.stats.compiled import Array, kernel
 
 _QUANTILES = {3: (0.1, 0.5, 0.9), 4: (0.05, 0.35, 0.65, 0.95)}  # Harrell's customary places
 
@@ -27,9 +27,8 @@ class Spline:
 
     def basis(self, elevation: Array) -> Array:
         """(site, term), without the constant. The first term is the height above the lowest."""
-        t = np.clip(elevation, self.lowest, self.highest)
-        above = np.maximum(t - np.reshape(self.knots, (-1, 1)), 0)
-        return (self.mixing().T @ np.vstack([t - self.lowest, above * above * above])).T
+        t = np.clip(elevation, self.lowest, self.highest, dtype=float)
+        return _basis(t, float(self.lowest), np.array(self.knots, float), self.mixing()).T
 
     def mixing(self) -> Array:
         """The combinations of a line and the knots' truncated cubes that end up straight."""
@@ -40,3 +39,18 @@ class Spline:
             own, last = 1 / (knots[-1] - knot), 1 / (knots[-1] - knots[-2])
             mixing[[term, -2, -1], term] = own, -last, last - own
         return mixing
+
+
+@kernel
+def _basis(t: Array, lowest: float, knots: Array, mixing: Array) -> Array:
+    terms = np.empty((mixing.shape[1], len(t)))
+    for term in range(len(terms)):
+        row, slope = terms[term], mixing[0, term]
+        for site in range(len(t)):
+            row[site] = slope * (t[site] - lowest)
+        for n in range(len(knots)):
+            knot, weight = knots[n], mixing[n + 1, term]
+            if weight:
+                for site in range(len(t)):
+                    row[site] += weight * max(t[site] - knot, 0.0) ** 3
+    return terms

@@ -47,7 +47,8 @@ class Kriging:
 
     def predict(self, x: Array, y: Array, drift: Array, *, gridded: bool = False) -> Array:
         residual = self.residual(x, y, drift[:, 0] if drift.size else None, gridded=gridded)
-        return self.trend[0] + drift @ self.trend[1:] + residual
+        # Not by BLAS, whose threads would hold up Dask's.
+        return self.trend[0] + np.einsum("st,t->s", drift, self.trend[1:]) + residual
 
     def residual(self, x: Array, y: Array, first: Array | None, *, gridded: bool = False) -> Array:
         """The kriged departure from the trend. The gradient needs the `first` drift term."""

@@ -60,7 +60,7 @@ class Slopes:
         return np.array(self.coefficients) @ terms
 
     def variance(self, terms: Array) -> Array:
-        return np.maximum((np.array(self.covariance) @ terms * terms).sum(axis=0), 0)
+        return np.maximum(np.einsum("ab,as,bs->s", self.covariance, terms, terms), 0)
 
 
 def fit_slopes(values: Array, covariate: Array, terms: Array, degree: float) -> Slopes:
