@@ -35,6 +35,7 @@ class TiledSum:
 
         offsets = np.stack(np.meshgrid(_NODES, _NODES, indexing="ij")).reshape(2, -1) / 2 + 0.5
         nodes = self.corner[:, None] + self.side * (tiles[:, :, None] + offsets)
+        nodes = np.ascontiguousarray(nodes)  # or the kernel cannot use the vector units
         far = _far_sums(nodes, near, stations, weights).reshape(-1, _ORDER, _ORDER)
         # One more tile, to which every station is near, stands for all ground off the lattice.
         self.polynomials = np.pad(_TO_POWERS @ far @ _TO_POWERS.T, ((0, 1), (0, 0), (0, 0)))
