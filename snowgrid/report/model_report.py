@@ -60,23 +60,86 @@ class Report:
         return "\n".join([" ".join(verdict.headline(self._checks, self._findings)), "", *lines])
 
     def table(self, name: str) -> pd.DataFrame:
-        """The numbers behind a figure of the same name, or another table of docs/report.md."""
+        """The numbers behind a figure, or another table of the report.
+
+        Parameters
+        ----------
+        name : str
+            That of a figure, or verdict, parameters, quantiles, pairs, groups, left_out or
+            yearly_ranks.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A copy. The manual's page on the report gives its columns and units.
+
+        Examples
+        --------
+        >>> import snowgrid
+        >>> stations = snowgrid.read_stations(
+        ...     "data/simulated-stations.csv", "data/simulated-winters.csv"
+        ... )
+        >>> model = stations.snowgrid.fit("gaussian-copula", coordinates=["elevation"])
+        >>> pairs = stations.snowgrid.report(model).table("pairs")
+        """
         check_choice("table", name, TABLES)
         with threadpool_limits(1):
             return (self._findings if name == "verdict" else getattr(self._checks, name)).copy()
 
     def figure(self, name: str) -> Figure:
-        """A new Matplotlib figure.
+        """Draw one of the report's figures.
 
-        The names are stations, margins, coefficients, group_maxima, joint_survival, coincidence,
-        validation, trend, trend_by_elevation, calibration and held_out_pairs.
+        Parameters
+        ----------
+        name : str
+            One of stations, margins, coefficients, group_maxima, joint_survival, coincidence,
+            validation, trend, trend_by_elevation, calibration and held_out_pairs.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure, which pyplot does not hold.
+
+        Examples
+        --------
+        >>> import snowgrid
+        >>> stations = snowgrid.read_stations(
+        ...     "data/simulated-stations.csv", "data/simulated-winters.csv"
+        ... )
+        >>> model = stations.snowgrid.fit("gaussian-copula", coordinates=["elevation"])
+        >>> figure = stations.snowgrid.report(model).figure("stations")
         """
         check_choice("figure", name, FIGURES)
         with threadpool_limits(1):
             return FIGURES[name](self._checks)
 
     def save(self, path: files.PathLike, *, progress: bool = False) -> Path:
-        """Write one self-contained HTML page."""
+        """Run every check, and write one self-contained HTML page.
+
+        Parameters
+        ----------
+        path : str or Path
+            The page. A file of that name is replaced.
+        progress : bool
+            Show a progress bar.
+
+        Returns
+        -------
+        Path
+            The page.
+
+        Examples
+        --------
+        >>> import snowgrid
+        >>> stations = snowgrid.read_stations(
+        ...     "data/simulated-stations.csv", "data/simulated-winters.csv"
+        ... )
+        >>> model = stations.snowgrid.fit("gaussian-copula", coordinates=["elevation"])
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     stations.snowgrid.report(model, simulations=200).save(f"{folder}/report.html").name
+        'report.html'
+        """
         # Staged first, so that a bad path is refused before the work.
         with files.staged(path) as draft, style.context("default"):
             names = bar("Checking", show=progress, iterable=FIGURES)
