@@ -3,13 +3,14 @@
 import tempfile
 import tracemalloc
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import snowgrid
-from benchmarks.measure import SHARED, Result, seconds
+from benchmarks.measure import SHARED, Result, in_turns
 
 FEW, MANY = 20, 200
 
@@ -23,8 +24,11 @@ def _against_pandas(mirror: Path) -> list[Result]:
     files = sorted(mirror.rglob("*.csv"))
     if not files:
         return []
-    ours = seconds(lambda: snowgrid.read_stations(mirror))
-    bare = seconds(lambda: [pd.read_csv(file, sep=";", encoding="cp1252") for file in files])
+    ours, bare = in_turns(
+        lambda: snowgrid.read_stations(mirror),
+        lambda: [pd.read_csv(file, sep=";", encoding="cp1252") for file in files],
+        repeats=6,
+    )
     return [
         Result(
             f"Read {len(files)} MeteoSwiss files into checked winters",
@@ -38,7 +42,13 @@ def _against_pandas(mirror: Path) -> list[Result]:
 
 
 def _scaling() -> list[Result]:
-    (few_time, few_memory), (many_time, many_memory) = _cost(FEW), _cost(MANY)
+    with tempfile.TemporaryDirectory() as scratch:
+        folders = {count: Path(scratch, str(count)) for count in (FEW, MANY)}
+        for count, folder in folders.items():
+            _simulate(folder, count)
+        reads = [partial(snowgrid.read_stations, folder) for folder in folders.values()]
+        few_time, many_time = in_turns(*reads, repeats=6)
+        few_memory, many_memory = (_memory(folder, count) for count, folder in folders.items())
     return [
         Result(
             f"Read {MANY} simulated stations of 60 years, {what}",
@@ -55,20 +65,18 @@ def _scaling() -> list[Result]:
     ]
 
 
-def _cost(stations: int) -> tuple[float, float]:
-    with tempfile.TemporaryDirectory() as folder:
-        _simulate(Path(folder), stations)
-        time = seconds(lambda: snowgrid.read_stations(folder))
-        tracemalloc.start()
-        try:
-            assert snowgrid.read_stations(folder).sizes["station"] == stations
-            return time, tracemalloc.get_traced_memory()[1] / 1e6
-        finally:
-            tracemalloc.stop()
+def _memory(folder: Path, stations: int) -> float:
+    tracemalloc.start()
+    try:
+        assert snowgrid.read_stations(folder).sizes["station"] == stations
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
 
 
 def _simulate(folder: Path, stations: int) -> None:
     """One file per station, laid out as MeteoSwiss does."""
+    folder.mkdir()
     random = np.random.default_rng(1)
     days = pd.date_range("1960-08-01", "2020-07-31")
     cover = np.maximum(np.cos(2 * np.pi * (days.dayofyear.to_numpy() - 45) / 365), 0)
