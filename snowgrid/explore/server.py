@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from importlib.resources import files
+from socket import create_server
 from typing import Any
 
 from bokeh.document import Document
@@ -14,7 +15,6 @@ from bokeh.server.tornado import BokehTornado
 from tornado.httpserver import HTTPServer
 from tornado.httputil import HTTPServerRequest
 from tornado.ioloop import IOLoop
-from tornado.netutil import bind_sockets
 from tornado.web import ErrorHandler, OutputTransform
 
 import snowgrid
@@ -67,11 +67,12 @@ class _WithPolicy(OutputTransform):
 def serve(model: str, dem: str | None, port: int, announce: Callable[[str], None]) -> None:
     """Run until interrupted. `announce` gets the page's address once it can be opened."""
     try:
-        (socket,) = bind_sockets(port, LOOPBACK)
+        socket = create_server((LOOPBACK, port))  # Tornado's own leaks a socket that cannot bind
     except OSError as error:
         raise snowgrid.InputError(
             f"Cannot listen on port {port}: {error.strerror}. Choose another --port, or omit it."
         ) from error
+    socket.setblocking(False)
     worker = ThreadPoolExecutor(1)
     try:
         asyncio.run(_listen(Atlas(model, dem), worker, socket, announce))
