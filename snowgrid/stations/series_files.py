@@ -10,7 +10,7 @@ from snowgrid.files import PathLike, existing
 from snowgrid.stations.tables.context import Context, NotStationData
 from snowgrid.stations.tables.source import InputFile
 
-_FORM = "Give two columns: the winter, as the year of its spring, and a number."
+_FORM = "Give two columns: the winter, as the year of its spring, and a number such as 1.25."
 _GAPS = ("", "na", "nan", "n/a", "-")
 
 
@@ -40,7 +40,7 @@ def read_series(path: PathLike) -> pd.Series:
             name = cells[1] if len(cells) == 2 and cells[1] else name
             continue
         try:
-            winter, value = _row(cells)
+            winter, value = _row(cells, mark)
         except ValueError:
             raise InputError(
                 f"{path}, line {number}: cannot read {line.strip()!r}. {_FORM}"
@@ -55,7 +55,9 @@ def read_series(path: PathLike) -> pd.Series:
     return pd.Series(values, name=name)
 
 
-def _row(cells: list[str]) -> tuple[int, float]:
+def _row(cells: list[str], mark: str) -> tuple[int, float]:
     winter, value = cells
+    if mark != ";" and re.fullmatch(r"[-−+]?[1-9]\d{0,2},\d{3}", value):
+        raise ValueError("the comma may mark decimals or thousands")
     value = "nan" if value.casefold() in _GAPS else value.replace(",", ".").replace("−", "-")
     return int(winter.removesuffix(".0")), float(value)

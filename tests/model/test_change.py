@@ -155,7 +155,7 @@ def test_a_series_file_is_read(text, encoding, tmp_path):
     pd.testing.assert_series_equal(read_series(tmp_path / "own.csv"), expected)
 
 
-@pytest.mark.parametrize("row", ["1991,0,5", "1990,2", "1990/91,1"])
+@pytest.mark.parametrize("row", ["1991,0,5", "1990,2", "1990/91,1", '1991,"1,234"'])
 def test_an_unclear_row_of_a_series_is_named(row, tmp_path):
     (tmp_path / "own.csv").write_text(f"1990,1\n{row}\n")
     with pytest.raises(InputError, match=r"own\.csv, line 2"):
