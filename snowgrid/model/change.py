@@ -25,7 +25,7 @@ LEAST_WINTERS = 20
 _WARMING_BEYOND = 1.5  # °C past the fitted winters, about as much again as has been observed
 _YEARS_PER_DEGREE = 50.0  # the pace of warming since 1970
 _SPREAD_OF_WARMING = 0.3  # °C: its standard deviation over the last sixty years
-WARMING_CREDIT = "warming: Indicators of Global Climate Change (CC BY 4.0)"
+WARMING_CREDIT = "Indicators of Global Climate Change (CC BY 4.0)"
 
 
 @dataclass(frozen=True)

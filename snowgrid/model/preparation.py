@@ -174,7 +174,8 @@ def prepare(
             "distance, if one is set). Check the positions and the winters."
         )
     if change and change.covariate.kind == "warming":
-        source = replace(source, credits="; ".join(filter(None, (source.credits, WARMING_CREDIT))))
+        credits = f"{source.credits}; warming" if source.credits else "Warming"
+        source = replace(source, credits=f"{credits}: {WARMING_CREDIT}")
     return Prepared(
         source=source,
         frame=frame,
