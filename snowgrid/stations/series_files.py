@@ -8,6 +8,7 @@ import pandas as pd
 from snowgrid.errors import InputError
 from snowgrid.files import PathLike, existing
 from snowgrid.stations.tables.context import Context, NotStationData
+from snowgrid.stations.tables.numbers import readings
 from snowgrid.stations.tables.source import InputFile
 
 _FORM = "Give two columns: the winter, as the year of its spring, and a number such as 1.25."
@@ -57,7 +58,8 @@ def read_series(path: PathLike) -> pd.Series:
 
 def _row(cells: list[str], mark: str) -> tuple[int, float]:
     winter, value = cells
-    if mark != ";" and re.fullmatch(r"[-−+]?[1-9]\d{0,2},\d{3}", value):
+    read = readings(value)
+    if mark != ";" and "," in value and read.point and read.comma:
         raise ValueError("the comma may mark decimals or thousands")
     value = "nan" if value.casefold() in _GAPS else value.replace(",", ".").replace("−", "-")
     return int(winter.removesuffix(".0")), float(value)
