@@ -16,8 +16,8 @@ import xarray as xr
 from benchmarks.measure import SHARED, Result
 from data.design_models import MODELS, WIDENED, read_daily, read_depths, widen
 from snowgrid.model import storage
+from snowgrid.model.fitted_model import FittedModel
 from snowgrid.model.preparation import prepare
-from snowgrid.model.record import ModelRecord
 from snowgrid.stats.margins.gev import frechet_level
 
 FOLDS, BUFFER = 10, 2000  # metres
@@ -73,7 +73,7 @@ def _figures(rows: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def left_out(daily: xr.Dataset, depths: xr.Dataset, shipped: ModelRecord) -> pd.DataFrame:
+def left_out(daily: xr.Dataset, depths: xr.Dataset, shipped: FittedModel) -> pd.DataFrame:
     """By station and network: its own level, the model's, and the maxima that passed that."""
     whole = _steady(margins_of(daily))
     own = pd.Series(whole.smooth_margins.at_stations().level(_FIFTY), whole.table.index, name="own")
@@ -95,28 +95,31 @@ def away_from(unseen: xr.Dataset, stations: xr.Dataset) -> xr.Dataset:
     return stations.isel(station=np.hypot(east, north).min(axis=1) > BUFFER)
 
 
-def margins_of(stations: xr.Dataset) -> ModelRecord:
+def margins_of(stations: xr.Dataset) -> FittedModel:
     """A model without its dependence, which has no bearing on return levels."""
     data = prepare(stations, "auto", trend="warming")
     absent: Any = None
     parts = data.mean_depth, data.margins, data.stations
-    return ModelRecord(data.source, data.frame, absent, {}, absent, 1, [], *parts, trend=data.trend)
+    return FittedModel(data.source, data.frame, absent, {}, absent, 1, [], *parts, trend=data.trend)
 
 
-def _steady(record: ModelRecord) -> ModelRecord:
+def _steady(record: FittedModel) -> FittedModel:
     """In the mean climate of the fitted winters."""
     return replace(record, trend=None, climate=None)
 
 
-def _scored(record: ModelRecord, unseen: xr.Dataset) -> pd.DataFrame:
+def _scored(record: FittedModel, unseen: xr.Dataset) -> pd.DataFrame:
     table = unseen["elevation"].to_pandas().to_frame("elevation")
     x, y = record.frame.kilometres(unseen["x"], unseen["y"])
     elevation = unseen["elevation"].values / 1000
     place = x, y, elevation, record.depth_surface(x, y, elevation)
     passed = np.zeros((2, len(table)))
     for winter, maxima in unseen["max_depth"].to_pandas().items():
-        doubt = record.at(winter).smooth_margins.doubt(*place)
-        passed += maxima.to_numpy() > [doubt.guess.level(_FIFTY), doubt.predictive_level(_FIFTY)]
+        uncertainty = record.at(winter).smooth_margins.uncertainty(*place)
+        passed += maxima.to_numpy() > [
+            uncertainty.guess.level(_FIFTY),
+            uncertainty.predictive_level(_FIFTY),
+        ]
     return table.assign(
         level=_steady(record).smooth_margins(*place).level(_FIFTY),
         winters=unseen["max_depth"].count("winter").values,

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 import snowgrid
 from snowgrid.maps.engine import steps
 from snowgrid.maps.engine.strips import Block
-from snowgrid.results.snow_model import record_of
+from snowgrid.results.snow_model import fitted_model_of
 from snowgrid.stats.dependence.empirical import expected_coefficient, from_madogram
 from snowgrid.stats.dependence.families import FAMILIES
 from snowgrid.stats.simulation.fields import Domain
@@ -32,7 +32,7 @@ PAIRS, CLASSES = 400, 5
 
 def swiss_cells():
     """Climate coordinates of every cell under the paper's model."""
-    record, grid = record_of("blanchet-davison-2011"), snowgrid.open_dem()
+    record, grid = fitted_model_of("blanchet-davison-2011"), snowgrid.open_dem()
     place = (grid[name].to_numpy() for name in ("elevation", "x", "y"))
     cells = Block.of(*place, record.frame.crs, record.frame).whole()
     return steps.climate(record, cells, steps.kriged_depth(record, cells))
@@ -50,8 +50,8 @@ def random_pairs(points, rng):
     return points[:, first[order]], points[:, second][:, order]
 
 
-def measure(law, points, first, second, winters, rng):
-    domain = Domain.covering(law, points[:, ::3])
+def measure(dependence, points, first, second, winters, rng):
+    domain = Domain.covering(dependence, points[:, ::3])
     distance = np.linalg.norm(first - second, axis=0)
     knots = np.repeat(domain.centre, domain.knots.shape[1], axis=1)
     knots[domain.axes] += domain.knots
@@ -61,11 +61,11 @@ def measure(law, points, first, second, winters, rng):
         field = domain.winter(rng)
         values.append([field(at) for at in (first, second, nearest)])
         a, b = (field.waves.features((at - domain.centre)[domain.axes]) for at in (first, second))
-        links.append((a * b if law.has_correlation else (a - b) ** 2 / 2).sum(axis=1))
+        links.append((a * b if dependence.has_correlation else (a - b) ** 2 / 2).sum(axis=1))
     one, other, at_knot = np.moveaxis(values, 1, 0)
-    exact = expected_coefficient(law, distance, "madogram")
-    if law.max_stable:
-        given_waves = law.extremal_coefficient(np.array(links)).mean(axis=0)
+    exact = expected_coefficient(dependence, distance, "madogram")
+    if dependence.max_stable:
+        given_waves = dependence.extremal_coefficient(np.array(links)).mean(axis=0)
     else:
         given_waves = from_madogram(
             0.25 - np.arcsin((1 + np.array(links)) / 2).mean(axis=0) / 2 / np.pi
@@ -76,7 +76,9 @@ def measure(law, points, first, second, winters, rng):
     by_class = (gaps * (exact + 1) ** 2 / 2).reshape(winters, CLASSES, -1).mean(axis=2)
     worst = by_class[:, np.abs(by_class.mean(axis=0)).argmax()]
     return [
-        mean_and_error(100 * np.log(one / at_knot).mean(axis=1), 1) if law.max_stable else "exact",
+        mean_and_error(100 * np.log(one / at_knot).mean(axis=1), 1)
+        if dependence.max_stable
+        else "exact",
         mean_and_error(100 * (one > -1 / np.log(0.9)).mean(axis=1), 1),
         f"{np.abs(given_waves - exact).max():.3f}",
         mean_and_error(worst, 3),

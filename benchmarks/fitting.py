@@ -19,7 +19,7 @@ from benchmarks.measure import SHARED, Result, at_most, faster, seconds
 from snowgrid import switzerland
 from snowgrid.model import fitting
 from snowgrid.model.preparation import Sample, prepare
-from snowgrid.results.snow_model import record_of
+from snowgrid.results.snow_model import fitted_model_of
 from snowgrid.stats.dependence.optimise import maximise, starting_values
 
 _THEIRS = {
@@ -57,7 +57,9 @@ def _timed(work: Callable[[], float], repeats: int = 1) -> tuple[float, float]:
 def _papers_model(stations: xr.Dataset) -> Iterator[Result]:
     model = stations.snowgrid.fit()
     sample = prepare(stations, switzerland.divide(model.crs)).sample
-    start = starting_values(fitting.likelihood_of(sample, record_of(model).specification), {}, {})
+    start = starting_values(
+        fitting.likelihood_of(sample, fitted_model_of(model).specification), {}, {}
+    )
     baseline, height = _timed(partial(baselines.papers_fit, sample, start), _REPEATS)
     gain = model.log_likelihood - height
     work = f"The paper's model, 86 stations x 43 winters (log-likelihood {gain:+.1f})"
@@ -103,7 +105,7 @@ def _both_ways(
     work: str, stations: xr.Dataset, sample: Sample, options: dict, theirs: _Baseline
 ) -> Iterator[Result]:
     """All of `fit` also gives errors and kriging, for which the baseline is not charged."""
-    specification = record_of(stations.snowgrid.fit(**options)).specification
+    specification = fitted_model_of(stations.snowgrid.fit(**options)).specification
     series = [row[np.isfinite(row)] for row in stations["max_depth"].to_numpy()]
 
     def margins() -> None:

@@ -14,7 +14,7 @@ import xarray as xr
 from benchmarks.measure import Result
 from benchmarks.optimisers import MODEL, STATIONS, WINTERS, experiment
 from snowgrid import InputError
-from snowgrid.results.snow_model import record_of
+from snowgrid.results.snow_model import fitted_model_of
 from snowgrid.stats.dependence import pairs
 from snowgrid.stats.dependence.climate import Sites
 from snowgrid.stats.dependence.uncertainty import quantiles_of, sandwich_draws
@@ -34,7 +34,7 @@ def run(sets: int = 10, resamples: int = 60) -> Iterator[Result]:
     def quantities(values: dict[str, float]) -> np.ndarray:
         points, level = MODEL.structure.locate(sites, values), frechet_level(50)
         apart = np.linalg.norm(points[:, first[chosen]] - points[:, second[chosen]], axis=0)
-        risks = pairs.both_exceed(MODEL.law(values), level, level, apart)
+        risks = pairs.both_exceed(MODEL.dependence(values), level, level, apart)
         return np.r_[[values[name] for name in truth], risks]
 
     def covers(draws: list[dict[str, float]]) -> np.ndarray:
@@ -43,9 +43,9 @@ def run(sets: int = 10, resamples: int = 60) -> Iterator[Result]:
 
     resampled, widened = [], []
     for seed in range(sets):
-        levels = simulate(MODEL.law(truth), distance, WINTERS, np.random.default_rng(seed)).T
+        levels = simulate(MODEL.dependence(truth), distance, WINTERS, np.random.default_rng(seed)).T
         fit = _stations(sites, levels).snowgrid.fit
-        record = record_of(fit("schlather", "cauchy", ["elevation"], bootstrap=resamples))
+        record = fitted_model_of(fit("schlather", "cauchy", ["elevation"], bootstrap=resamples))
         resampled.append(covers(record.parameter_draws))
         try:
             widened.append(covers(sandwich_draws(MODEL, record.values, record.inference, WINTERS)))

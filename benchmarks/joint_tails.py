@@ -34,7 +34,7 @@ def run() -> Iterator[Result]:
     folder = SHARED / "data/swiss-snow"
     stations = snowgrid.read_stations(folder / "stations.csv", folder / "winters.csv")
     sample = prepare(stations, switzerland.divide("EPSG:2056")).sample
-    scored = [_by_winter(sample, Specification(*law, STRUCTURE)) for law in LAWS]
+    scored = [_by_winter(sample, Specification(*dependence, STRUCTURE)) for dependence in LAWS]
     for (family, correlation, nugget), (deviance, seen, expected) in zip(LAWS, scored, strict=True):
         behind, judged = deviance - scored[0][0], family == "student-copula"
         ratios, errors = seen.sum(0) / expected.sum(0), _error(seen - expected) / expected.sum(0)
@@ -68,7 +68,7 @@ def _by_winter(sample: Sample, specification: Specification) -> list[np.ndarray]
         values = maximise(likelihood(slice(1 - half, None, 2)), start, {})
         points = specification.structure.locate(sample.sites, values)
         apart = pairs.distances(points, points)[*sample.pairs]
-        chances = pairs.both_exceed(specification.law(values), levels, levels, apart)
+        chances = pairs.both_exceed(specification.dependence(values), levels, levels, apart)
         for winter in range(half, sample.levels.shape[1], 2):
             lesser = sample.levels[sample.pairs, winter].min(axis=0)
             deviance = -2 * likelihood(slice(winter, winter + 1))(values)[0] / sample.rescaling

@@ -37,7 +37,9 @@ def experiment() -> tuple[Sites, np.ndarray, dict[str, float]]:
     # The paper gives no values, only that a quarter of the pairs have a coefficient up to 1.68.
     quartile = np.quantile(distance[np.triu_indices(STATIONS, 1)], [0.25])
     reach = brentq(
-        lambda r: pairs.extremal_coefficient(MODEL.law(SHAPE | {"range": r}), quartile)[0] - 1.68,
+        lambda r: (
+            pairs.extremal_coefficient(MODEL.dependence(SHAPE | {"range": r}), quartile)[0] - 1.68
+        ),
         1,
         1e4,
     )
@@ -67,7 +69,7 @@ def run() -> Iterator[Result]:
 
 
 def _one_set(seed: int, sites: Sites, distance: np.ndarray, truth: dict[str, float]) -> tuple:
-    levels = simulate(MODEL.law(truth), distance, WINTERS, np.random.default_rng(seed)).T
+    levels = simulate(MODEL.dependence(truth), distance, WINTERS, np.random.default_rng(seed)).T
     sample = Sample(levels, sites, usable_pairs(levels, sites))
     default, profiled = (
         fitting.estimate(sample, MODEL, {}, optimiser=o) for o in ("gradient", "profile")

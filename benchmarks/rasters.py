@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 import snowgrid
 from benchmarks.baselines import dual_kriging
 from benchmarks.measure import Result, at_most, faster, seconds
-from snowgrid.results.snow_model import record_of
+from snowgrid.results.snow_model import fitted_model_of
 
 PLATEAU = ["SMA", "KLO", "STG", "HLL", "BUS", "Salen_Reutenen", "Ebnat_Kappel"]
 BLOCKS = (500, 2000, 8000, 32000)  # cells per call of a baseline, which gets its best
@@ -29,7 +29,7 @@ def run() -> Iterator[Result]:
     grids = {metres: snowgrid.open_dem(resolution=metres).persist() for metres in (50, 250, 1000)}
     coarse, fine = grids[1000].snowgrid, grids[50].snowgrid
     coarse.extremal_coefficient(model, "DAV").compute()  # compiles
-    kriging = record_of(model).depth_surface.kriging
+    kriging = fitted_model_of(model).depth_surface.kriging
     engines = {
         PYKRIGE: partial(_by_pykrige, kriging.pykrige()),
         NUMPY: partial(dual_kriging, kriging),
@@ -94,7 +94,7 @@ def kriging_seconds(
     grid: xr.Dataset, engine: Callable[..., np.ndarray], block: int, repeats: int
 ) -> float:
     """On the cells that have an elevation, in Dask threads, with the drift ready-made."""
-    record = record_of("swiss")
+    record = fitted_model_of("swiss")
     cells = grid["elevation"].to_dataframe().dropna().reset_index()
     positions, elevation = record.frame.positions(cells)
     x, y = positions.T.copy()

@@ -9,7 +9,7 @@ import snowgrid
 from benchmarks.measure import SHARED, Result, at_most, seconds
 from snowgrid.stations.outliers import find_outliers
 from snowgrid.stations.screening import station_places
-from snowgrid.stats.compiled import Array
+from snowgrid.stats import Array
 
 NETWORKS = {
     "swiss-snow-long": "winters.csv",  # the rules were set on this one alone

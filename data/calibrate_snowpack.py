@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
-from snowgrid.stats.compiled import Array
+from snowgrid.stats import Array
 from snowgrid.stats.snowpack import Snow, water_from_depth
 
 START = Snow(0.15, 150.0, 15.0, 0.3, 0.3, 100.0)

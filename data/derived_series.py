@@ -13,8 +13,8 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial import KDTree
 
-from snowgrid.model.change import warming_in
-from snowgrid.stats.compiled import Array
+from snowgrid.model.trend import warming_in
+from snowgrid.stats import Array
 
 _DONORS = 200  # similar winters whose residuals may be borrowed
 

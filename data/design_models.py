@@ -16,11 +16,11 @@ import xarray as xr
 import snowgrid
 from data.derived_series import Relation
 from snowgrid import resources
+from snowgrid.model.fitted_model import FittedModel
 from snowgrid.model.fitting import fit_notes
-from snowgrid.model.levelling import Records
 from snowgrid.model.preparation import prepare
-from snowgrid.model.record import ModelRecord
-from snowgrid.results.snow_model import record_of
+from snowgrid.model.station_records import StationRecords
+from snowgrid.results.snow_model import fitted_model_of
 from snowgrid.stations.screening import implausible_note
 
 CREDITS = "Source: MeteoSwiss; WSL Institute SLF; Matiu et al. (2021)"
@@ -49,7 +49,9 @@ def main(folder: Path, bootstrap: int) -> None:
 def build(folder: Path, bootstrap: int = 200) -> None:
     for variable, name in MODELS.items():
         daily = read_daily(folder, variable).assign_attrs(credits=CREDITS)
-        record = record_of(daily.snowgrid.fit(**_DEPENDENCE, trend="warming", bootstrap=bootstrap))
+        record = fitted_model_of(
+            daily.snowgrid.fit(**_DEPENDENCE, trend="warming", bootstrap=bootstrap)
+        )
         if variable in WIDENED:
             record = widen(record, daily, read_depths(folder))
             record = replace(record, notes=record.notes + fit_notes(record.inference))
@@ -85,7 +87,7 @@ def without_slips(depth: xr.DataArray) -> xr.DataArray:
     return depth.where(~((depth == 0) & (last_snow > 40)))
 
 
-def widen(record: ModelRecord, daily: xr.Dataset, depths: xr.Dataset) -> ModelRecord:
+def widen(record: FittedModel, daily: xr.Dataset, depths: xr.Dataset) -> FittedModel:
     """The model of the daily stations, with levels and mean depth from those of `depths` too.
 
     Derived series fill the winters that have no daily record. Their random part is independent
@@ -102,7 +104,7 @@ def widen(record: ModelRecord, daily: xr.Dataset, depths: xr.Dataset) -> ModelRe
     stations = depths.assign_coords(name=("station", names.to_numpy(str)))
     stations["max_depth"] = ("station", "winter"), maxima.to_numpy(), daily["max_depth"].attrs
     places = record.frame.positions(stations[["x", "y", "elevation"]].to_dataframe())
-    level = Records.of(stations, *places).without(record.trend)
+    level = StationRecords.of(stations, *places).without(record.trend)
     stations["max_depth"] = stations["max_depth"].copy(data=level.maxima)
     stations["winter_mean_depth"] = stations["winter_mean_depth"].copy(data=level.winter_means)
     stations["mean_depth"] = stations["winter_mean_depth"].mean("winter")

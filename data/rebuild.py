@@ -14,7 +14,7 @@ import xarray as xr
 import snowgrid
 from data import swiss_today, terrain, warming
 from snowgrid import files, geo, resources
-from snowgrid.results.snow_model import record_of
+from snowgrid.results.snow_model import fitted_model_of
 
 HERE = Path(__file__).parent
 CREDITS = "Source: MeteoSwiss; WSL Institute SLF; Matiu et al. (2021)"
@@ -76,7 +76,7 @@ def search(stations: xr.Dataset) -> None:
 def published(stations: xr.Dataset) -> snowgrid.SnowModel:
     """The paper's estimates and errors, with everything else from these stations."""
     values = {name: estimate for name, (estimate, _) in TABLE_1.items()} | {"band": 5}
-    record = record_of(stations.snowgrid.fit(fixed=values))
+    record = fitted_model_of(stations.snowgrid.fit(fixed=values))
     refit = stations.snowgrid.fit(fixed={"band": 5})
     inference = replace(
         record.inference,

@@ -37,7 +37,9 @@ def best_on_unseen_winters(stations: xr.Dataset) -> Specification:
     model that has one is passed over.
     """
     # Short records and twin stations differ by chance even side by side, which is a nugget.
-    candidates = [Specification(*law, True, shape) for law, shape in product(LAWS, STRUCTURES)]
+    candidates = [
+        Specification(*dependence, True, shape) for dependence, shape in product(LAWS, STRUCTURES)
+    ]
     with preparing(stations, "auto", (), "gev", None, "warming") as data:
         ranked = search.search(data.sample, candidates, score=len(STRUCTURES))
     scored = sorted((o for o in ranked if o.held_out), key=lambda outcome: -outcome.held_out)

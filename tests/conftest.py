@@ -78,3 +78,8 @@ def models():
 @pytest.fixture(scope="session")
 def model(models):
     return models("schlather")
+
+
+@pytest.fixture(scope="session")
+def today():
+    return snowgrid.load_model("swiss-2024")

@@ -13,7 +13,7 @@ import snowgrid
 from benchmarks.design_levels import away_from, margins_of
 from data import design_models
 from data.derived_series import Relation
-from snowgrid.results.snow_model import record_of
+from snowgrid.results.snow_model import fitted_model_of
 
 DOCS = Path(__file__).parents[1] / "docs"
 pytestmark = pytest.mark.filterwarnings("ignore::snowgrid.SnowgridWarning")
@@ -38,7 +38,7 @@ def levels(name, year, place):
 )
 def test_a_model_is_whole(name, units):
     model = snowgrid.load_model(name)
-    record = record_of(model)
+    record = fitted_model_of(model)
     assert model.converged
     assert set(model.parameters["status"].drop("band")) == {"estimated"}
     assert (record.source.units, record.climate.year) == (units, 2024)
@@ -121,7 +121,7 @@ def test_the_script_gives_the_levels_that_ship(daily, depths):
         "swiss-3-day-2024": margins_of(daily["3-day-increase"]),
     }
     for name, record in made.items():
-        shipped = record_of(snowgrid.load_model(name))
+        shipped = fitted_model_of(snowgrid.load_model(name))
         np.testing.assert_allclose(
             record.margins.anchor_levels, shipped.margins.anchor_levels, rtol=1e-3
         )

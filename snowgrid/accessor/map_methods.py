@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from snowgrid.files import PathLike
-    from snowgrid.maps.engine.ground import Ground
-    from snowgrid.maps.engine.scene import Scene
+    from snowgrid.maps.engine.model_on_grid import ModelOnGrid
+    from snowgrid.places.target_grid import TargetGrid
     from snowgrid.results.snow_model import SnowModel
 
     Model = SnowModel | PathLike
@@ -46,7 +46,7 @@ class MapMethods:
         """
         from snowgrid.maps.layers.mean_depth import mean_depth
 
-        return mean_depth(self._scene(model), engine)
+        return mean_depth(self._on_grid(model), engine)
 
     def mean_depth_error(self, model: Model) -> xr.DataArray:
         """The standard error of `mean_depth`, from the kriging variance.
@@ -69,7 +69,7 @@ class MapMethods:
         """
         from snowgrid.maps.layers.mean_depth import mean_depth_error
 
-        return mean_depth_error(self._scene(model))
+        return mean_depth_error(self._on_grid(model))
 
     def extrapolated(self, model: Model) -> xr.DataArray:
         """Where the ground is unlike that of any station, so that maps are less sure.
@@ -92,7 +92,7 @@ class MapMethods:
         """
         from snowgrid.maps.layers.extrapolated import extrapolated
 
-        return extrapolated(self._scene(model))
+        return extrapolated(self._on_grid(model))
 
     def extremal_coefficient(
         self,
@@ -132,7 +132,7 @@ class MapMethods:
         """
         from snowgrid.maps.layers.extremal_coefficient import extremal_coefficient
 
-        return extremal_coefficient(self._scene(model), reference, return_period, quantile)
+        return extremal_coefficient(self._on_grid(model), reference, return_period, quantile)
 
     def extremal_coefficient_error(
         self, model: Model, reference: Any, return_period: Numbers | None = None
@@ -162,7 +162,7 @@ class MapMethods:
         """
         from snowgrid.maps.layers.extremal_coefficient import extremal_coefficient_error
 
-        return extremal_coefficient_error(self._scene(model), reference, return_period)
+        return extremal_coefficient_error(self._on_grid(model), reference, return_period)
 
     def empirical_extremal_coefficient(self, stations: xr.Dataset, reference: Any) -> xr.DataArray:
         """Madogram estimates with a reference station, kriged over the terrain without a model.
@@ -189,7 +189,7 @@ class MapMethods:
         """
         from snowgrid.maps.layers.empirical_map import empirical_extremal_coefficient
 
-        return empirical_extremal_coefficient(self._ground(), stations, reference)
+        return empirical_extremal_coefficient(self._target(), stations, reference)
 
     def joint_risk(
         self,
@@ -238,8 +238,8 @@ class MapMethods:
         """
         from snowgrid.maps.layers.joint_risk import joint_risk
 
-        scene = self._scene(model)
-        return joint_risk(scene, sites, return_period, depth, site_depths, event, quantile)
+        on_grid = self._on_grid(model)
+        return joint_risk(on_grid, sites, return_period, depth, site_depths, event, quantile)
 
     def return_level(
         self,
@@ -279,7 +279,7 @@ class MapMethods:
         from snowgrid.maps.layers.return_level import return_level
 
         return (predictive_level if predictive else return_level)(
-            self._scene(model), return_period, quantile
+            self._on_grid(model), return_period, quantile
         )
 
     def return_level_error(self, model: Model, return_period: Numbers) -> xr.DataArray:
@@ -305,7 +305,7 @@ class MapMethods:
         """
         from snowgrid.maps.layers.return_level import return_level_error
 
-        return return_level_error(self._scene(model), return_period)
+        return return_level_error(self._on_grid(model), return_period)
 
     def conditional_return_level(
         self, model: Model, reference: Any, reference_period: float, return_period: Numbers = 2
@@ -337,7 +337,7 @@ class MapMethods:
         from snowgrid.maps.layers.conditional_level import conditional_return_level
 
         return conditional_return_level(
-            self._scene(model), reference, reference_period, return_period
+            self._on_grid(model), reference, reference_period, return_period
         )
 
     def return_period(self, model: Model, depth: float) -> xr.DataArray:
@@ -363,7 +363,7 @@ class MapMethods:
         """
         from snowgrid.maps.layers.return_period import return_period
 
-        return return_period(self._scene(model), depth)
+        return return_period(self._on_grid(model), depth)
 
     def gev_parameters(self, model: Model) -> xr.Dataset:
         """The generalised extreme value (GEV) distribution behind the return levels.
@@ -386,7 +386,7 @@ class MapMethods:
         """
         from snowgrid.maps.layers.gev_parameters import gev_parameters
 
-        return gev_parameters(self._scene(model))
+        return gev_parameters(self._on_grid(model))
 
     def simulate(
         self, model: Model, *, seed: int, winters: int | None = None, scale: str = "frechet"
@@ -417,7 +417,7 @@ class MapMethods:
         """
         from snowgrid.maps.layers.simulated_field import simulated_field
 
-        return simulated_field(self._scene(model), seed, winters, scale)
+        return simulated_field(self._on_grid(model), seed, winters, scale)
 
     def at_elevation(self, metres: float) -> xr.Dataset:
         """The same grid with every cell at one elevation, as building codes use.
@@ -439,17 +439,17 @@ class MapMethods:
         >>> maps.at_elevation(1000).snowgrid.return_level("swiss", 50).long_name
         '50-year return level of snow depth, at an elevation of 1000 m'
         """
-        from snowgrid.maps.engine import ground
+        from snowgrid.places import target_grid
 
-        return ground.at_elevation(self._terrain, self._ground(), metres)
+        return target_grid.at_elevation(self._terrain, self._target(), metres)
 
-    def _scene(self, model: Model) -> Scene:
-        from snowgrid.maps.engine.scene import Scene
-        from snowgrid.results.snow_model import record_of
+    def _on_grid(self, model: Model) -> ModelOnGrid:
+        from snowgrid.maps.engine.model_on_grid import ModelOnGrid
+        from snowgrid.results.snow_model import fitted_model_of
 
-        return Scene(self._ground(), record_of(model))
+        return ModelOnGrid(self._target(), fitted_model_of(model))
 
-    def _ground(self) -> Ground:
-        from snowgrid.maps.engine.ground import ground_of
+    def _target(self) -> TargetGrid:
+        from snowgrid.places.target_grid import target_grid_of
 
-        return ground_of(self._terrain)
+        return target_grid_of(self._terrain)

@@ -124,7 +124,7 @@ class StationMethods:
                 transformations,
                 nugget,
             )
-            record = fitting.fit(
+            model = fitting.fit(
                 data,
                 specification,
                 fixed or {},
@@ -133,7 +133,7 @@ class StationMethods:
                 bootstrap=bootstrap,
                 progress=progress,
             )
-            return SnowModel(record)
+            return SnowModel(model)
 
     def select(
         self,
@@ -221,11 +221,11 @@ class StationMethods:
         >>> len(snowgrid.read_stations(*files).snowgrid.empirical_coefficients(bins=8))
         8
         """
-        from snowgrid.model.checks import coefficients
-        from snowgrid.results.snow_model import record_of
+        from snowgrid.checks import coefficients
+        from snowgrid.results.snow_model import fitted_model_of
 
-        record = None if model is None else record_of(model)
-        return coefficients.empirical_coefficients(self._dataset, estimator, bins, record)
+        fitted = None if model is None else fitted_model_of(model)
+        return coefficients.empirical_coefficients(self._dataset, estimator, bins, fitted)
 
     def report(
         self,
@@ -263,10 +263,10 @@ class StationMethods:
         >>> model = stations.snowgrid.fit("gaussian-copula", coordinates=["elevation"])
         >>> report = stations.snowgrid.report(model, simulations=200)
         """
-        from snowgrid.model.checks import suite
+        from snowgrid.checks import suite
         from snowgrid.report.model_report import Report
-        from snowgrid.results.snow_model import record_of
+        from snowgrid.results.snow_model import fitted_model_of
 
         return Report(
-            suite.Checks(record_of(model), self._dataset, groups, simulations, seed, trend)
+            suite.Checks(fitted_model_of(model), self._dataset, groups, simulations, seed, trend)
         )

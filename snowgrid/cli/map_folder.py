@@ -8,16 +8,16 @@ import xarray as xr
 from snowgrid import files
 from snowgrid.errors import listing, warn
 from snowgrid.export import datasets, stac
+from snowgrid.export.disk_space import check_room
 from snowgrid.export.earlier_runs import Run, of_other_runs, terrain_id
 from snowgrid.export.geopackage import write_stations
-from snowgrid.export.room import check_room
-from snowgrid.model.record import ModelRecord
+from snowgrid.model.fitted_model import FittedModel
 
 _DATASETS = {"netcdf": ("maps.nc", datasets.to_netcdf), "zarr": ("maps.zarr", datasets.to_zarr)}
 
 
 def write_folder(
-    record: ModelRecord,
+    model: FittedModel,
     rasters: dict[str, xr.DataArray],
     out: str,
     formats: Sequence[str],
@@ -44,7 +44,7 @@ def write_folder(
             write_maps(dict(zip(geotiffs, rasters.values(), strict=True)), progress=show)
         for path, write in stores.items():
             write(_as_dataset(rasters), path, progress=show)
-        write_stations(record.table, record.frame.crs, stations)
+        write_stations(model.table, model.frame.crs, stations)
         others = of_other_runs(folder, Run.of_raster(next(iter(rasters.values()))))
         catalogued = bool(geotiffs) or (folder / "stac").is_dir()
         catalogued = catalogued and stac.update_catalogue(folder, without=others)

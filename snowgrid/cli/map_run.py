@@ -9,12 +9,12 @@ import xarray as xr
 from snowgrid.cli.options import split
 from snowgrid.errors import warn
 from snowgrid.maps.catalogue import build_maps, completed
-from snowgrid.maps.engine.ground import ground_of
-from snowgrid.maps.engine.scene import Scene
+from snowgrid.maps.engine.model_on_grid import ModelOnGrid
 from snowgrid.maps.layer import Request
 from snowgrid.model import storage
+from snowgrid.model.fitted_model import FittedModel
 from snowgrid.model.fitting import fit_notes
-from snowgrid.model.record import ModelRecord
+from snowgrid.places.target_grid import target_grid_of
 from snowgrid.stations.elevation_check import check_elevations
 from snowgrid.streaming import check_workers_can_read
 from snowgrid.terrain.dem import open_dem
@@ -35,25 +35,27 @@ def lazy_maps(
     year: int | None,
     warming: float | None,
     **extent: Any,
-) -> tuple[ModelRecord, dict[str, xr.DataArray]]:
-    record = storage.load(model)
+) -> tuple[FittedModel, dict[str, xr.DataArray]]:
+    fitted = storage.load(model)
     if year is not None or warming is not None:
-        record = record.at(year, warming)
+        fitted = fitted.at(year, warming)
     groups = [split(text) for text in group]
     request = Request(layers or [], reference, groups, return_period, depth, engine, quantile)
-    request = completed(request, record)
-    if not record.inference.converged:
-        warn(fit_notes(record.inference)[0])
+    request = completed(request, fitted)
+    if not fitted.inference.converged:
+        warn(fit_notes(fitted.inference)[0])
 
     open_grid = partial(open_dem, dem, source_crs=dem_crs, **extent)
     grid = open_grid()
     check_workers_can_read(grid.encoding["sources"])
     mapped = grid if elevation is None else grid.snowgrid.at_elevation(elevation)
-    scene = Scene(ground_of(mapped), record, check_terrain=False)  # below, before any work
-    rasters = build_maps(scene, request)
+    on_grid = ModelOnGrid(
+        target_grid_of(mapped), fitted, check_terrain=False
+    )  # below, before any work
+    rasters = build_maps(on_grid, request)
     if dem or model not in storage.BUILT_IN:
         # Small blocks, so that looking under the stations reads little of a large DEM.
         side = max(int((grid["elevation"].size / 10_000) ** 0.5), 64)
         terrain = f"the DEM {dem}" if dem else "the built-in terrain"
-        check_elevations(record.table, record.frame.crs, open_grid(chunks=side), terrain)
-    return record, rasters
+        check_elevations(fitted.table, fitted.frame.crs, open_grid(chunks=side), terrain)
+    return fitted, rasters

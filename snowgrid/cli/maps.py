@@ -88,8 +88,8 @@ def maps(out: str, formats: tuple[str, ...], quiet: bool, **given: Any) -> None:
     from snowgrid.cli.map_folder import write_folder
     from snowgrid.cli.map_run import lazy_maps
 
-    record, rasters = lazy_maps(**given)
-    for path in write_folder(record, rasters, out, formats, show=not quiet):
+    model, rasters = lazy_maps(**given)
+    for path in write_folder(model, rasters, out, formats, show=not quiet):
         click.echo(path)
     if click.get_current_context().get_parameter_source("model") is ParameterSource.DEFAULT:
         click.echo(

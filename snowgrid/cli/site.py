@@ -54,7 +54,7 @@ def site(
     records = {Path(name).name: storage.load(name) for name in names or [model]}
     if any(value is not None for value in climate.values()):
         with warnings.catch_warnings(record=True, action="always") as caught:
-            records = {name: record.at(**climate) for name, record in records.items()}
+            records = {name: fitted.at(**climate) for name, fitted in records.items()}
         for message in dict.fromkeys(str(warning.message) for warning in caught):
             warn(message)
     terrain = open_dem(dem, source_crs=dem_crs, chunks=256) if dem or dem_crs else None

@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from snowgrid import files
 from snowgrid._version import __version__
 from snowgrid.errors import InputError, listing, write_errors
+from snowgrid.export.disk_space import check_room
 from snowgrid.export.netcdf_process import NetcdfProcess
-from snowgrid.export.room import check_room
 from snowgrid.streaming import Region, stream
 from snowgrid.terrain import layout, placement
 

@@ -24,7 +24,7 @@ from rasterio.windows import Window
 from snowgrid import files, geo
 from snowgrid.errors import InputError, write_errors
 from snowgrid.export import qgis, styles
-from snowgrid.export.room import check_room
+from snowgrid.export.disk_space import check_room
 from snowgrid.export.summaries import Statistics, Thumbnail, checksum
 from snowgrid.progress import bar
 from snowgrid.streaming import Job, Region, check_workers_can_read, stream

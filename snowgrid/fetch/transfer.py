@@ -157,20 +157,20 @@ class _File:
         self._record_path = cache / f"{self.path.name}.json"
         self.digest = _sha256(self.path) if self.path.is_file() else None
         try:
-            self._record: dict[str, Any] = dict(json.loads(self._record_path.read_bytes()))
+            self._fitted: dict[str, Any] = dict(json.loads(self._record_path.read_bytes()))
         except (OSError, TypeError, ValueError):
-            self._record = {}
+            self._fitted = {}
 
     def conditions(self) -> dict[str, str]:
         """Headers that ask for only the missing bytes, or only a changed file."""
-        if self._record.get("url") != self.url:
+        if self._fitted.get("url") != self.url:
             return {}
-        etag, modified = self._record.get("etag"), self._record.get("modified")
-        if self.part.exists() and "sha256" not in self._record:
+        etag, modified = self._fitted.get("etag"), self._fitted.get("modified")
+        if self.part.exists() and "sha256" not in self._fitted:
             version = modified if not etag or etag.startswith("W/") else etag
             missing = f"bytes={self.part.stat().st_size}-"
             return {"Range": missing, "If-Range": version} if version else {}
-        if self.remote.sha256 or not self.digest or self.digest != self._record.get("sha256"):
+        if self.remote.sha256 or not self.digest or self.digest != self._fitted.get("sha256"):
             return {}
         if etag:
             return {"If-None-Match": etag}
@@ -205,15 +205,15 @@ class _File:
             )
         make_folder(self.path.parent)
         self.part.replace(self.path)
-        self._save(**self._record, sha256=digest)
+        self._save(**self._fitted, sha256=digest)
 
     def refuse(self, problem: str, remedy: str = "Check --base-url, or try again later.") -> None:
         self.part.unlink(missing_ok=True)
         raise DownloadError(f"{self.url} {problem}, and was not kept. {remedy}")
 
     def _save(self, **record: Any) -> None:
-        self._record = record | {"url": self.url}
-        write_text(self._record_path, json.dumps(self._record))
+        self._fitted = record | {"url": self.url}
+        write_text(self._record_path, json.dumps(self._fitted))
 
 
 def _sha256(path: Path) -> str:

@@ -18,12 +18,12 @@ from scipy.special import betainc, ndtri
 
 from snowgrid.errors import warn
 from snowgrid.maps.engine import by_distance, by_place, steps
-from snowgrid.maps.engine.scene import Scene
+from snowgrid.maps.engine.model_on_grid import ModelOnGrid
 from snowgrid.maps.engine.strips import Cells
-from snowgrid.model import thresholds
-from snowgrid.model.record import ModelRecord
-from snowgrid.model.sites import Site, site_arrays
-from snowgrid.stats.compiled import Array
+from snowgrid.model.fitted_model import FittedModel
+from snowgrid.places import thresholds
+from snowgrid.places.sites import Site, site_arrays
+from snowgrid.stats import Array
 from snowgrid.stats.dependence import pairs
 from snowgrid.stats.dependence.climate import Sites
 from snowgrid.stats.dependence.families.base import Family
@@ -60,7 +60,7 @@ class _Ensemble:
 
 
 def bounds(
-    scene: Scene,
+    on_grid: ModelOnGrid,
     sites: list[Site],
     quantiles: Sequence[float],
     maker: MeasureMaker,
@@ -74,25 +74,32 @@ def bounds(
             "model's draws, so those bounds are likely too narrow."
         )
     threshold, frechet = (level, None) if isinstance(level, Threshold) else (None, level)
-    draws = scene.once(_prepare, scene.placed(sites), list(quantiles), maker, frechet, threshold)
+    draws = on_grid.once(
+        _prepare, on_grid.placed(sites), list(quantiles), maker, frechet, threshold
+    )
     if threshold:  # too steep in elevation for interpolation to save anything
-        _ = scene.record.smooth_margins
-        found = by_place.exactly(scene, _quantiles, draws, None)
+        _ = on_grid.model.smooth_margins
+        found = by_place.exactly(on_grid, _quantiles, draws, None)
     else:
-        found = by_place.of_place(scene, _quantiles, draws, sites, frechet, tolerance)
-    return [scene.layer(itemgetter(n), found) for n in range(len(quantiles))]
+        found = by_place.of_place(on_grid, _quantiles, draws, sites, frechet, tolerance)
+    return [on_grid.layer(itemgetter(n), found) for n in range(len(quantiles))]
 
 
-def curve_maker(scene: Scene, curve: by_distance.Curve, *arguments: Any) -> MeasureMaker:
+def curve_maker(on_grid: ModelOnGrid, curve: by_distance.Curve, *arguments: Any) -> MeasureMaker:
     """For the bounds of what `by_distance.of_distance` maps."""
-    tabled = scene.ground.gridded and scene.ground.elevation.size > _WORTH_A_TABLE
+    tabled = on_grid.target.gridded and on_grid.target.elevation.size > _WORTH_A_TABLE
     return partial(_curve_measure, tabled, curve, arguments)
 
 
 def _curve_measure(
-    tabled: bool, curve: by_distance.Curve, arguments: tuple, law: Family, site: Array, _: Any
+    tabled: bool,
+    curve: by_distance.Curve,
+    arguments: tuple,
+    dependence: Family,
+    site: Array,
+    _: Any,
 ) -> Measure:
-    function = partial(curve, law, *arguments)
+    function = partial(curve, dependence, *arguments)
     if tabled:
         return partial(_from_table, pairs.tabulate(function), site)
     return partial(_from_curve, function, site)
@@ -107,25 +114,27 @@ def _from_curve(function: Callable[[Array], Array], site: Array, points: Array, 
 
 
 def _prepare(
-    record: ModelRecord,
+    model: FittedModel,
     sites: list[Site],
     quantiles: list[float],
     maker: MeasureMaker,
     frechet: float | None,
     threshold: Threshold | None,
 ) -> _Ensemble:
-    parameters = record.parameter_draws
+    parameters = model.parameter_draws
     parameters = parameters * _FOR_FIXED_MODEL if len(parameters) == 1 else parameters
     count, reach = len(parameters), max(p.get("band", 0) for p in parameters) / 2 + 1e-3
-    places = site_arrays(record, sites)
-    there = _with_reach(record, *places[:4], reach=reach)
+    places = site_arrays(model, sites)
+    there = _with_reach(model, *places[:4], reach=reach)
     levels: Any = [None if frechet is None else np.full(len(sites), frechet)] * count
     if threshold:
-        levels = _site_levels(record, sites, places, threshold, count)
+        levels = _site_levels(model, sites, places, threshold, count)
     scores = np.random.default_rng(1).permutation(ndtri((np.arange(count) + 0.5) / count))
     draws = [
         _Draw(
-            values, score, maker(record.specification.law(values), record.locate(there, values), z)
+            values,
+            score,
+            maker(model.specification.dependence(values), model.locate(there, values), z),
         )
         for values, score, z in zip(parameters, scores, levels, strict=True)
     ]
@@ -138,40 +147,40 @@ def _prepare(
 
 
 def _site_levels(
-    record: ModelRecord, sites: list[Site], places: Sites, threshold: Threshold, count: int
+    model: FittedModel, sites: list[Site], places: Sites, threshold: Threshold, count: int
 ) -> list[Array]:
     """A station keeps its own distribution as the best guess, with the doubt of its place."""
-    own = thresholds.site_levels(record, sites, None, threshold.sites)
-    doubt = record.smooth_margins.doubt(*places[:4])
-    as_rare = record.smooth_margins(*places[:4]).level(own)
-    return [doubt.draw(_luck(n)).frechet(as_rare) for n in range(count)]
+    own = thresholds.site_levels(model, sites, None, threshold.sites)
+    uncertainty = model.smooth_margins.uncertainty(*places[:4])
+    as_rare = model.smooth_margins(*places[:4]).level(own)
+    return [uncertainty.draw(_luck(n)).frechet(as_rare) for n in range(count)]
 
 
 def _luck(draw: int) -> np.random.Generator:
     return np.random.default_rng([2, draw])
 
 
-def _with_reach(record: ModelRecord, x: Array, y: Array, *rest: Array, reach: float) -> Sites:
-    return Sites(x, y, rest[0], rest[1], record.frame.distance_south(x, y, reach))
+def _with_reach(model: FittedModel, x: Array, y: Array, *rest: Array, reach: float) -> Sites:
+    return Sites(x, y, rest[0], rest[1], model.frame.distance_south(x, y, reach))
 
 
 def _quantiles(
-    record: ModelRecord, drawn: _Ensemble, cells: Cells, depth: Array, level: Any
+    model: FittedModel, drawn: _Ensemble, cells: Cells, depth: Array, level: Any
 ) -> Array:
     error: Any = 0
-    if "mean_depth" in record.specification.structure.coordinates:
-        error = steps.depth_error(record, cells)
+    if "mean_depth" in model.specification.structure.coordinates:
+        error = steps.depth_error(model, cells)
         if not cells.gridded:  # a list of sites may bring observed depths
-            kriged = np.isclose(depth, steps.kriged_depth(record, cells), rtol=1e-9, atol=0)
+            kriged = np.isclose(depth, steps.kriged_depth(model, cells), rtol=1e-9, atol=0)
             error = np.where(kriged, error, 0)
-    here = _with_reach(record, *cells[1:], depth, reach=drawn.reach)
-    doubt: Any = steps.doubt(record, cells, depth) if drawn.threshold else None
+    here = _with_reach(model, *cells[1:], depth, reach=drawn.reach)
+    uncertainty: Any = steps.uncertainty(model, cells, depth) if drawn.threshold else None
     found = np.empty((len(drawn.draws), len(depth)))
     for n, draw in enumerate(drawn.draws):
         moved = here._replace(mean_depth=np.maximum(depth + draw.depth_score * error, 0))
         if drawn.threshold:
-            level = doubt.draw(_luck(n)).frechet(drawn.threshold.cell)
-        found[n] = draw.measure(record.locate(moved, draw.values), level)
+            level = uncertainty.draw(_luck(n)).frechet(drawn.threshold.cell)
+        found[n] = draw.measure(model.locate(moved, draw.values), level)
     ranked = np.ascontiguousarray(found.T)
     ranked.sort()
     return np.einsum("qr,cr->qc", drawn.weights, ranked)

@@ -12,10 +12,10 @@ import xarray as xr
 
 from snowgrid import geo
 from snowgrid._version import __version__
-from snowgrid.maps.engine.canvas import Canvas, Origin
-from snowgrid.model.record import ModelRecord
-from snowgrid.model.sites import Site
-from snowgrid.model.thresholds import checked_periods, checked_quantiles
+from snowgrid.maps.engine.graph_builder import GraphBuilder, Origin
+from snowgrid.model.fitted_model import FittedModel
+from snowgrid.places.sites import Site
+from snowgrid.places.thresholds import checked_periods, checked_quantiles
 from snowgrid.variable import Variable
 
 ASSUMPTIONS = "Assumes a stationary climate and flat, open ground."
@@ -47,7 +47,7 @@ class Along:
 
 
 def label(
-    canvas: Canvas,
+    graph: GraphBuilder,
     values: da.Array | Sequence[da.Array],
     layer: str,
     long_name: str,
@@ -57,15 +57,15 @@ def label(
     along: Sequence[Along | None] = (),
 ) -> xr.DataArray:
     """`values` has one array for each combination of `along`, whose last varies fastest."""
-    ground = canvas.ground
-    dims, coords = ground.template.dims, dict(ground.template.coords)
-    if ground.gridded:
-        coords["terrain"] = xr.Variable(dims, ground.terrain, {"units": "m"})
-    coords["is_extrapolated"] = xr.Variable(dims, canvas.extrapolated)
-    if ground.level is not None:
-        long_name += f", at an elevation of {ground.level:g} m"
+    target = graph.target
+    dims, coords = target.template.dims, dict(target.template.coords)
+    if target.gridded:
+        coords["terrain"] = xr.Variable(dims, target.terrain, {"units": "m"})
+    coords["is_extrapolated"] = xr.Variable(dims, graph.extrapolated)
+    if target.level is not None:
+        long_name += f", at an elevation of {target.level:g} m"
     attrs: dict[str, Any] = {"layer": layer, "long_name": long_name, "units": units}
-    attrs |= provenance(canvas.origin, ground.credits)
+    attrs |= provenance(graph.origin, target.credits)
     arrays = [values] if isinstance(values, da.Array) else list(values)
     for axis in filter(None, reversed(along)):
         if axis.several:
@@ -78,12 +78,12 @@ def label(
     if "quantile" in attrs:
         attrs["long_name"] += _of_quantile(attrs["quantile"])
     if sites:
-        attrs["sites"] = _sites_text(canvas.origin, sites)
+        attrs["sites"] = _sites_text(graph.origin, sites)
     (stacked,) = arrays
     raster = xr.DataArray(stacked, coords, dims, layer, attrs)
-    if (mapping := ground.template.rio.grid_mapping) in raster.coords:
+    if (mapping := target.template.rio.grid_mapping) in raster.coords:
         raster.encoding["grid_mapping"] = mapping
-    elif stated := ground.template.attrs.get("crs") or canvas.crs:
+    elif stated := target.template.attrs.get("crs") or graph.crs:
         raster.attrs["crs"] = stated
     return raster
 
@@ -107,7 +107,7 @@ def provenance(origin: Origin, terrain_credits: str = "") -> dict[str, str]:
         "credits": "; ".join(filter(None, (origin.source.credits, terrain_credits))),
         "comment": ASSUMPTIONS,
     }
-    if isinstance(origin, ModelRecord):
+    if isinstance(origin, FittedModel):
         attrs |= origin.climate_attributes
     if origin.frame.divide:
         x, y = np.transpose(origin.frame.divide)

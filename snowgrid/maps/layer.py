@@ -8,10 +8,10 @@ from typing import Any
 import xarray as xr
 
 from snowgrid.files import safe_name
-from snowgrid.maps.engine.scene import Scene
+from snowgrid.maps.engine.model_on_grid import ModelOnGrid
 from snowgrid.maps.labels import one_quantile
-from snowgrid.model.record import ModelRecord
-from snowgrid.model.sites import resolve_sites
+from snowgrid.model.fitted_model import FittedModel
+from snowgrid.places.sites import resolve_sites
 
 
 @dataclass(frozen=True)
@@ -57,10 +57,10 @@ Files = Iterable[tuple[list[str], xr.DataArray]]
 @dataclass(frozen=True)
 class Layer:
     style: Style | Mapping[str, Style]  # by name, if its rasters are not named as the layer is
-    files: Callable[[Scene, Request], Files] = lambda scene, request: ()
+    files: Callable[[ModelOnGrid, Request], Files] = lambda on_grid, request: ()
     uses: tuple[str, ...] = ()  # the fields of a request that `files` reads
     # Overrules the registry's default, for a model or a request that calls for it.
-    by_default: Callable[[ModelRecord, Request], object] | None = None
+    by_default: Callable[[FittedModel, Request], object] | None = None
     of_variable: bool = True  # whether its file names carry the variable's tag
 
 
@@ -73,16 +73,16 @@ def with_bounds(request: Request, details: list[str], make: Callable[..., xr.Dat
             yield [*details, f"q{quantile:.10g}"], one_quantile(raster, quantile)
 
 
-def sites_tag(scene: Scene, sites: Sequence[str]) -> str:
-    return "-".join(safe_name(site.name) for site in resolve_sites(scene.record, sites))
+def sites_tag(on_grid: ModelOnGrid, sites: Sequence[str]) -> str:
+    return "-".join(safe_name(site.name) for site in resolve_sites(on_grid.model, sites))
 
 
 def period_tag(period: float) -> str:
     return f"{period:.10g}y"
 
 
-def depth_tag(scene: Scene, depth: float) -> str:
-    variable = scene.record.variable
+def depth_tag(on_grid: ModelOnGrid, depth: float) -> str:
+    variable = on_grid.model.variable
     units = variable.units
     if variable.tag:
         units = unicodedata.normalize("NFKC", units).replace("/", "")

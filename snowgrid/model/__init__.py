@@ -1,1 +1,1 @@
-"""SnowModel: fitting, selection, checks and the model file."""
+"""The fit and its file."""

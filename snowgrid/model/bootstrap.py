@@ -11,8 +11,8 @@ import numpy as np
 
 from snowgrid import progress
 from snowgrid.errors import InputError, warn
-from snowgrid.model.preparation import Prepared
-from snowgrid.stats.compiled import Array
+from snowgrid.model.preparation import FitInput
+from snowgrid.stats import Array
 from snowgrid.stats.dependence.climate import WEIGHTS
 from snowgrid.stats.dependence.likelihood import PairwiseLikelihood, Specification
 from snowgrid.stats.dependence.optimise import aligned, maximise, starting_values
@@ -43,7 +43,7 @@ def resampled_winters(winters: int, count: int) -> Iterator[Array]:
 
 
 def resample(
-    data: Prepared,
+    data: FitInput,
     specification: Specification,
     values: Values,
     fixed: Values,
@@ -78,7 +78,7 @@ def resample(
 class _Chain:
     """From winters to estimates. A score is the log-likelihood's gradient at the fit's values."""
 
-    data: Prepared
+    data: FitInput
     specification: Specification
     values: Values
     fixed: Values
@@ -112,13 +112,18 @@ class _Chain:
         """
         sample, stations = self.data.sample, [s for s in self.data.stations if not s.held_out]
         points = self.specification.structure.locate(sample.sites, self.values)
-        law, rng = self.specification.law(self.values), np.random.default_rng([1, seed])
-        drawn = simulate(law, distances(points, points), _RECORDS * sample.levels.shape[1], rng)
+        dependence, rng = (
+            self.specification.dependence(self.values),
+            np.random.default_rng([1, seed]),
+        )
+        drawn = simulate(
+            dependence, distances(points, points), _RECORDS * sample.levels.shape[1], rng
+        )
         shape = np.clip(np.median([station.shape for station in stations]), -0.4, 0.4)
         by_rank = np.array([station.margin == "ranks" for station in stations])
         pulls = []
-        for record in np.split(drawn, _RECORDS):
-            levels = np.where(np.isnan(sample.levels), np.nan, record.T)
+        for model in np.split(drawn, _RECORDS):
+            levels = np.where(np.isnan(sample.levels), np.nan, model.T)
             maxima = gev.from_frechet(levels, 0, np.ones(()), shape)
             fits = fit_gev(maxima)
             fitted = gev.to_frechet(maxima, *fits.estimates.T[:, :, None])

@@ -5,7 +5,7 @@ from typing import Any
 
 from snowgrid.errors import InputError, check_choice, warn
 from snowgrid.model.arguments import as_list
-from snowgrid.model.preparation import Prepared
+from snowgrid.model.preparation import FitInput
 from snowgrid.stats.dependence.climate import COORDINATES, REGIONS, Structure
 from snowgrid.stats.dependence.correlations import CORRELATIONS
 from snowgrid.stats.dependence.families import FAMILIES
@@ -15,7 +15,7 @@ from snowgrid.stats.dependence.parameter import Values
 LEAST_PER_TRANSFORMATION = 5  # stations
 
 
-def smaller_region(data: Prepared) -> int:
+def smaller_region(data: FitInput) -> int:
     south = int((data.sample.sites.south > 0).sum())
     return min(south, len(data.maxima) - south)
 
@@ -38,7 +38,7 @@ def choose_correlation(family: str, correlation: str | None) -> str | None:
 
 
 def choose_structure(
-    data: Prepared,
+    data: FitInput,
     coordinates: Sequence[str] | None,
     space: str,
     regions: str | None,
@@ -108,7 +108,7 @@ def checked_values(specification: Specification, given: Values) -> dict[str, flo
 
 
 def specify(
-    data: Prepared,
+    data: FitInput,
     family: str,
     correlation: str | None,
     coordinates: Sequence[str] | None,

@@ -7,10 +7,10 @@ import numpy as np
 from snowgrid.errors import InputError, check_choice, listing, warn
 from snowgrid.model import choices
 from snowgrid.model.bootstrap import check_resamples, resample, resampled_winters
-from snowgrid.model.change import Climate
+from snowgrid.model.fitted_model import FittedModel
 from snowgrid.model.level_bootstrap import with_resampled_error
-from snowgrid.model.preparation import Prepared, Sample
-from snowgrid.model.record import ModelRecord
+from snowgrid.model.preparation import FitInput, Sample
+from snowgrid.model.trend import Climate
 from snowgrid.stats.dependence.inference import AT_BOUND, NOT_IDENTIFIED, Inference, infer
 from snowgrid.stats.dependence.likelihood import PairwiseLikelihood, Specification
 from snowgrid.stats.dependence.optimise import OPTIMISERS, maximise, starting_values
@@ -76,10 +76,10 @@ def fit_notes(inference: Inference) -> list[str]:
 
 
 def assemble(
-    data: Prepared, specification: Specification, values: dict[str, float], inference: Inference
-) -> ModelRecord:
+    data: FitInput, specification: Specification, values: dict[str, float], inference: Inference
+) -> FittedModel:
     regional = specification.structure.regions != "none"
-    return ModelRecord(
+    return FittedModel(
         source=data.source,
         frame=data.frame if regional else replace(data.frame, divide=None),
         specification=specification,
@@ -98,14 +98,14 @@ def assemble(
 
 
 def fit(
-    data: Prepared,
+    data: FitInput,
     specification: Specification,
     fixed: Values,
     optimiser: str,
     restarts: int,
     bootstrap: int = 0,
     progress: bool = False,
-) -> ModelRecord:
+) -> FittedModel:
     """`bootstrap` is a count of resamples of the winters, and `progress` shows their bar."""
     check_resamples(bootstrap)
     check_choice("optimiser", optimiser, OPTIMISERS)
@@ -113,12 +113,12 @@ def fit(
         raise InputError(f"restarts must be a whole number, 0 or more, not {restarts!r}.")
     fixed = choices.checked_values(specification, fixed)
     found = estimate(data.sample, specification, fixed, optimiser=optimiser, restarts=restarts)
-    record = assemble(data, specification, *found)
+    model = assemble(data, specification, *found)
     if bootstrap:
-        refits = resample(data, specification, record.values, fixed, bootstrap, progress)
-        margins, winters = record.margins, resampled_winters(data.maxima.shape[1], bootstrap)
+        refits = resample(data, specification, model.values, fixed, bootstrap, progress)
+        margins, winters = model.margins, resampled_winters(data.maxima.shape[1], bootstrap)
         margins = margins and with_resampled_error(margins, data, winters, progress)
-        record = replace(record, bootstrap=refits, margins=margins)
-    for note in record.notes:
+        model = replace(model, bootstrap=refits, margins=margins)
+    for note in model.notes:
         warn(note)
-    return record
+    return model

@@ -9,7 +9,7 @@ import shapely
 from numpy.typing import ArrayLike
 
 from snowgrid import geo, switzerland
-from snowgrid.stats.compiled import Array
+from snowgrid.stats import Array
 from snowgrid.stats.dependence import divide
 
 _SAME_LINE = 10  # metres

@@ -9,13 +9,13 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from snowgrid import progress
-from snowgrid.model.preparation import Prepared
-from snowgrid.stats.compiled import Array
+from snowgrid.model.preparation import FitInput
+from snowgrid.stats import Array
 from snowgrid.stats.margins.smooth_margins import MarginsFit, pooled_fit
 
 
 def with_resampled_error(
-    fit: MarginsFit, data: Prepared, resamples: Iterable[Array], show: bool
+    fit: MarginsFit, data: FitInput, resamples: Iterable[Array], show: bool
 ) -> MarginsFit:
     """The error of the mean of two neighbouring stations: kriging takes it for geography.
 
@@ -39,7 +39,7 @@ def with_resampled_error(
     return replace(fit, shared_covariance=covariance.tolist())
 
 
-def _parameters(data: Prepared, winters: Array) -> Array:
+def _parameters(data: FitInput, winters: Array) -> Array:
     """(station, GEV parameter), in the reference climate and over the common period."""
     drawn, usable = data.redrawn(winters)
     drawn, found = drawn.of_stations(usable), np.full((len(usable), 3), np.nan)

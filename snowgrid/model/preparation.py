@@ -15,15 +15,21 @@ from threadpoolctl import threadpool_limits
 from snowgrid import limits, switzerland
 from snowgrid.errors import InputError, check_choice, listing, warn
 from snowgrid.model.arguments import as_list
-from snowgrid.model.change import WARMING_CREDIT, Covariate, Trend
+from snowgrid.model.fitted_model import (
+    Source,
+    Station,
+    depth_stations,
+    filled_depths,
+    station_table,
+)
 from snowgrid.model.frame import Frame
-from snowgrid.model.levelling import Records, period_notes
-from snowgrid.model.record import Source, Station, depth_stations, filled_depths, station_table
-from snowgrid.model.sites import find_station
-from snowgrid.stations.dataset import settle, station_crs
+from snowgrid.model.station_records import StationRecords, period_notes
+from snowgrid.model.trend import WARMING_CREDIT, Trend, TrendCovariate
+from snowgrid.places.sites import find_station
+from snowgrid.stations.dataset import station_crs, validate
 from snowgrid.stations.divide_files import read_divide
 from snowgrid.stations.screening import drop_duplicate_series, implausible_note
-from snowgrid.stats.compiled import Array
+from snowgrid.stats import Array
 from snowgrid.stats.dependence.climate import Sites
 from snowgrid.stats.dependence.likelihood import SAME_POSITION, rescaling, usable_pairs
 from snowgrid.stats.kriging.surface import Surface, SurfaceFit, fit_surface
@@ -53,11 +59,11 @@ class Sample:
 
 
 @dataclass(frozen=True)
-class Prepared:
+class FitInput:
     source: Source
     frame: Frame
     stations: list[Station]
-    observed: Records  # of the fitted stations
+    observed: StationRecords  # of the fitted stations
     trend: Trend | None
     mean_depth: SurfaceFit | None
     sample: Sample
@@ -80,7 +86,7 @@ class Prepared:
         fit = fit_margins(*place, maxima, shortfalls(maxima), regional=self.regional)
         return replace(fit, conversion_error=self.conversion_error)
 
-    def redrawn(self, winters: Array) -> tuple[Records, Array]:
+    def redrawn(self, winters: Array) -> tuple[StationRecords, Array]:
         """Had these winters, by index, been the observed ones: the records less the trend that
         they would show, and a mask of the stations that could still be fitted."""
         drawn = self.observed.of_winters(winters)
@@ -110,7 +116,7 @@ def preparing(
     max_distance: float | None,
     trend: Any = "none",
     interpolation: str | None = None,
-) -> Iterator[Prepared]:
+) -> Iterator[FitInput]:
     """Prepared stations. Meanwhile BLAS has one thread: more only slow these small matrices."""
     with threadpool_limits(1):
         yield prepare(
@@ -126,7 +132,7 @@ def prepare(
     max_distance: float | None = None,
     trend: Any = "none",
     interpolation: str | None = None,
-) -> Prepared:
+) -> FitInput:
     check_choice("margins", margins, MARGINS)
     check_choice(
         "interpolation", "basic" if interpolation is None else interpolation, INTERPOLATIONS
@@ -140,8 +146,8 @@ def prepare(
     crs = station_crs(stations)
     frame = Frame.around(crs, table["x"][fitted], table["y"][fitted], _divide(table, crs, divide))
 
-    observed = Records.of(stations, *frame.positions(table))
-    change = observed.of_stations(fitted).fit_trend(Covariate.of(trend, observed.winters))
+    observed = StationRecords.of(stations, *frame.positions(table))
+    change = observed.of_stations(fitted).fit_trend(TrendCovariate.of(trend, observed.winters))
     level = observed.without(change)
     table = table.assign(mean_depth=level.own_depth(), mean_depth_variance=0.0, period_factor=1.0)
     own = level.of_stations(fitted)
@@ -176,7 +182,7 @@ def prepare(
     if change and change.covariate.kind == "warming":
         credits = f"{source.credits}; warming" if source.credits else "Warming"
         source = replace(source, credits=f"{credits}: {WARMING_CREDIT}")
-    return Prepared(
+    return FitInput(
         source=source,
         frame=frame,
         stations=records,
@@ -199,7 +205,7 @@ def frechet_levels(table: pd.DataFrame, maxima: Array) -> Array:
 
 
 def _usable(stations: xr.Dataset) -> xr.Dataset:
-    stations = settle(stations)
+    stations = validate(stations)
     limits.check_limit(stations.sizes["station"], limits.STATIONS, "stations", "Fit by region.")
     limits.check_limit(stations.sizes["winter"], limits.WINTERS, "winters", "Choose a period.")
     if not np.issubdtype(stations["winter"].dtype, np.number):

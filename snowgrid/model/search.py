@@ -16,7 +16,7 @@ from snowgrid._version import __version__
 from snowgrid.files import PathLike, make_folder
 from snowgrid.model import fitting
 from snowgrid.model.choices import LEAST_PER_TRANSFORMATION, smaller_region
-from snowgrid.model.preparation import Prepared, Sample
+from snowgrid.model.preparation import FitInput, Sample
 from snowgrid.stats.dependence.climate import Structure
 from snowgrid.stats.dependence.inference import Inference
 from snowgrid.stats.dependence.likelihood import Specification
@@ -41,7 +41,7 @@ class Outcome:
         return int(not self.inference.converged), self.inference.clic
 
 
-def structures(data: Prepared, coordinates: Sequence[str]) -> list[Structure]:
+def structures(data: FitInput, coordinates: Sequence[str]) -> list[Structure]:
     """Every distinct structure that these coordinates and stations allow, Euclidean ones first."""
     sites = data.sample.sites
     smaller = smaller_region(data) if "region" in coordinates else 0

@@ -13,7 +13,7 @@ from snowgrid import geo, limits, resources
 from snowgrid._version import __version__
 from snowgrid.errors import MissingFileError, ModelFileError, suggestion
 from snowgrid.files import PathLike, existing, write_text
-from snowgrid.model.record import ModelRecord
+from snowgrid.model.fitted_model import FittedModel
 from snowgrid.stats.dependence.correlations import CORRELATIONS
 from snowgrid.stats.dependence.families import FAMILIES
 
@@ -34,29 +34,29 @@ class _Header:
     format_version: int
 
 
-def save(record: ModelRecord, path: PathLike) -> Path:
+def save(model: FittedModel, path: PathLike) -> Path:
     header: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "software": f"snowgrid {__version__}",
     }
-    encoded = msgspec.json.encode(header | msgspec.to_builtins(record))
+    encoded = msgspec.json.encode(header | msgspec.to_builtins(model))
     write_text(path, msgspec.json.format(encoded, indent=1).decode() + "\n")
     return Path(path)
 
 
-def load(path_or_name: PathLike) -> ModelRecord:
+def load(path_or_name: PathLike) -> FittedModel:
     if isinstance(path_or_name, str) and path_or_name in BUILT_IN:
         return _built_in(path_or_name)
     return _read(_find(path_or_name))
 
 
 @cache
-def _built_in(name: str) -> ModelRecord:
+def _built_in(name: str) -> FittedModel:
     """Kept, so that maps asked for by name share one solved kriging."""
     return _read(resources.FOLDER / f"{name}.json")
 
 
-def _read(path: Path) -> ModelRecord:
+def _read(path: Path) -> FittedModel:
     try:
         _require(
             path.is_file() and path.stat().st_size < _LARGEST, "it is a folder, or far too large"
@@ -66,7 +66,7 @@ def _read(path: Path) -> ModelRecord:
         version = msgspec.json.decode(content, type=_Header).format_version
         if version <= FORMAT_VERSION:
             _require(version >= 1, f"there is no format version {version}")
-            return _in_order(_checked(msgspec.json.decode(content, type=ModelRecord)))
+            return _in_order(_checked(msgspec.json.decode(content, type=FittedModel)))
     except (ValueError, ArithmeticError, RecursionError, msgspec.MsgspecError) as error:
         raise ModelFileError(
             f"{path} is damaged or is not a snowgrid model: {str(error).rstrip('.')}. "
@@ -91,9 +91,9 @@ def _require(holds: object, otherwise: str) -> None:
         raise ValueError(otherwise)
 
 
-def _checked(record: ModelRecord) -> ModelRecord:
+def _checked(model: FittedModel) -> FittedModel:
     """What types alone cannot check. A wrong value here would make a wrong map, not a crash."""
-    specification, inference = record.specification, record.inference
+    specification, inference = model.specification, model.inference
     _require(specification.family in FAMILIES, f"unknown family {specification.family!r}")
     allowed = CORRELATIONS if FAMILIES[specification.family].has_correlation else [None]
     _require(
@@ -101,53 +101,53 @@ def _checked(record: ModelRecord) -> ModelRecord:
     )
     parameters = specification.parameters()
     names = {p.name for p in parameters}
-    odd = (names ^ set(record.values)) | (names ^ set(inference.status))
+    odd = (names ^ set(model.values)) | (names ^ set(inference.status))
     _require(not odd, f"missing or unexpected parameters {sorted(odd)}")
     for p in parameters:
-        _require(p.allows(record.values[p.name]), f"{p.name} cannot be {record.values[p.name]}")
+        _require(p.allows(model.values[p.name]), f"{p.name} cannot be {model.values[p.name]}")
     count = len(inference.estimated)
     _require(
         [len(row) for row in inference.covariance] == [count] * count,
         "the covariance has the wrong size",
     )
-    _require(record.rescaling > 0, "the rescaling is not positive")
+    _require(model.rescaling > 0, "the rescaling is not positive")
 
-    geo.model_crs(record.frame.crs)
-    line = record.frame.divide
+    geo.model_crs(model.frame.crs)
+    line = model.frame.divide
     _require(
         (line is None) == (specification.structure.regions == "none"), "regions and divide disagree"
     )
     _require(line is None or (line and line[0] != line[-1]), "the divide is not an open line")
-    _require(3 <= len(record.stations) <= limits.STATIONS, "it has too few or too many stations")
-    table = record.table
+    _require(3 <= len(model.stations) <= limits.STATIONS, "it has too few or too many stations")
+    table = model.table
     _require(table.index.is_unique, "a station code is repeated")
     _require(
         (table["scale"] > 0).all() and not (table["mean_depth"] < 0).any(),
         "a station has a negative scale or depth",
     )
     _require(
-        record.mean_depth or "mean_depth" not in specification.structure.coordinates,
+        model.mean_depth or "mean_depth" not in specification.structure.coordinates,
         "mean_depth is missing",
     )
-    _check_surfaces(record)
-    _check_trend(record)
-    return record
+    _check_surfaces(model)
+    _check_trend(model)
+    return model
 
 
-def _in_order(record: ModelRecord) -> ModelRecord:
+def _in_order(model: FittedModel) -> FittedModel:
     """The covariance runs in the parameters' own order, whatever that of the file's keys."""
-    names = [p.name for p in record.specification.parameters()]
+    names = [p.name for p in model.specification.parameters()]
 
     def ordered(by_name: dict[str, Any]) -> dict[str, Any]:
         return {name: by_name[name] for name in names}
 
-    inference = replace(record.inference, status=ordered(record.inference.status))
-    return replace(record, values=ordered(record.values), inference=inference)
+    inference = replace(model.inference, status=ordered(model.inference.status))
+    return replace(model, values=ordered(model.values), inference=inference)
 
 
-def _check_trend(record: ModelRecord) -> None:
-    _require((record.trend is None) == (record.climate is None), "trend and climate disagree")
-    if trend := record.trend:
+def _check_trend(model: FittedModel) -> None:
+    _require((model.trend is None) == (model.climate is None), "trend and climate disagree")
+    if trend := model.trend:
         covariate = trend.covariate
         _require(covariate.kind in ("warming", "year", "series"), "the trend is of no known kind")
         _require(len(covariate.winters) == len(covariate.values), "the trend's series is cut short")
@@ -156,11 +156,11 @@ def _check_trend(record: ModelRecord) -> None:
             _require(sizes == (4, (4, 4)), "the trend's slopes have the wrong size")
 
 
-def _check_surfaces(record: ModelRecord) -> None:
-    fits = [record.mean_depth] if record.mean_depth else []
+def _check_surfaces(model: FittedModel) -> None:
+    fits = [model.mean_depth] if model.mean_depth else []
     covariances = []
-    if margins := record.margins:
-        fitted = int((~record.table["held_out"]).sum())
+    if margins := model.margins:
+        fitted = int((~model.table["held_out"]).sum())
         sizes = (
             len(margins.anchor_levels),
             len(margins.log_shares),

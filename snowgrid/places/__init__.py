@@ -1,1 +1,1 @@
-"""Return levels at single places: their elevations, their table and their sheet."""
+"""Where: names, positions, lists and grids, each checked and turned into `Places`."""

@@ -13,9 +13,9 @@ import xarray as xr
 
 from snowgrid import geo
 from snowgrid.errors import InputError, listing
-from snowgrid.maps.engine.ground import Ground, ground_of
-from snowgrid.model.sites import GIVEN, STATION, Site
-from snowgrid.stats.compiled import Array
+from snowgrid.places.sites import GIVEN, STATION, Site
+from snowgrid.places.target_grid import TargetGrid, target_grid_of
+from snowgrid.stats import Array
 from snowgrid.terrain.dem import BUILT_IN_CREDIT, open_dem
 from snowgrid.terrain.dem_files import find_tiles
 from snowgrid.terrain.dem_grid import cell_metres
@@ -39,8 +39,8 @@ def placed(sites: list[Site], crs: str, dem: Any) -> tuple[list[Site], str, list
         dem = _built_in()
     grid = dem if isinstance(dem, xr.Dataset | xr.DataArray) else open_dem(dem, chunks=256)
     sources = grid.encoding.get("sources") or list(filter(None, [grid.encoding.get("source")]))
-    ground, cell, name = _terrain(grid, sources)
-    around = _heights_around(ground, sites, crs)
+    target, cell, name = _terrain(grid, sources)
+    around = _heights_around(target, sites, crs)
     found = [_best(site, near, cell, name) for site, near in zip(sites, around, strict=True)]
     if missing := [site.name for site in found if np.isnan(site.elevation)]:
         raise InputError(
@@ -48,7 +48,7 @@ def placed(sites: list[Site], crs: str, dem: Any) -> tuple[list[Site], str, list
             "metres, as in 9.83/46.8/1560 or Davos/1560, or give a DEM that covers the place."
         )
     used = any(site.elevation_source == name for site in found)
-    return found, ground.credits * used, list(map(Path, sources))
+    return found, target.credits * used, list(map(Path, sources))
 
 
 def _best(site: Site, around: Array, cell: float, name: str) -> Site:
@@ -90,37 +90,37 @@ def _built_in() -> xr.Dataset:
     return open_dem().compute()
 
 
-def _terrain(grid: xr.Dataset | xr.DataArray, sources: list[str]) -> tuple[Ground, float, str]:
+def _terrain(grid: xr.Dataset | xr.DataArray, sources: list[str]) -> tuple[TargetGrid, float, str]:
     """The grid, the size of the coarsest cells that it has passed through, and its name."""
-    ground = ground_of(grid)
-    if not ground.gridded:
+    target = target_grid_of(grid)
+    if not target.gridded:
         raise InputError("The DEM must be a grid, such as snowgrid.open_dem gives.")
-    if np.isinf(cell := ground.cell_size):
-        raise InputError(f"{ground.description} is only one cell wide. Give a larger one.")
+    if np.isinf(cell := target.cell_size):
+        raise InputError(f"{target.description} is only one cell wide. Give a larger one.")
     # Refining a grid adds cells, but no valleys.
-    if BUILT_IN_CREDIT in ground.credits:
+    if BUILT_IN_CREDIT in target.credits:
         cell = max(cell, _BUILT_IN_CELL)
-        return ground, cell, f"the built-in terrain ({cell:,.0f} m cells)"
+        return target, cell, f"the built-in terrain ({cell:,.0f} m cells)"
     if sources:
         with suppress(InputError):
             cell = max(cell, cell_metres(group_tiles(find_tiles(sources[0], ""))[0]))
     name = f" {Path(os.path.commonpath(sources)).name}" if sources else ""
-    return ground, cell, f"the DEM{name} ({float(f'{cell:.3g}'):,g} m cells)"
+    return target, cell, f"the DEM{name} ({float(f'{cell:.3g}'):,g} m cells)"
 
 
-def _heights_around(ground: Ground, sites: list[Site], crs: str) -> Array:
+def _heights_around(target: TargetGrid, sites: list[Site], crs: str) -> Array:
     """(site, 9): the three by three cells about each site, or NaN off the grid."""
-    x, y = geo.transform([site.x for site in sites], [site.y for site in sites], crs, ground.crs)
+    x, y = geo.transform([site.x for site in sites], [site.y for site in sites], crs, target.crs)
     rows, columns = (
         pd.Index(axis).get_indexer(at, "nearest", tolerance=np.abs(np.diff(axis)).max() / 2)
-        for axis, at in ((ground.y, y), (ground.x, x))
+        for axis, at in ((target.y, y), (target.x, x))
     )
     inside = (rows >= 0) & (columns >= 0)
     heights = np.full((len(sites), 9), np.nan)
     if inside.any():
         down, across = np.mgrid[-1:2, -1:2].reshape(2, 9)
-        heights[inside] = ground.terrain.vindex[
-            np.clip(rows[inside, None] + down, 0, len(ground.y) - 1),
-            np.clip(columns[inside, None] + across, 0, len(ground.x) - 1),
+        heights[inside] = target.terrain.vindex[
+            np.clip(rows[inside, None] + down, 0, len(target.y) - 1),
+            np.clip(columns[inside, None] + across, 0, len(target.x) - 1),
         ].compute()
     return heights

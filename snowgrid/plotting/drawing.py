@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from snowgrid import geo, switzerland
 from snowgrid.export.styles import Scale
-from snowgrid.plotting import landmarks, surround
+from snowgrid.plotting import decorations, landmarks
 from snowgrid.plotting.painter import Painter
 from snowgrid.terrain import layout
 from snowgrid.terrain.dem import BUILT_IN_CREDIT
@@ -101,8 +101,8 @@ class _MapProjection(ccrs.Projection):
             self.threshold = pad / 1000
 
 
-def projection_of(scene: MapContent) -> ccrs.Projection:
-    return _projection(scene.crs, scene.extent)
+def projection_of(on_grid: MapContent) -> ccrs.Projection:
+    return _projection(on_grid.crs, on_grid.extent)
 
 
 @lru_cache(maxsize=8)
@@ -120,69 +120,73 @@ def _projection(crs: str, extent: tuple[float, ...]) -> ccrs.Projection:
     return ccrs.PlateCarree()
 
 
-def figure_size(scene: MapContent) -> tuple[float, float]:
-    left, right, bottom, top = scene.extent
-    east, north = scene.metres_per_unit
+def figure_size(on_grid: MapContent) -> tuple[float, float]:
+    left, right, bottom, top = on_grid.extent
+    east, north = on_grid.metres_per_unit
     tallness = (top - bottom) * north / ((right - left) * east)
     width = float(np.clip(6.5 / tallness, 5, 8))
     return width + 2, float(np.clip(width * tallness, 2.5, 7.5)) + 2.3
 
 
-def draw(painter: Painter, scene: MapContent, title: str | None) -> None:
-    ax, own = painter.ax, projection_of(scene)
+def draw(painter: Painter, on_grid: MapContent, title: str | None) -> None:
+    ax, own = painter.ax, projection_of(on_grid)
     native = ax.projection is own or ax.projection == own
-    crs = scene.crs if native else ax.projection.to_wkt()
+    crs = on_grid.crs if native else ax.projection.to_wkt()
     if native:
-        ax.set(xlim=scene.extent[:2], ylim=scene.extent[2:])
-        ax.set_aspect(scene.metres_per_unit[1] / scene.metres_per_unit[0])
+        ax.set(xlim=on_grid.extent[:2], ylim=on_grid.extent[2:])
+        ax.set_aspect(on_grid.metres_per_unit[1] / on_grid.metres_per_unit[0])
         placing: dict[str, Any] = {"aspect": ax.get_aspect(), "interpolation": "nearest"}
     else:
-        ax.set_extent(scene.extent, own)
+        ax.set_extent(on_grid.extent, own)
         placing = {"transform": own, "regrid_shape": 1000}
     ax.set_autoscale_on(False)
     ax.apply_aspect()
-    outline = _border_path(crs) if scene.ends_at_border else None
-    painter.cells(_shaded_colours(scene), outline, extent=scene.extent, **placing)
-    keys, credits = _draw_over_cells(painter, scene, crs, outline)
-    if not scene.scale.style.names:
-        caption = surround.bar_caption(scene.scale, scene.raster)
-        painter.put((scene.scale, caption), lambda: surround.colour_bar(ax, scene.scale, caption))
+    outline = _border_path(crs) if on_grid.ends_at_border else None
+    painter.cells(_shaded_colours(on_grid), outline, extent=on_grid.extent, **placing)
+    keys, credits = _draw_over_cells(painter, on_grid, crs, outline)
+    if not on_grid.scale.style.names:
+        caption = decorations.bar_caption(on_grid.scale, on_grid.raster)
+        painter.put(
+            (on_grid.scale, caption), lambda: decorations.colour_bar(ax, on_grid.scale, caption)
+        )
     painter.put(
         "frame",
-        lambda: surround.scale_bar(ax, crs) + (surround.coordinates(ax, crs) if native else []),
+        lambda: (
+            decorations.scale_bar(ax, crs) + (decorations.coordinates(ax, crs) if native else [])
+        ),
     )
-    heading = surround.heading(scene.raster, title)
-    painter.put(("title", heading), lambda: surround.title(ax, heading))
-    names = (*scene.scale.labels("") * bool(scene.scale.style.names), *keys)
-    painter.put(("legend", names), lambda: surround.legend(ax, _legend_keys(scene, keys)))
-    notes = surround.notes(scene.raster, crs if native else None, credits)
-    rows = surround.legend_rows(ax, len(names))
-    painter.put((notes, rows), lambda: surround.footnotes(ax, notes, rows))
+    heading = decorations.heading(on_grid.raster, title)
+    painter.put(("title", heading), lambda: decorations.title(ax, heading))
+    names = (*on_grid.scale.labels("") * bool(on_grid.scale.style.names), *keys)
+    painter.put(("legend", names), lambda: decorations.legend(ax, _legend_keys(on_grid, keys)))
+    notes = decorations.notes(on_grid.raster, crs if native else None, credits)
+    rows = decorations.legend_rows(ax, len(names))
+    painter.put((notes, rows), lambda: decorations.footnotes(ax, notes, rows))
 
 
 def _draw_over_cells(
-    painter: Painter, scene: MapContent, crs: str, outline: Path | None
+    painter: Painter, on_grid: MapContent, crs: str, outline: Path | None
 ) -> tuple[list[str], str]:
     """Gives what the legend must explain, and whom to credit."""
     ax = painter.ax
     view = shapely.box(*ax.viewLim.extents)
-    lines = landmarks.lines_in(view, crs, str(scene.raster.attrs.get("divide") or ""))
+    lines = landmarks.lines_in(view, crs, str(on_grid.raster.attrs.get("divide") or ""))
     lakes, towns = landmarks.places_in(view, crs)
-    across = (scene.extent[1] - scene.extent[0]) * scene.metres_per_unit[0]
+    across = (on_grid.extent[1] - on_grid.extent[0]) * on_grid.metres_per_unit[0]
     lakes = lakes if across > landmarks.WIDEST_CLOSE_UP else []
     painter.put(
-        (np.packbits(scene.flagged).tobytes(), outline is None, *lines.values()),
+        (np.packbits(on_grid.flagged).tobytes(), outline is None, *lines.values()),
         lambda: [
-            *_hatch(ax, scene, crs, outline),
+            *_hatch(ax, on_grid, crs, outline),
             *landmarks.draw_lakes(ax, lakes),
             *landmarks.draw_lines(ax, lines),
         ],
     )
-    wanted = landmarks.site_marks(layout.sites_of(scene.raster), view, crs)
+    wanted = landmarks.site_marks(layout.sites_of(on_grid.raster), view, crs)
     sites, named = landmarks.arrange(ax, wanted, towns)
     painter.put(("towns", named), lambda: landmarks.draw_marks(ax, named, sites=False))
     painter.put(("sites", sites), lambda: landmarks.draw_marks(ax, sites, sites=True))
-    keys = [EXTRAPOLATED] * bool(scene.flagged.any()) + list(lines)
+    keys = [EXTRAPOLATED] * bool(on_grid.flagged.any()) + list(lines)
     keys += [f"Reference site{'s' * (len(sites) > 1)}"] * bool(sites)
     return keys, landmarks.CREDITS if lakes or named or landmarks.BORDER in lines else ""
 
@@ -192,11 +196,13 @@ def _border_path(crs: str) -> Path:
     return landmarks.as_path(geo.project(switzerland.border(), geo.LON_LAT, crs))
 
 
-def _shaded_colours(scene: MapContent) -> NDArray[np.uint8]:
-    values = scene.values.values
-    colours = to_rgba_array(scene.scale.colours).astype(np.float32)[scene.scale.classify(values)]
-    if scene.terrain is not None and min(scene.terrain.shape) > 1:
-        light = scene.on_grid(_illumination(scene.terrain, *scene.metres_per_unit))[..., None]
+def _shaded_colours(on_grid: MapContent) -> NDArray[np.uint8]:
+    values = on_grid.values.values
+    colours = to_rgba_array(on_grid.scale.colours).astype(np.float32)[
+        on_grid.scale.classify(values)
+    ]
+    if on_grid.terrain is not None and min(on_grid.terrain.shape) > 1:
+        light = on_grid.on_grid(_illumination(on_grid.terrain, *on_grid.metres_per_unit))[..., None]
         # Gentle, and none on flat ground, so that colours can still be matched to the bar.
         colours[..., :3] += (
             np.where(light < 0, 0.3 * colours[..., :3], 0.25 - colours[..., :3] / 4) * light
@@ -214,21 +220,21 @@ def _illumination(terrain: xr.DataArray, east: float, north: float) -> xr.DataAr
     return rise.copy(data=np.tanh(rise.values / steep))
 
 
-def _hatch(ax: GeoAxes, scene: MapContent, crs: str, outline: Path | None) -> list[Artist]:
-    if not scene.flagged.any():
+def _hatch(ax: GeoAxes, on_grid: MapContent, crs: str, outline: Path | None) -> list[Artist]:
+    if not on_grid.flagged.any():
         return []
     # A rim of zeros closes the areas at the raster's edge.
-    left, right, bottom, top = scene.extent
-    rows, columns = scene.flagged.shape
+    left, right, bottom, top = on_grid.extent
+    rows, columns = on_grid.flagged.shape
     x = left + (right - left) * (np.arange(-1, columns + 1) + 0.5) / columns
     y = top - (top - bottom) * (np.arange(-1, rows + 1) + 0.5) / rows
     x, y = np.meshgrid(x, y)
-    positions = geo.transform(x, y, scene.crs, crs)
+    positions = geo.transform(x, y, on_grid.crs, crs)
     areas: list[Artist] = []
     # Thin dark lines on pale ones show on every colour. Outlines would bury the many small summits.
     for ink, width in ((HATCH_HALO, 0.9), (HATCH_INK, 0.35)):
         area = ax.contourf(
-            *positions, np.pad(scene.flagged, 1), [0.5, 1.5], colors="none", hatches=[HATCH]
+            *positions, np.pad(on_grid.flagged, 1), [0.5, 1.5], colors="none", hatches=[HATCH]
         )
         area.set(edgecolor=ink, linewidth=0, hatch_linewidth=width, zorder=2)
         if outline is not None:
@@ -237,11 +243,11 @@ def _hatch(ax: GeoAxes, scene: MapContent, crs: str, outline: Path | None) -> li
     return areas
 
 
-def _legend_keys(scene: MapContent, labels: list[str]) -> list[Artist]:
+def _legend_keys(on_grid: MapContent, labels: list[str]) -> list[Artist]:
     keys: list[Artist] = []
     box: dict[str, Any] = {"edgecolor": HATCH_INK, "lw": 0.4}
-    if scene.scale.style.names:
-        pairs = zip(scene.scale.labels(""), scene.scale.colours, strict=True)
+    if on_grid.scale.style.names:
+        pairs = zip(on_grid.scale.labels(""), on_grid.scale.colours, strict=True)
         keys += [Patch(facecolor=colour, label=name, **box) for name, colour in pairs]
     for label in labels:
         if label == EXTRAPOLATED:

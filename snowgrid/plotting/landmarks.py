@@ -15,7 +15,7 @@ from matplotlib.patheffects import withStroke
 from shapely.geometry.base import BaseGeometry
 
 from snowgrid import geo, resources, switzerland
-from snowgrid.plotting.surround import INK, PLAIN_TEXT, shortened
+from snowgrid.plotting.decorations import INK, PLAIN_TEXT, shortened
 
 CREDITS = "Border and lakes: Natural Earth; towns: GeoNames"
 BORDER, DIVIDE = "Swiss border (generalised)", "Climate divide"

@@ -55,9 +55,9 @@ def plot_map(
     scale = styles.choose_scale(
         raster.attrs.get("layer"), values, float(extremes[0]), float(extremes[1]), raster.attrs
     )
-    scene = MapContent(raster, scale, **arrays)
-    ax = _new_axes(scene, in_pyplot=path is None) if ax is None else _geo_axes(ax, scene)
-    draw(Painter(ax), scene, title)
+    on_grid = MapContent(raster, scale, **arrays)
+    ax = _new_axes(on_grid, in_pyplot=path is None) if ax is None else _geo_axes(ax, on_grid)
+    draw(Painter(ax), on_grid, title)
     if path is not None:
         _save(ax, path)
     return ax
@@ -103,11 +103,11 @@ def write_preview(
         y = file.transform.f + file.transform.e * (np.arange(file.height) + 0.5)
         x = file.transform.c + file.transform.a * (np.arange(file.width) + 0.5)
         values = xr.DataArray(file.read(1), dims=("y", "x"), coords={"y": y, "x": x})
-    scene = MapContent(_single_map(raster), scale, values, terrain, extrapolated)
+    on_grid = MapContent(_single_map(raster), scale, values, terrain, extrapolated)
     if np.isnan(values.values).all():
         warn(f"The map {Path(png).stem} has no value in any cell. Check its area and resolution.")
     with files.together(), nullcontext(studio) if studio else _Studio() as used:
-        used.make(scene, png)
+        used.make(on_grid, png)
     return Path(png)
 
 
@@ -122,12 +122,12 @@ class _Studio(AbstractContextManager["_Studio"]):
         self._pool = ThreadPoolExecutor(1)
         self._saving: Future[None] = self._pool.submit(lambda: None)
 
-    def make(self, scene: MapContent, png: files.PathLike) -> None:
-        grid = (scene.crs, scene.extent)
+    def make(self, on_grid: MapContent, png: files.PathLike) -> None:
+        grid = (on_grid.crs, on_grid.extent)
         if grid not in self._painters:
-            self._painters[grid] = FilmPainter(_roomy_axes(scene))
+            self._painters[grid] = FilmPainter(_roomy_axes(on_grid))
         with _any_script():
-            draw(self._painters[grid], scene, None)
+            draw(self._painters[grid], on_grid, None)
         picture = self._painters[grid].picture()
         self._saving.result()
         with files.staged(png) as draft:
@@ -170,37 +170,37 @@ def _backdrops(
     return found
 
 
-def _new_axes(scene: MapContent, *, in_pyplot: bool) -> GeoAxes:
+def _new_axes(on_grid: MapContent, *, in_pyplot: bool) -> GeoAxes:
     if in_pyplot:
         from matplotlib import pyplot
 
-        figure = pyplot.figure(figsize=figure_size(scene))
+        figure = pyplot.figure(figsize=figure_size(on_grid))
     else:
-        figure = Figure(figsize=figure_size(scene))
+        figure = Figure(figsize=figure_size(on_grid))
     # Fixed margins in inches hold the title, the colour bar, the legend and the notes.
     width, height = figure.get_size_inches()
     box = (0.7 / width, 1.6 / height, 1 - 2 / width, 1 - 2.3 / height)
-    return figure.add_axes(box, projection=projection_of(scene))
+    return figure.add_axes(box, projection=projection_of(on_grid))
 
 
-def _roomy_axes(scene: MapContent) -> GeoAxes:
+def _roomy_axes(on_grid: MapContent) -> GeoAxes:
     """As `_new_axes`, with margins for the longest captions. The picture is cropped afterwards."""
-    width, height = np.subtract(figure_size(scene), (2, 2.3))
+    width, height = np.subtract(figure_size(on_grid), (2, 2.3))
     size = width + 3, height + 5
     figure = Figure(figsize=size, dpi=DPI)
     FigureCanvasAgg(figure)
     box = (1 / size[0], 3.8 / size[1], width / size[0], height / size[1])
-    return figure.add_axes(box, projection=projection_of(scene), anchor="W")
+    return figure.add_axes(box, projection=projection_of(on_grid), anchor="W")
 
 
-def _geo_axes(ax: Any, scene: MapContent) -> GeoAxes:
+def _geo_axes(ax: Any, on_grid: MapContent) -> GeoAxes:
     if isinstance(ax, GeoAxes):
         return ax
     figure, place, box = ax.figure, ax.get_subplotspec(), ax.get_position().bounds
     ax.remove()
     if place is None:
-        return figure.add_axes(box, projection=projection_of(scene))
-    return figure.add_subplot(place, projection=projection_of(scene))
+        return figure.add_axes(box, projection=projection_of(on_grid))
+    return figure.add_subplot(place, projection=projection_of(on_grid))
 
 
 def _image_format(path: files.PathLike) -> str:

@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from snowgrid.model.checks.protocols import LEVELS, PERIODS
-from snowgrid.model.checks.suite import Checks
+from snowgrid.checks.protocols import LEVELS, PERIODS
+from snowgrid.checks.suite import Checks
 from snowgrid.report import style
 from snowgrid.report.style import ACCENT, GREY, INK, MODEL, POINTWISE
 
@@ -20,7 +20,7 @@ def trend_by_elevation(checks: Checks) -> Figure:
     table, shown = checks.trend_by_elevation, checks.shown
     if table.empty:
         return style.blank("Changes in per cent need maxima that are never negative.")
-    titles = {"maxima": f"Maxima of {checks.record.variable.long_name}", "mean_depth": "Mean depth"}
+    titles = {"maxima": f"Maxima of {checks.model.variable.long_name}", "mean_depth": "Mean depth"}
     curves = shown.trend.table(30) if shown.trend else pd.DataFrame()
     whose = "the model's trend" if shown.is_own else "trial trend, not the model's"
     figure, axes = style.panels(table["quantity"].nunique(), 2, 3.4)

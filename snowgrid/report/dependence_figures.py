@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from snowgrid.model.checks.suite import Checks
+from snowgrid.checks.suite import Checks
 from snowgrid.report import style
 from snowgrid.report.style import ACCENT, GREY, INK, MODEL, POINTWISE
 from snowgrid.stats.dependence.empirical import expected_coefficient
@@ -15,7 +15,7 @@ _MOST_POINTS = 10_000
 
 
 def coefficients(checks: Checks) -> Figure:
-    pairs, bins, law = checks.pairs, checks.coefficients, checks.record.law
+    pairs, bins, dependence = checks.pairs, checks.coefficients, checks.model.dependence
     pairs = pairs.sample(min(len(pairs), _MOST_POINTS), random_state=0)
     figure, (plain, climate) = style.panels(2, 2, 3.8)
     finite = pairs["climate_distance"][np.isfinite(pairs["climate_distance"])]
@@ -31,10 +31,10 @@ def coefficients(checks: Checks) -> Figure:
 
     across = _binned_bands(climate, bins, 1.1 * reach)
     distance = reach * np.linspace(0, 1, 300) ** 2
-    curve = expected_coefficient(law, distance, "madogram")
+    curve = expected_coefficient(dependence, distance, "madogram")
     climate.plot(distance, curve, color=MODEL, label="model")
     climate.plot(across, bins["extremal_coefficient"], "o", color=INK, markersize=4, label="binned")
-    quantity = "Extremal coefficient" if law.max_stable else "Madogram coefficient"
+    quantity = "Extremal coefficient" if dependence.max_stable else "Madogram coefficient"
     plain.set(xlabel="Distance on the map (km)", ylabel=quantity)
     climate.set_xlabel(_distance_label(bins))
     style.legend(figure, plain, climate)

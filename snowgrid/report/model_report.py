@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 from snowgrid import files
+from snowgrid.checks import verdict
+from snowgrid.checks.suite import Checks
 from snowgrid.errors import check_choice, warn
-from snowgrid.model.checks import verdict
-from snowgrid.model.checks.suite import Checks
 from snowgrid.progress import bar
 from snowgrid.report import climate_figures, dependence_figures, page, station_figures
 
@@ -156,4 +156,4 @@ class Report:
         return findings
 
     def __repr__(self) -> str:
-        return f"<Report on {self._checks.record.summary}>"
+        return f"<Report on {self._checks.model.summary}>"

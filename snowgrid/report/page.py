@@ -13,8 +13,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from snowgrid._version import __version__
-from snowgrid.model.checks import protocols, validation, verdict, wording
-from snowgrid.model.checks.suite import Checks
+from snowgrid.checks import protocols, validation, verdict, wording
+from snowgrid.checks.suite import Checks
 
 _DPI = 130
 
@@ -30,14 +30,14 @@ def render(checks: Checks, findings: pd.DataFrame, images: Mapping[str, str]) ->
     environment.filters["cell"] = _cell
     page = environment.get_template("template.html").render(
         checks=checks,
-        record=checks.record,
-        network=checks.evidence.network,
+        model=checks.model,
+        network=checks.comparison.network,
         findings=findings,
         headline=verdict.headline(checks, findings),
         images=images,
-        one_by_one=len(checks.record.stations) <= validation.ONE_BY_ONE,
+        one_by_one=len(checks.model.stations) <= validation.ONE_BY_ONE,
         every_station=len(checks.stations) <= protocols.MOST_STATIONS,
-        amount=f".{wording.decimals(checks.record.variable.units)}f",
+        amount=f".{wording.decimals(checks.model.variable.units)}f",
         version=__version__,
     )
     return page.replace(" %", "\N{NO-BREAK SPACE}%")

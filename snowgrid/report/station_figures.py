@@ -5,9 +5,9 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
-from snowgrid.model.checks.suite import Checks
-from snowgrid.model.checks.validation import PERIOD
-from snowgrid.model.checks.verdict import POOR_MARGIN
+from snowgrid.checks.suite import Checks
+from snowgrid.checks.validation import PERIOD
+from snowgrid.checks.verdict import POOR_MARGIN
 from snowgrid.report import style
 from snowgrid.report.style import ACCENT, GREY, INK, MODEL, POINTWISE
 
@@ -15,7 +15,7 @@ _QQ_PANELS = 24
 
 
 def stations(checks: Checks) -> Figure:
-    table, evidence = checks.stations, checks.evidence
+    table, comparison = checks.stations, checks.comparison
     figure, (place, gaps) = style.panels(2, 2, 3.4)
     style.draw_network(place, checks, 0)
     size = 24 if len(table) < 300 else 8
@@ -31,9 +31,9 @@ def stations(checks: Checks) -> Figure:
     figure.get_layout_engine().set(wspace=0.06)  # type: ignore[union-attr, call-arg]
     place.set(xlabel="x (km)", ylabel="y (km)")
 
-    first, last = evidence.years[[0, -1]]
+    first, last = comparison.years[[0, -1]]
     present = np.zeros((len(table), last - first + 1))
-    present[:, evidence.years - first] = np.isfinite(evidence.maxima)
+    present[:, comparison.years - first] = np.isfinite(comparison.maxima)
     gaps.imshow(
         present[np.argsort(table["elevation"].to_numpy())],
         cmap=ListedColormap([ACCENT, POINTWISE]),
@@ -69,7 +69,7 @@ def margins(checks: Checks) -> Figure:
         panel.locator_params(nbins=4)
         text = f"{row['name'][:20]}\n{row['elevation']:.0f} m, p = {row['p_value']:.2g}"
         style.title(panel, text, size=8.5)
-    detrended = ", in the model's climate" if checks.record.trend else ""
+    detrended = ", in the model's climate" if checks.model.trend else ""
     figure.supxlabel(style.with_units("Quantile of the station's GEV", checks), fontsize=10)
     figure.supylabel(style.with_units(f"Observed maximum{detrended}", checks), fontsize=10)
     return figure

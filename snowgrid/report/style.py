@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from snowgrid.model.checks.suite import Checks
+from snowgrid.checks.suite import Checks
 
 INK, MODEL, ACCENT, GREY = "#1c2430", "#0072b2", "#d55e00", "#9aa3ad"
 POINTWISE, OVERALL = "#a9cfe8", "#dcecf6"
@@ -68,13 +68,13 @@ def diagonal(axes: Any) -> None:
 
 
 def with_units(text: str, checks: Checks) -> str:
-    units = checks.record.variable.units.replace("$", r"\$")
+    units = checks.model.variable.units.replace("$", r"\$")
     return f"{text} ({units})" if units else text
 
 
 def draw_network(axes: Any, checks: Checks, size: float) -> None:
     """All stations in grey and the divide, in km."""
-    table, divide = checks.stations, checks.record.frame.divide
+    table, divide = checks.stations, checks.model.frame.divide
     axes.scatter(table["x"] / 1000, table["y"] / 1000, s=size, color=GREY, linewidths=0)
     if divide:
         # As a bare artist, the line does not widen the view.

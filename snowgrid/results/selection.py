@@ -11,7 +11,7 @@ import pandas as pd
 from snowgrid import files
 from snowgrid.errors import InputError, SnowgridError, check_choice, listing, warn
 from snowgrid.model import fitting, search
-from snowgrid.model.preparation import Prepared
+from snowgrid.model.preparation import FitInput
 from snowgrid.results.snow_model import SnowModel
 from snowgrid.stats.dependence.climate import COORDINATES, Structure
 from snowgrid.stats.dependence.correlations import CORRELATIONS
@@ -24,7 +24,7 @@ from snowgrid.streaming import check_workers_can_read
 class Selection:
     """Fits ranked by CLIC. Get one from `stations.snowgrid.select()`."""
 
-    def __init__(self, data: Prepared, structures: list[Structure], ranked: list[search.Outcome]):
+    def __init__(self, data: FitInput, structures: list[Structure], ranked: list[search.Outcome]):
         self._data, self._structures, self._ranked = data, structures, ranked
 
     @property
@@ -141,7 +141,7 @@ class Selection:
 
 
 def select(
-    data: Prepared,
+    data: FitInput,
     families: Sequence[str],
     correlations: Sequence[str],
     coordinates: Sequence[str],

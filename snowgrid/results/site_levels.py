@@ -8,11 +8,11 @@ import pandas as pd
 
 from snowgrid import files, limits
 from snowgrid.errors import InputError, warn
-from snowgrid.model.record import ModelRecord
+from snowgrid.model.fitted_model import FittedModel
 from snowgrid.places import heights
-from snowgrid.places.answer import CURVE_PERIODS, PERIODS, Answer
-from snowgrid.places.asking import asked_sites
-from snowgrid.places.sheet import Sheet, page
+from snowgrid.places.parse_places import asked_sites
+from snowgrid.site.answer import CURVE_PERIODS, PERIODS, Answer
+from snowgrid.site.sheet import Sheet, page
 
 _MOST_SHEETS = 100
 _MOST_SHOWN = 10  # places, in warnings and on the screen
@@ -31,13 +31,13 @@ class SiteLevels:
     [10, 30, 50, 100, 300]
     """
 
-    def __init__(self, records: Mapping[str, ModelRecord], places: Any, dem: Any = None):
+    def __init__(self, records: Mapping[str, FittedModel], places: Any, dem: Any = None):
         first = next(iter(records.values()))
         sites, lists = asked_sites(first, places)
         limits.check_limit(len(sites), limits.STATIONS, "places", "Split them into smaller sets.")
         sites, self._terrain_credit, tiles = heights.placed(sites, first.frame.crs, dem)
         self._inputs = [files.absolute(path) for path in (*lists, *tiles)]
-        self._answers = [Answer(record, name, sites) for name, record in records.items()]
+        self._answers = [Answer(model, name, sites) for name, model in records.items()]
         self._sheets = [Sheet(self._answers, n) for n in range(len(sites))]
         doubtful = [sheet for sheet in self._sheets if sheet.place_cautions]
         for sheet in doubtful[:_MOST_SHOWN]:

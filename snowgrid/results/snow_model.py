@@ -12,12 +12,12 @@ from snowgrid import limits
 from snowgrid.errors import InputError, check_choice
 from snowgrid.files import PathLike
 from snowgrid.model import storage
-from snowgrid.model.portfolio import count_table
-from snowgrid.model.record import ModelRecord
-from snowgrid.model.sites import Site, resolve_sites, site_distances, site_margins, with_elevations
-from snowgrid.model.thresholds import check_one_threshold
-from snowgrid.places.answer import model_name
+from snowgrid.model.fitted_model import FittedModel
+from snowgrid.places.sites import Site, resolve_sites, site_distances, site_margins, with_elevations
+from snowgrid.places.thresholds import check_one_threshold
+from snowgrid.portfolio.counts import count_table
 from snowgrid.results.site_levels import SiteLevels
+from snowgrid.site.answer import model_name
 from snowgrid.stats.dependence.uncertainty import parameter_bounds
 from snowgrid.stats.simulation.simulate import simulate
 
@@ -28,39 +28,39 @@ class SnowModel:
     Get one from `stations.snowgrid.fit()` or `snowgrid.load_model()`.
     """
 
-    def __init__(self, record: ModelRecord):
-        self._record = record
+    def __init__(self, model: FittedModel):
+        self._fitted = model
 
     @property
     def family(self) -> str:
-        return self._record.specification.family
+        return self._fitted.specification.family
 
     @property
     def correlation(self) -> str | None:
-        return self._record.specification.correlation
+        return self._fitted.specification.correlation
 
     @property
     def crs(self) -> str:
-        return self._record.frame.crs
+        return self._fitted.frame.crs
 
     @property
     def log_likelihood(self) -> float:
         """The pairwise log-likelihood on the unit Fréchet scale, not rescaled."""
-        return self._record.inference.log_likelihood
+        return self._fitted.inference.log_likelihood
 
     @property
     def clic(self) -> float:
         """The composite likelihood information criterion, not rescaled. Lower is better."""
-        return self._record.inference.clic
+        return self._fitted.inference.clic
 
     @property
     def converged(self) -> bool:
-        return self._record.inference.converged
+        return self._fitted.inference.converged
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What the fit warned about."""
-        return tuple(self._record.notes)
+        return tuple(self._fitted.notes)
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -68,9 +68,9 @@ class SnowModel:
 
         After a bootstrap, also the `lower` and `upper` ends of a 95 % interval.
         """
-        table = self._record.parameter_table()
-        if self._record.bootstrap:
-            return table.join(parameter_bounds(self._record.parameter_draws))
+        table = self._fitted.parameter_table()
+        if self._fitted.bootstrap:
+            return table.join(parameter_bounds(self._fitted.parameter_draws))
         return table
 
     @property
@@ -80,17 +80,17 @@ class SnowModel:
         With a trend, they are those of the model's climate. `period_factor` is what refers a
         short record's maxima to the common period; `mean_depth` has been referred already.
         """
-        return self._record.stations_now()
+        return self._fitted.stations_now()
 
     @property
     def climate(self) -> str:
         """In words, the climate that the model's maps show."""
-        return self._record.climate_text
+        return self._fitted.climate_text
 
     @property
     def years(self) -> range:
         """The years that `at` takes; none for a model without a trend."""
-        trend = self._record.trend
+        trend = self._fitted.trend
         return (
             range(trend.covariate.winters[0], trend.covariate.winters[-1] + 1)
             if trend
@@ -104,7 +104,7 @@ class SnowModel:
         `change` is in per cent per degree of warming, per decade, or per unit of your series,
         for the `maxima` and for `mean_depth`. `lower` and `upper` are its 5 % and 95 % bounds.
         """
-        return self._record.trend.table() if self._record.trend else None
+        return self._fitted.trend.table() if self._fitted.trend else None
 
     def at(
         self,
@@ -136,7 +136,7 @@ class SnowModel:
         >>> snowgrid.load_model("swiss-2024").at(year=1990).climate
         'Climate of 1990 (0.58 °C of global warming)'
         """
-        return SnowModel(self._record.at(year, warming, covariate))
+        return SnowModel(self._fitted.at(year, warming, covariate))
 
     def site(self, place: Any, *, dem: Any = None) -> SiteLevels:
         """Return levels with their bounds at a place, in this model's climate.
@@ -165,7 +165,7 @@ class SnowModel:
         >>> table.columns[:7].tolist()
         ['site', 'return_period', 'level', 'lower', 'upper', 'predictive_level', 'units']
         """
-        return SiteLevels({model_name(self._record): self._record}, place, dem)
+        return SiteLevels({model_name(self._fitted): self._fitted}, place, dem)
 
     def save(self, path: PathLike) -> Path:
         """Write the model as JSON. It holds no observations.
@@ -186,7 +186,7 @@ class SnowModel:
         ...     snowgrid.load_model("swiss").save(f"{folder}/model.json").name
         'model.json'
         """
-        return storage.save(self._record, path)
+        return storage.save(self._fitted, path)
 
     def simulate(
         self,
@@ -221,15 +221,15 @@ class SnowModel:
         'cm'
         """
         check_choice("scale", scale, ("frechet", "depth"))
-        record, found = self._record, self._sites(sites, limits.STATIONS)
+        model, found = self._fitted, self._sites(sites, limits.STATIONS)
         if not isinstance(winters, int | np.integer) or winters < 1:
             raise InputError(f"winters must be a whole number of 1 or more, not {winters!r}.")
         limits.check_limit(
             winters * len(found), limits.SIMULATED_VALUES, "simulated values", "Work in batches."
         )
-        margins = site_margins(record, found) if scale == "depth" else None
+        margins = site_margins(model, found) if scale == "depth" else None
         rng = np.random.default_rng(seed)
-        values = simulate(record.law, site_distances(record, found), winters, rng)
+        values = simulate(model.dependence, site_distances(model, found), winters, rng)
         return xr.DataArray(
             values if margins is None else margins.level(values),
             dims=("winter", "site"),
@@ -237,8 +237,8 @@ class SnowModel:
             name="simulated_maximum",
             attrs={
                 "long_name": "simulated maximum" + (", unit Fréchet scale" * (margins is None)),
-                "units": "1" if margins is None else record.source.units,
-                **record.climate_attributes,
+                "units": "1" if margins is None else model.source.units,
+                **model.climate_attributes,
             },
         )
 
@@ -281,27 +281,27 @@ class SnowModel:
         >>> round(float(table.loc[2, "return_period"]), -1)
         190.0
         """
-        check_one_threshold(return_period, depth, self._record.variable)
+        check_one_threshold(return_period, depth, self._fitted.variable)
         found = self._sites(sites, limits.PORTFOLIO_SITES)
-        return count_table(self._record, found, return_period, depth, quantile, seed)
+        return count_table(self._fitted, found, return_period, depth, quantile, seed)
 
     def _sites(self, sites: Any, most: int) -> list[Site]:
-        found = resolve_sites(self._record, self._record.table.index if sites is None else sites)
+        found = resolve_sites(self._fitted, self._fitted.table.index if sites is None else sites)
         limits.check_limit(len(found), most, "sites", "Split them into smaller sets.")
         return with_elevations(found)
 
     def __repr__(self) -> str:
-        record = self._record
-        fitted = int((~record.table["held_out"]).sum())
+        model = self._fitted
+        fitted = int((~model.table["held_out"]).sum())
         return "\n".join(
             [
-                str(record.specification),
-                "{} stations, {}-{}".format(fitted, *record.source.period)
+                str(model.specification),
+                "{} stations, {}-{}".format(fitted, *model.source.period)
                 + ("" if self.converged else ", NOT CONVERGED"),
-                *([self.climate, record.trend.summary()] if record.trend else []),
+                *([self.climate, model.trend.summary()] if model.trend else []),
                 f"log-likelihood {self.log_likelihood:.2f} "
-                f"(rescaled -2 log-likelihood {-2 * self.log_likelihood / record.rescaling:.2f})",
-                f"CLIC {self.clic:.2f} (rescaled {self.clic / record.rescaling:.2f})",
+                f"(rescaled -2 log-likelihood {-2 * self.log_likelihood / model.rescaling:.2f})",
+                f"CLIC {self.clic:.2f} (rescaled {self.clic / model.rescaling:.2f})",
                 "",
                 self.parameters.to_string(
                     float_format="{:.4g}".format, na_rep="-", index_names=False
@@ -329,10 +329,10 @@ def load_model(path_or_name: "PathLike | SnowModel" = "swiss") -> SnowModel:
     >>> load_model("swiss").family
     'extremal-t'
     """
-    return SnowModel(record_of(path_or_name))
+    return SnowModel(fitted_model_of(path_or_name))
 
 
-def record_of(model: SnowModel | PathLike) -> ModelRecord:
+def fitted_model_of(model: SnowModel | PathLike) -> FittedModel:
     """Wherever a model is wanted, a file or a built-in name will do."""
     if isinstance(model, str | os.PathLike):
         return storage.load(model)
@@ -340,4 +340,4 @@ def record_of(model: SnowModel | PathLike) -> ModelRecord:
         raise InputError(
             f"Expected a SnowModel, a model file or a built-in name, not {type(model).__name__}."
         )
-    return model._record
+    return model._fitted

@@ -16,29 +16,29 @@ from snowgrid.variable import DEPTH, Variable, variable_of
 _PLACE = ("x", "y", "elevation")
 
 
-def settle(stations: xr.Dataset | xr.DataArray) -> xr.Dataset:
+def validate(stations: xr.Dataset | xr.DataArray) -> xr.Dataset:
     """The stations as `read_stations` would give them, whatever was done to them since.
 
     Maxima are by (station, winter), winters ascending, in their variable's own units. Positions
     are in metres. Mean depths are in cm, and those that came from `winter_mean_depth` are its mean
     over the winters that are left. The checks of reading are made again, and that of elevations.
     """
-    settled, notes = settle_quietly(stations)
+    settled, notes = validate_quietly(stations)
     for note in notes:
         warn(note)
     return settled
 
 
-def settle_quietly(stations: xr.Dataset | xr.DataArray) -> tuple[xr.Dataset, list[str]]:
+def validate_quietly(stations: xr.Dataset | xr.DataArray) -> tuple[xr.Dataset, list[str]]:
     """As `settle`, for callers that pass on its findings among their own."""
     stations = _as_dataset(stations)
     crs, context = station_crs(stations), Context()
-    stations = settle_values(stations, context)
+    stations = validate_values(stations, context)
     stations = _placed(stations, crs, context)
     return stations, context.messages() + swiss_elevation_notes(stations, crs)
 
 
-def settle_values(stations: xr.Dataset, context: Context) -> xr.Dataset:
+def validate_values(stations: xr.Dataset, context: Context) -> xr.Dataset:
     """The part of `settle` that needs no positions."""
     variable = station_variable(stations)
     stations, factor = _in_order(stations), variable.factor(_units(stations))

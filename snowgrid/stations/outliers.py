@@ -6,7 +6,7 @@ Every rule is about ratios, so that it suits any variable in any unit.
 import numpy as np
 from scipy.spatial import KDTree
 
-from snowgrid.stats.compiled import Array
+from snowgrid.stats import Array
 
 _CANDIDATES = 20  # nearest stations, among which each winter finds its witnesses
 _WITNESSES = 5
@@ -75,8 +75,10 @@ def _testimony(logs: Array, places: Array) -> Array:
         common = np.isfinite(difference).sum(axis=-1, keepdims=True)
         implied = np.where(common >= _COMMON, theirs + offset, np.nan)
         # The best witnesses are those that have followed the station most closely, for longest.
-        doubt = _quantile(abs(difference - offset), 0.75) + 1 / np.maximum(common, 1)
-        implied = np.take_along_axis(implied, np.argsort(doubt, axis=1, kind="stable"), axis=1)
+        uncertainty = _quantile(abs(difference - offset), 0.75) + 1 / np.maximum(common, 1)
+        implied = np.take_along_axis(
+            implied, np.argsort(uncertainty, axis=1, kind="stable"), axis=1
+        )
         heard = np.isfinite(implied).cumsum(axis=1)
         implied[(heard > _WITNESSES) | (heard[:, -1:] < 2)] = np.nan
         found = _quantile(implied.transpose(0, 2, 1), np.array([0, 0.5, 1]))

@@ -6,7 +6,7 @@ import xarray as xr
 from snowgrid.errors import listing, warn
 from snowgrid.stations.dataset import station_variable
 from snowgrid.stations.outliers import find_outliers
-from snowgrid.stats.compiled import Array
+from snowgrid.stats import Array
 
 _TELLING = 5  # so many different values cannot agree by chance
 _MOST_NAMED = 30

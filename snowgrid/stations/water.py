@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from snowgrid.errors import InputError, listing, warn
-from snowgrid.stats.compiled import Array
+from snowgrid.stats import Array
 from snowgrid.stats.snowpack import LONGEST_BRIDGE, water_from_depth
 from snowgrid.variable import DEPTH
 

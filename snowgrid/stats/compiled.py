@@ -13,10 +13,9 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 from numpy.polynomial import Chebyshev, Polynomial
-from numpy.typing import NDArray
 from scipy.special import erfcx
 
-Array = NDArray[Any]
+from snowgrid.stats import Array
 
 # Sums may be reordered, but NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {

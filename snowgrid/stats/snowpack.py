@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from snowgrid.stats.compiled import Array, exp, inline, kernel
+from snowgrid.stats import Array
+from snowgrid.stats.compiled import exp, inline, kernel
 
 
 class Snow(NamedTuple):

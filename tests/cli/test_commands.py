@@ -157,7 +157,7 @@ def test_fit_options_reach_the_model(tmp_path):
     assert model.parameters.estimate["degrees_of_freedom"] == 4
     assert {"nugget", "region", "angle"} < set(model.parameters.index)
     assert model.stations.held_out.sum() == 2
-    assert (model._record.source.period, model._record.source.credits) == (
+    assert (model._fitted.source.period, model._fitted.source.credits) == (
         (1970, 2000),
         "Simulated",
     )

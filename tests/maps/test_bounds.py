@@ -26,7 +26,7 @@ def apart(model, grid):
 
 
 def with_draws(model, draws):
-    record = replace(model._record)
+    record = replace(model._fitted)
     vars(record)["parameter_draws"] = draws
     return snowgrid.SnowModel(record)
 
@@ -42,8 +42,8 @@ def test_the_coefficient_at_a_period_matches_scipy(grid, family):
         for rho in np.exp(-apart(model, grid)[0] / 60):
             shape = [[1, rho], [rho, 1]]
             if freedom:
-                law = stats.multivariate_t(shape=shape, df=6, seed=0)
-                both = law.cdf([-stats.t.ppf(u, 6)] * 2, maxpts=20_000)
+                dependence = stats.multivariate_t(shape=shape, df=6, seed=0)
+                both = dependence.cdf([-stats.t.ppf(u, 6)] * 2, maxpts=20_000)
             else:
                 both = stats.multivariate_normal(cov=shape).cdf([-stats.norm.ppf(u)] * 2)
             expected.append(np.log(2 * u - 1 + both) / np.log(u))
@@ -64,7 +64,7 @@ def test_the_error_at_a_period_follows_the_delta_method(grid):
     reach, error = model.parameters.loc["range", ["estimate", "standard_error"]]
     low, high = (
         grid.snowgrid.extremal_coefficient(
-            snowgrid.SnowModel(replace(model._record, values=model._record.values | {"range": at})),
+            snowgrid.SnowModel(replace(model._fitted, values=model._fitted.values | {"range": at})),
             "S3",
             20,
         ).values
@@ -76,7 +76,7 @@ def test_the_error_at_a_period_follows_the_delta_method(grid):
 
 def test_bounds_are_quantiles_over_the_parameter_draws(grid, no_compute):
     model = simulated.fit(simulated.stations(), **PLAIN)
-    ranges = np.array([draw["range"] for draw in model._record.parameter_draws])
+    ranges = np.array([draw["range"] for draw in model._fitted.parameter_draws])
     theta = 1 + np.sqrt((1 - np.exp(-apart(model, grid).ravel() / ranges[:, None])) / 2)
     with no_compute():
         coefficient = grid.snowgrid.extremal_coefficient(model, ["S3"], quantile=BOTH)
@@ -93,7 +93,7 @@ def test_bounds_are_quantiles_over_the_parameter_draws(grid, no_compute):
 
 def test_bounds_count_the_kriging_error_unless_the_depth_is_observed(grid):
     model = snowgrid.load_model("swiss")
-    certain, sites = with_draws(model, [model._record.values]), simulated.as_sites(grid)
+    certain, sites = with_draws(model, [model._fitted.values]), simulated.as_sites(grid)
     depth, error = (
         m(model).values for m in (sites.snowgrid.mean_depth, sites.snowgrid.mean_depth_error)
     )
@@ -111,10 +111,10 @@ def test_bounds_count_the_kriging_error_unless_the_depth_is_observed(grid):
 
 def test_bounds_of_a_group(grid):
     model = simulated.fit(simulated.stations(), "gaussian-copula", **PLAIN)
-    draws = [model._record.values | {"range": reach} for reach in (40, 60, 90, 130)]
+    draws = [model._fitted.values | {"range": reach} for reach in (40, 60, 90, 130)]
     each = [
         grid.snowgrid.joint_risk(
-            snowgrid.SnowModel(replace(model._record, values=draw)), ["S3", "S4"], 20
+            snowgrid.SnowModel(replace(model._fitted, values=draw)), ["S3", "S4"], 20
         ).values.ravel()
         for draw in draws
     ]

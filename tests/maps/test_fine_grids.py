@@ -49,7 +49,7 @@ def test_interpolation_does_not_depend_on_the_chunks(engadine):
 
 
 def test_a_step_at_the_divide_stays_sharp():
-    record = snowgrid.load_model("swiss-gaussian-copula")._record
+    record = snowgrid.load_model("swiss-gaussian-copula")._fitted
     structure = replace(record.specification.structure, regions="stepped")
     values = {name: value for name, value in record.values.items() if name != "band"}
     specification = replace(record.specification, structure=structure)

@@ -15,7 +15,7 @@ import snowgrid
 from snowgrid.cli import main
 from snowgrid.maps import registry
 from snowgrid.maps.catalogue import build_maps, completed
-from snowgrid.maps.engine.scene import Scene
+from snowgrid.maps.engine.model_on_grid import ModelOnGrid
 from snowgrid.maps.layer import Request
 from tests import simulated
 
@@ -38,10 +38,10 @@ def test_the_help_names_every_layer():
 
 
 def test_titles_and_file_names_follow_the_variable(model):
-    source = replace(model._record.source, variable="ground snow load", units="kN/m²")
-    record = replace(model._record, source=source)
+    source = replace(model._fitted.source, variable="ground snow load", units="kN/m²")
+    record = replace(model._fitted, source=source)
     request = completed(Request(references=["S3"], depths=[2.5]), record)
-    maps = build_maps(Scene(simulated.grid().snowgrid._ground(), record), request)
+    maps = build_maps(ModelOnGrid(simulated.grid().snowgrid._ground(), record), request)
     assert set(maps) == {
         *("mean_depth", "extrapolated", "extremal_coefficient_load_S3", "return_level_load_50y"),
         *("joint_risk_load_S3_50y", "joint_risk_load_S3_2.5kNm2", "return_period_load_2.5kNm2"),
@@ -57,7 +57,7 @@ def test_titles_and_file_names_follow_the_variable(model):
 )
 def test_an_option_that_no_layer_uses_is_named(model, given, flag):
     with pytest.warns(snowgrid.SnowgridWarning, match=f"{flag} is ignored.*joint_risk"):
-        completed(Request(["return_level"], **given), model._record)
+        completed(Request(["return_level"], **given), model._fitted)
 
 
 def test_help_sees_the_accessors_methods():

@@ -23,7 +23,7 @@ def country():
 
 def test_the_papers_map_matches_plain_numpy(country):
     model = snowgrid.load_model("blanchet-davison-2011")
-    values, line = model.parameters.estimate, np.array(model._record.frame.divide)
+    values, line = model.parameters.estimate, np.array(model._fitted.frame.divide)
     table = country.assign(mean_depth=country.snowgrid.mean_depth(model, engine="pykrige").variable)
     table = table.to_dataframe().dropna().reset_index()
     both = pd.concat([table, model.stations.loc[["DAV"]]])
@@ -85,9 +85,11 @@ def test_swiss_levels_are_physical(country):
 
 def test_levels_periods_and_parameters_agree_with_scipy(grid, model):
     gev = grid.snowgrid.gev_parameters(model).astype(float).compute()
-    law = stats.genextreme(-gev.gev_shape, gev.gev_location, gev.gev_scale)
-    np.testing.assert_allclose(grid.snowgrid.return_level(model, 30), law.isf(1 / 30), rtol=1e-5)
-    expected = 1 / np.maximum(law.sf(120), 1e-6)
+    dependence = stats.genextreme(-gev.gev_shape, gev.gev_location, gev.gev_scale)
+    np.testing.assert_allclose(
+        grid.snowgrid.return_level(model, 30), dependence.isf(1 / 30), rtol=1e-5
+    )
+    expected = 1 / np.maximum(dependence.sf(120), 1e-6)
     np.testing.assert_allclose(grid.snowgrid.return_period(model, 120), expected, rtol=1e-3)
 
 

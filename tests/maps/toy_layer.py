@@ -9,13 +9,15 @@ def _gain(margins):
     return margins.level(frechet_level(100)) - margins.level(frechet_level(10))
 
 
-def level_gain(scene):
-    variable = scene.record.variable
+def level_gain(on_grid):
+    variable = on_grid.model.variable
     title = f"Gain in {variable.long_name} from 10 to 100 years"
-    return label(scene, scene.layer(_gain, scene.margins), "level_gain", title, variable.units)
+    return label(
+        on_grid, on_grid.layer(_gain, on_grid.margins), "level_gain", title, variable.units
+    )
 
 
 LEVEL_GAIN = Layer(
     Style("Gain", "Greens", breaks=(0, 25, 50, 1000)),
-    lambda scene, request: [(["10-100y"], level_gain(scene))],
+    lambda on_grid, request: [(["10-100y"], level_gain(on_grid))],
 )

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist, pdist
 
 import snowgrid
 from snowgrid.model.bootstrap import resampled_winters
-from snowgrid.results.snow_model import record_of
+from snowgrid.results.snow_model import fitted_model_of
 from snowgrid.stats.dependence.climate import Sites, Structure
 from snowgrid.stats.dependence.likelihood import Specification
 from snowgrid.stats.dependence.optimise import aligned
@@ -41,13 +41,13 @@ def resampled(stations):
 def test_the_bootstrap_leaves_the_fit_alone_and_brackets_the_truth(resampled, stations):
     columns = ["estimate", "standard_error", "status"]
     assert resampled.parameters[columns].equals(fit(stations).parameters[columns])
-    bounds = parameter_bounds(record_of(resampled).parameter_draws)
+    bounds = parameter_bounds(fitted_model_of(resampled).parameter_draws)
     assert 10 < bounds.lower["range"] < 40 < bounds.upper["range"] < 160
     assert bounds.lower["across"] < 1 < bounds.upper["across"]
 
 
 def test_it_is_seeded_and_holds_what_is_fixed(stations):
-    first, second = (record_of(fit(stations, bootstrap=20, fixed={"angle": 1})) for _ in "12")
+    first, second = (fitted_model_of(fit(stations, bootstrap=20, fixed={"angle": 1})) for _ in "12")
     assert first.bootstrap == second.bootstrap
     assert {draw["angle"] for draw in first.parameter_draws} == {1}
     assert parameter_bounds(first.parameter_draws).lower.isna().tolist() == [False, True, False]
@@ -57,7 +57,7 @@ def test_it_is_seeded_and_holds_what_is_fixed(stations):
 def test_a_weight_fitted_as_nothing_still_gets_an_interval(stations):
     options = {"coordinates": ["mean_depth"], "isotropic": True, "bootstrap": 20}
     model = simulated.fit(stations, "gaussian-copula", "exponential", **options)
-    lower, upper = parameter_bounds(record_of(model).parameter_draws).loc["mean_depth"]
+    lower, upper = parameter_bounds(fitted_model_of(model).parameter_draws).loc["mean_depth"]
     assert 10 * max(model.parameters.estimate["mean_depth"], lower) < upper < 1
 
 
@@ -65,7 +65,7 @@ def test_a_file_keeps_the_draws_whatever_the_order_of_its_keys(resampled, tmp_pa
     path = resampled.save(tmp_path / "model.json")
     content = json.loads(path.read_text())
     path.write_text(json.dumps(content, sort_keys=True))
-    assert record_of(path).parameter_draws == record_of(resampled).parameter_draws
+    assert fitted_model_of(path).parameter_draws == fitted_model_of(resampled).parameter_draws
     content["bootstrap"]["values"]["range"].pop()
     path.write_text(json.dumps(content))
     with pytest.raises(snowgrid.ModelFileError, match="one value per resample"):
@@ -102,7 +102,7 @@ def test_equivalent_values_are_turned_to_the_fits_own():
 
 
 def test_without_a_bootstrap_the_sandwich_is_widened():
-    record = record_of("swiss")
+    record = fitted_model_of("swiss")
     estimate, error = record.parameter_table().loc["angle_north", ["estimate", "standard_error"]]
     half = error * np.sqrt(43 / 32) * stats.t.ppf(0.975, 32)  # 43 winters, 11 parameters
     found = parameter_bounds(record.parameter_draws).loc["angle_north"]
@@ -110,12 +110,12 @@ def test_without_a_bootstrap_the_sandwich_is_widened():
 
 
 def test_a_sandwich_that_cannot_be_trusted_is_refused(stations):
-    swiss = record_of("swiss")
+    swiss = fitted_model_of("swiss")
     cases = {
         "did not converge": replace(swiss, inference=replace(swiss.inference, converged=False)),
-        "correlations are not known": record_of("blanchet-davison-2011"),
-        "12 winters are too few": record_of(fit(stations.isel(winter=slice(12)))),
-        "degrees_of_freedom": record_of(
+        "correlations are not known": fitted_model_of("blanchet-davison-2011"),
+        "12 winters are too few": fitted_model_of(fit(stations.isel(winter=slice(12)))),
+        "degrees_of_freedom": fitted_model_of(
             simulated.fit(stations, "student-copula", "exponential", ())
         ),
     }
@@ -129,7 +129,7 @@ def test_the_portfolios_bounds_are_those_of_the_closed_form(resampled, stations)
     assert table.iloc[:, :4].equals(resampled.exceedance_counts(["S0", "S1"], 10))
     x, y = (float(stations[axis][0] - stations[axis][1]) / 1000 for axis in "xy")
     level, both = -1 / np.log(0.9), []
-    for v in record_of(resampled).parameter_draws:
+    for v in fitted_model_of(resampled).parameter_draws:
         cos, sin = np.cos(v["angle"]), np.sin(v["angle"])
         apart = np.hypot(x * cos + y * sin, v["across"] * (y * cos - x * sin))
         both.append(plain.distribution("gaussian-copula", "exponential", v, apart, level, level))

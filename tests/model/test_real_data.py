@@ -82,7 +82,7 @@ def test_other_families_on_snow(snow, family, correlation, known, clic):
 def test_built_in_models_are_fits_to_the_real_stations(snow, name):
     built_in = snowgrid.load_model(name)
     values = built_in.parameters.estimate.to_dict()
-    structure = built_in._record.specification.structure
+    structure = built_in._fitted.specification.structure
     again = fit(
         snow,
         built_in.family,

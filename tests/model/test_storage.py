@@ -17,7 +17,7 @@ FIXTURES = Path(__file__).parent / "fixtures"
 def test_a_saved_model_comes_back_whole(models, family, tmp_path):
     model = models(family)
     loaded = snowgrid.load_model(model.save(tmp_path / "model.json"))
-    assert loaded._record == model._record
+    assert loaded._fitted == model._fitted
     pd.testing.assert_frame_equal(loaded.parameters, model.parameters)
     grid = simulated.grid().snowgrid
     xr.testing.assert_identical(grid.return_level(loaded, 50), grid.return_level(model, 50))
@@ -89,11 +89,11 @@ def test_format_1_means_the_same_with_its_keys_sorted(tmp_path):
     (tmp_path / "sorted.json").write_text(json.dumps(content, sort_keys=True))
     loaded = snowgrid.load_model(tmp_path / "sorted.json")
     pd.testing.assert_frame_equal(loaded.parameters, original.parameters)
-    assert loaded._record.token == original._record.token
+    assert loaded._fitted.token == original._fitted.token
 
 
 def test_a_model_is_its_own_file(model):
-    assert snowgrid.load_model(model)._record is model._record
+    assert snowgrid.load_model(model)._fitted is model._fitted
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le"])
@@ -101,7 +101,7 @@ def test_a_file_saved_again_in_another_encoding_opens(encoding, tmp_path):
     original = FIXTURES / "format-1.json"
     (tmp_path / "again.json").write_bytes(original.read_text().encode(encoding))
     loaded = snowgrid.load_model(tmp_path / "again.json")
-    assert loaded._record == snowgrid.load_model(original)._record
+    assert loaded._fitted == snowgrid.load_model(original)._fitted
 
 
 def test_format_2_still_opens_and_means_the_same():

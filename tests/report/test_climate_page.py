@@ -7,10 +7,10 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from snowgrid.model.checks import protocols, verdict
+from snowgrid.checks import protocols, verdict
 from snowgrid.report import page
 from snowgrid.report.model_report import FIGURES, Report
-from tests.model.checks import networks
+from tests.checks import networks
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +25,7 @@ def checks():
 def text(checks):
     folds = protocols.elsewhere
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(protocols, "elsewhere", lambda evidence: islice(folds(evidence), 2))
+        patch.setattr(protocols, "elsewhere", lambda comparison: islice(folds(comparison), 2))
         shown = page.render(checks, verdict.findings(checks), dict.fromkeys(FIGURES, ""))
     return " ".join(html.unescape(shown).split())
 

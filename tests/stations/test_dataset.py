@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from snowgrid import InputError, SnowgridWarning, geo
-from snowgrid.stations.dataset import settle
+from snowgrid.stations.dataset import validate
 from tests.stations.station_samples import WINTERS, read
 
 QUICK = {"coordinates": (), "isotropic": True, "divide": None, "restarts": 0, "max_distance": 40}
@@ -16,7 +16,7 @@ DEPTHS = ("max_depth", "mean_depth", "winter_mean_depth")
 def settled(stations):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        result = settle(stations)
+        result = validate(stations)
     assert {warning.category for warning in caught} <= {SnowgridWarning}
     return result, "\n".join(str(warning.message) for warning in caught)
 
@@ -143,15 +143,15 @@ def test_means_of_unknown_origin_are_taken_only_in_an_evident_unit(some):
     result = settled(scaled(own, 100, max_depth="m", **bare))[0]
     np.testing.assert_allclose(result.mean_depth, some.mean_depth)
     with pytest.raises(InputError, match="mean_depth is labelled cm, which the maxima belie"):
-        settle(scaled(own, 100, max_depth="m"))
+        validate(scaled(own, 100, max_depth="m"))
     with pytest.raises(InputError, match="mean_depth has no units"):
-        settle(scaled(own, 2.54, max_depth="in", **bare))
+        validate(scaled(own, 2.54, max_depth="in", **bare))
 
 
 def test_a_stale_label_on_the_maxima_does_not_pass_in_silence(some):
     assert "may be metres" in settled(scaled(some, 100))[1]
     with pytest.raises(InputError, match="Correct its units"):
-        settle(scaled(some, 0.1))
+        validate(scaled(some, 0.1))
 
 
 def test_impossible_values_are_left_out_as_in_a_table(some):
@@ -182,7 +182,7 @@ def test_elevations_in_feet_are_named_once_by_a_fit(some):
 )
 def test_a_refusal_names_the_cause(some, change, words):
     with pytest.raises(InputError, match=words):
-        settle(change(some))
+        validate(change(some))
 
 
 def placed(lon, lat):

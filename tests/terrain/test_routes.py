@@ -17,7 +17,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from snowgrid import InputError, SnowgridWarning, open_dem
 from snowgrid.export.datasets import to_netcdf
 from snowgrid.export.geotiff import to_geotiff
-from snowgrid.maps.engine.ground import ground_of
+from snowgrid.places.target_grid import target_grid_of
 from snowgrid.terrain.packing import metres_in
 from tests import simulated
 from tests.fake_rasters import LV95, noise, raster, read, write_dem
@@ -94,7 +94,7 @@ def test_any_route_gives_the_same_map(tmp_path_factory, expected, route, unit, p
 @pytest.mark.parametrize("unit", UNITS)
 def test_every_unit_counts_in_an_open_grid(unit):
     grid = (plain() / UNITS[unit]).assign_attrs(units=unit)
-    assert_allclose(ground_of(grid).elevation, HEIGHTS, rtol=1e-6)
+    assert_allclose(target_grid_of(grid).elevation, HEIGHTS, rtol=1e-6)
 
 
 def test_units_as_people_spell_them():
@@ -114,7 +114,7 @@ def test_heights_that_cannot_be_metres_are_refused_on_the_accessor_too():
 
 def test_a_compound_crs_states_the_unit_of_heights():
     grid = (plain() * 3937 / 1200).rio.write_crs("EPSG:2056+6360")
-    assert_allclose(ground_of(grid).elevation, HEIGHTS, rtol=1e-6)
+    assert_allclose(target_grid_of(grid).elevation, HEIGHTS, rtol=1e-6)
 
 
 def without_wkt(**changes):

@@ -15,7 +15,8 @@ from itertools import product
 
 import numpy as np
 
-from snowgrid.stats.compiled import Array, kernel
+from snowgrid.stats import Array
+from snowgrid.stats.compiled import kernel
 
 _STEPS = 2**11  # of the lattice, along each side of a first box
 # The weights of a quadratic's three nodes, at a quarter and at three quarters of its way.

@@ -7,38 +7,38 @@ import dask.array as da
 import numpy as np
 
 from snowgrid.maps.engine import steps
-from snowgrid.maps.engine.scene import Scene
-from snowgrid.model.record import ModelRecord
-from snowgrid.model.sites import Site, site_arrays
-from snowgrid.stats.compiled import Array
+from snowgrid.maps.engine.model_on_grid import ModelOnGrid
+from snowgrid.model.fitted_model import FittedModel
+from snowgrid.places.sites import Site, site_arrays
+from snowgrid.stats import Array
 from snowgrid.stats.dependence import pairs
 
 Curve = Callable[..., Array]  # of a family, any further arguments and then climate distances
 
 
-def of_distance(scene: Scene, site: Site, curve: Curve, *arguments: Any) -> da.Array:
+def of_distance(on_grid: ModelOnGrid, site: Site, curve: Curve, *arguments: Any) -> da.Array:
     """A layer of `curve(law, *arguments, distance)`: tabulated on grids, exact at sites."""
-    point = scene.once(site_points, scene.placed([site]))
-    if scene.ground.gridded:
+    point = on_grid.once(site_points, on_grid.placed([site]))
+    if on_grid.target.gridded:
         # Single precision halves the memory traffic, which is most of this layer's cost.
-        points = scene.step(steps.climate, scene.model, scene.cells, scene.depth, np.float32)
-        return scene.layer(looked_up, scene.once(_table, curve, *arguments), points, point)
-    return scene.layer(_exact, scene.model, scene.climate, point, curve, *arguments)
+        points = on_grid.step(
+            steps.climate, on_grid.lazy_model, on_grid.cells, on_grid.depth, np.float32
+        )
+        return on_grid.layer(looked_up, on_grid.once(_table, curve, *arguments), points, point)
+    return on_grid.layer(_exact, on_grid.lazy_model, on_grid.climate, point, curve, *arguments)
 
 
-def site_points(record: ModelRecord, sites: list[Site]) -> Array:
-    return record.locate(site_arrays(record, sites))
+def site_points(model: FittedModel, sites: list[Site]) -> Array:
+    return model.locate(site_arrays(model, sites))
 
 
 def looked_up(table: Array, points: Array, point: Array) -> Array:
     return pairs.look_up(table, points, point.ravel().astype(points.dtype))
 
 
-def _table(record: ModelRecord, curve: Curve, *arguments: Any) -> Array:
-    return pairs.tabulate(lambda distance: curve(record.law, *arguments, distance))
+def _table(model: FittedModel, curve: Curve, *arguments: Any) -> Array:
+    return pairs.tabulate(lambda distance: curve(model.dependence, *arguments, distance))
 
 
-def _exact(
-    record: ModelRecord, points: Array, point: Array, curve: Curve, *arguments: Any
-) -> Array:
-    return curve(record.law, *arguments, pairs.distances(points, point)[0])
+def _exact(model: FittedModel, points: Array, point: Array, curve: Curve, *arguments: Any) -> Array:
+    return curve(model.dependence, *arguments, pairs.distances(points, point)[0])

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from snowgrid.stats.compiled import Array, kernel, same_bits
+from snowgrid.stats import Array
+from snowgrid.stats.compiled import kernel, same_bits
 from snowgrid.stats.dependence.pairs import distances
 
 _TOLERANCE = 0.005  # of a table with every other knot, which errs four times as much

@@ -13,17 +13,17 @@ import numpy as np
 from snowgrid.maps.engine import steps
 from snowgrid.maps.engine.boxes import Boxes
 from snowgrid.maps.engine.by_distance import site_points
-from snowgrid.maps.engine.canvas import Step
-from snowgrid.maps.engine.scene import Scene
+from snowgrid.maps.engine.graph_builder import Step
+from snowgrid.maps.engine.model_on_grid import ModelOnGrid
 from snowgrid.maps.engine.strips import Cells
-from snowgrid.model.record import ModelRecord
-from snowgrid.model.sites import Site
-from snowgrid.stats.compiled import Array
+from snowgrid.model.fitted_model import FittedModel
+from snowgrid.places.sites import Site
+from snowgrid.stats import Array
 from snowgrid.stats.dependence.pairs import distances
 
 # Of the model, what was prepared once, cells, their mean depth, and their Fréchet level or levels.
 # It gives (output, cell).
-Formula = Callable[[ModelRecord, Any, Cells, Array, Any], Array]
+Formula = Callable[[FittedModel, Any, Cells, Array, Any], Array]
 
 # A kink can make the error twice the bend that the nodes show; smooth parts err by far less.
 TOLERANCE = 0.0045
@@ -34,7 +34,7 @@ _AT_ONCE = 8192  # cells per call of a formula, which bounds its memory
 
 
 def of_place(
-    scene: Scene,
+    on_grid: ModelOnGrid,
     formula: Formula,
     prepared: Any,
     sites: list[Site],
@@ -42,33 +42,37 @@ def of_place(
     tolerance: float = TOLERANCE,
 ) -> Step:
     """The formula's outputs at every cell. It may have a peak at each of the sites."""
-    cell = float(f"{scene.ground.cell_size / 1000:.2g}")
+    cell = float(f"{on_grid.target.cell_size / 1000:.2g}")
     coarsest = _COARSEST / 2 if isinstance(level, Step) else _COARSEST  # four axes take more nodes
-    if cell > coarsest or scene.ground.elevation.size < _FEWEST:
-        return exactly(scene, formula, prepared, level)
-    peaks = scene.once(site_points, scene.placed(sites))
-    inputs = scene.model, formula, prepared, scene.cells, level, peaks, cell, tolerance
-    return scene.pooled(_interpolated, *inputs)
+    if cell > coarsest or on_grid.target.elevation.size < _FEWEST:
+        return exactly(on_grid, formula, prepared, level)
+    peaks = on_grid.once(site_points, on_grid.placed(sites))
+    inputs = on_grid.lazy_model, formula, prepared, on_grid.cells, level, peaks, cell, tolerance
+    return on_grid.pooled(_interpolated, *inputs)
 
 
-def exactly(scene: Scene, formula: Formula, prepared: Any, level: Step | float | None) -> Step:
-    return scene.step(_in_parts, scene.model, formula, prepared, scene.cells, scene.depth, level)
+def exactly(
+    on_grid: ModelOnGrid, formula: Formula, prepared: Any, level: Step | float | None
+) -> Step:
+    return on_grid.step(
+        _in_parts, on_grid.lazy_model, formula, prepared, on_grid.cells, on_grid.depth, level
+    )
 
 
 def _in_parts(
-    record: ModelRecord, formula: Formula, prepared: Any, cells: Cells, depth: Array, level: Any
+    model: FittedModel, formula: Formula, prepared: Any, cells: Cells, depth: Array, level: Any
 ) -> Array:
     found = []
     for start in range(0, len(depth), _AT_ONCE):
         part = slice(start, start + _AT_ONCE)
         some = Cells(cells.gridded, cells.x[part], cells.y[part], cells.elevation[part])
         own = level[part] if np.ndim(level) else level
-        found.append(formula(record, prepared, some, depth[part], own))
+        found.append(formula(model, prepared, some, depth[part], own))
     return np.hstack(found)
 
 
 def _interpolated(
-    record: ModelRecord,
+    model: FittedModel,
     formula: Formula,
     prepared: Any,
     cells: Cells,
@@ -80,30 +84,30 @@ def _interpolated(
     def at(points: Array) -> Array:
         places = Cells(False, *np.ascontiguousarray(points[:3]))
         own = np.exp(points[3]) if len(points) > 3 else level
-        return _in_parts(record, formula, prepared, places, steps.kriged_depth(record, places), own)
+        return _in_parts(model, formula, prepared, places, steps.kriged_depth(model, places), own)
 
     points = np.stack([*cells[1:], np.log(level)] if np.ndim(level) else cells[1:])
     # A box of a few dozen cells costs as much as its cells would.
     width = max(6 * cell, 1 / 16)
     least = (width, width, 1 / 64, 1 / 32)[: len(points)]
-    boxes = Boxes(_SIDES[: len(points)], least, tolerance, partial(_suspect, record, peaks))
+    boxes = Boxes(_SIDES[: len(points)], least, tolerance, partial(_suspect, model, peaks))
     return boxes(at, points)
 
 
-def _suspect(record: ModelRecord, peaks: Array, lower: Array, extent: Array) -> Array:
+def _suspect(model: FittedModel, peaks: Array, lower: Array, extent: Array) -> Array:
     """Halve the boxes that lie around a site, or that a narrow band of the divide could cross."""
     extent = extent[:, :3]
     centre, width = lower[:, :3] + extent / 2, extent[:, :2].max(axis=1)
     # Nearness is judged in the climate space: in the band, a peak is a thin sheet on the map.
     faces = centre + np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])[:, None] * extent / 2
     places = Cells(False, *faces.reshape(-1, 3).T.copy())
-    climate = steps.climate(record, places, steps.kriged_depth(record, places)).reshape(5, 7, -1)
+    climate = steps.climate(model, places, steps.kriged_depth(model, places)).reshape(5, 7, -1)
     radii = np.linalg.norm(climate[:, 1:] - climate[:, :1], axis=0).reshape(2, 3, -1).max(axis=0)
     near = distances(climate[:, 0], peaks).min(axis=0) < 1.5 * radii.sum(axis=0)
     axis = np.where(near, radii.argmax(axis=0), -1)
-    if record.specification.structure.regions != "none":
-        band, (x, y) = record.values.get("band", 0), centre[:, :2].T.copy()
-        apart = np.abs(record.frame.distance_south(x, y, band + 2 * _SIDES[0]))
+    if model.specification.structure.regions != "none":
+        band, (x, y) = model.values.get("band", 0), centre[:, :2].T.copy()
+        apart = np.abs(model.frame.distance_south(x, y, band + 2 * _SIDES[0]))
         crossed = (apart <= (band + np.hypot(*extent[:, :2].T)) / 2) & (width > band / 2)
         axis = np.where(crossed, extent[:, :2].argmax(axis=1), axis)
     return axis

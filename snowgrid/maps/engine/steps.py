@@ -5,43 +5,44 @@ from typing import Any
 import numpy as np
 
 from snowgrid.maps.engine.strips import Cells
-from snowgrid.model.record import ModelRecord
-from snowgrid.stats.compiled import Array, end_of_run, kernel
+from snowgrid.model.fitted_model import FittedModel
+from snowgrid.stats import Array
+from snowgrid.stats.compiled import end_of_run, kernel
 from snowgrid.stats.dependence.climate import Sites
-from snowgrid.stats.margins.distribution import Distribution, Doubt
+from snowgrid.stats.margins.distribution import Distribution, MarginUncertainty
 
 FAR = 30.0  # km to the nearest station
 BELOW = 0.2  # km under the lowest station
 
 
-def kriged_depth(record: ModelRecord, cells: Cells) -> Array:
-    if record.mean_depth is None:
+def kriged_depth(model: FittedModel, cells: Cells) -> Array:
+    if model.mean_depth is None:
         return np.zeros(len(cells.x))
-    return record.depth_surface(*cells[1:], gridded=cells.gridded)
+    return model.depth_surface(*cells[1:], gridded=cells.gridded)
 
 
 def prefer_observed(kriged: Array, observed: Array) -> Array:
     return np.where(observed >= 0, observed, kriged)
 
 
-def depth_error(record: ModelRecord, cells: Cells) -> Array:
-    return record.depth_surface.error(*cells[1:], gridded=cells.gridded)
+def depth_error(model: FittedModel, cells: Cells) -> Array:
+    return model.depth_surface.error(*cells[1:], gridded=cells.gridded)
 
 
-def sites(record: ModelRecord, cells: Cells, depth: Array) -> Sites:
-    return record.sites(cells.x, cells.y, cells.elevation, depth)
+def sites(model: FittedModel, cells: Cells, depth: Array) -> Sites:
+    return model.sites(cells.x, cells.y, cells.elevation, depth)
 
 
-def climate(record: ModelRecord, cells: Cells, depth: Array, dtype: Any = float) -> Array:
-    return record.specification.structure.locate(sites(record, cells, depth), record.values, dtype)
+def climate(model: FittedModel, cells: Cells, depth: Array, dtype: Any = float) -> Array:
+    return model.specification.structure.locate(sites(model, cells, depth), model.values, dtype)
 
 
-def margins(record: ModelRecord, cells: Cells, depth: Array) -> Distribution:
-    return record.smooth_margins(*cells[1:], depth, gridded=cells.gridded)
+def margins(model: FittedModel, cells: Cells, depth: Array) -> Distribution:
+    return model.smooth_margins(*cells[1:], depth, gridded=cells.gridded)
 
 
-def doubt(record: ModelRecord, cells: Cells, depth: Array) -> Doubt:
-    return record.smooth_margins.doubt(*cells[1:], depth, gridded=cells.gridded)
+def uncertainty(model: FittedModel, cells: Cells, depth: Array) -> MarginUncertainty:
+    return model.smooth_margins.uncertainty(*cells[1:], depth, gridded=cells.gridded)
 
 
 def extrapolated(stations: tuple[Array, Array], cells: Cells) -> Array:

@@ -13,7 +13,8 @@ import numpy as np
 
 from snowgrid import geo
 from snowgrid.model.frame import Frame
-from snowgrid.stats.compiled import Array, kernel
+from snowgrid.stats import Array
+from snowgrid.stats.compiled import kernel
 
 _STRIP = 65_536  # cells
 

@@ -13,7 +13,7 @@ from affine import Affine
 
 from snowgrid import geo
 from snowgrid.stations.elevation_check import check_elevations
-from snowgrid.stats.compiled import Array
+from snowgrid.stats import Array
 from snowgrid.terrain.layout import georeference
 
 _HARMLESS = 300  # metres; the full check allows at least this, and takes a hundred times as long

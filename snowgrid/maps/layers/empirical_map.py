@@ -7,17 +7,17 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from snowgrid.checks.observations import Observations
 from snowgrid.errors import InputError, listing, warn
-from snowgrid.maps.engine.canvas import Canvas
-from snowgrid.maps.engine.ground import Ground
+from snowgrid.maps.engine.graph_builder import GraphBuilder
 from snowgrid.maps.engine.strips import Cells
 from snowgrid.maps.labels import Along, label
 from snowgrid.maps.layer import Layer
 from snowgrid.maps.layers.extremal_coefficient import STYLE
-from snowgrid.model.checks.observations import Observations
 from snowgrid.model.preparation import LEAST_WINTERS
-from snowgrid.model.sites import Site, find_station
-from snowgrid.stats.compiled import Array
+from snowgrid.places.sites import Site, find_station
+from snowgrid.places.target_grid import TargetGrid
+from snowgrid.stats import Array
 from snowgrid.stats.dependence.empirical import pair_estimates
 from snowgrid.stats.kriging.covariance import fit_covariance
 from snowgrid.stats.kriging.universal import Kriging
@@ -25,7 +25,9 @@ from snowgrid.stats.kriging.universal import Kriging
 _LEAST_STATIONS = 5
 
 
-def empirical_extremal_coefficient(ground: Ground, stations: Any, reference: Any) -> xr.DataArray:
+def empirical_extremal_coefficient(
+    target: TargetGrid, stations: Any, reference: Any
+) -> xr.DataArray:
     if not isinstance(stations, xr.Dataset):
         raise InputError(
             f"Expected a Dataset of stations, not {type(stations).__name__}. This map is made from "
@@ -35,11 +37,11 @@ def empirical_extremal_coefficient(ground: Ground, stations: Any, reference: Any
     for note in network.notes:
         warn(note)
     sites = _references(network, list(reference) if several else [reference])
-    canvas = Canvas(ground, network)
+    graph = GraphBuilder(target, network)
     title = "Empirical extremal coefficient"
     return label(
-        canvas,
-        [_layer(canvas, network, site) for site in sites],
+        graph,
+        [_layer(graph, network, site) for site in sites],
         "empirical_extremal_coefficient",
         title if several else f"{title} with {sites[0].label}",
         "1",
@@ -59,7 +61,7 @@ def _references(network: Observations, texts: list[Any]) -> list[Site]:
     ]
 
 
-def _layer(canvas: Canvas, network: Observations, site: Site) -> da.Array:
+def _layer(graph: GraphBuilder, network: Observations, site: Site) -> da.Array:
     """The reference itself counts as a station, with the coefficient 1."""
     everyone = np.arange(len(network.table))
     found = pair_estimates(
@@ -81,7 +83,7 @@ def _layer(canvas: Canvas, network: Observations, site: Site) -> da.Array:
     kriging = dask.delayed(_solve, pure=True)(
         positions, np.abs(elevation - height), found.coefficient[used]
     )
-    return canvas.layer(_kriged, kriging, canvas.cells, height)
+    return graph.layer(_kriged, kriging, graph.cells, height)
 
 
 def _solve(positions: Array, climb: Array, coefficients: Array) -> Kriging:

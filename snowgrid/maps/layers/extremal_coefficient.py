@@ -13,7 +13,7 @@ from snowgrid.maps.bounds import bounds, curve_maker
 from snowgrid.maps.engine import steps
 from snowgrid.maps.engine.by_distance import looked_up, of_distance
 from snowgrid.maps.engine.by_place import TOLERANCE
-from snowgrid.maps.engine.scene import Scene
+from snowgrid.maps.engine.model_on_grid import ModelOnGrid
 from snowgrid.maps.engine.strips import Cells
 from snowgrid.maps.labels import Along, label
 from snowgrid.maps.layer import (
@@ -26,48 +26,48 @@ from snowgrid.maps.layer import (
     sites_tag,
     with_bounds,
 )
-from snowgrid.model.record import ModelRecord
-from snowgrid.model.sites import Site, is_one_site, resolve_sites, site_arrays
-from snowgrid.stats.compiled import Array
+from snowgrid.model.fitted_model import FittedModel
+from snowgrid.places.sites import Site, is_one_site, resolve_sites, site_arrays
+from snowgrid.stats import Array
 from snowgrid.stats.dependence import pairs
 from snowgrid.stats.dependence.families.base import Family
 from snowgrid.stats.margins.gev import frechet_level
 
 
 def extremal_coefficient(
-    scene: Scene, reference: Any, return_period: Any = None, quantile: Any = None
+    on_grid: ModelOnGrid, reference: Any, return_period: Any = None, quantile: Any = None
 ) -> xr.DataArray:
     quantiles = Along.quantiles(quantile)
 
     def maps(site: Site, period: float | None) -> list[da.Array]:
         if quantiles is None:
-            return [of_distance(scene, site, coefficient, period)]
-        maker = curve_maker(scene, coefficient, period)
+            return [of_distance(on_grid, site, coefficient, period)]
+        maker = curve_maker(on_grid, coefficient, period)
         # All that a coefficient can do is double, so 1 % of it would be a coarse step.
-        return bounds(scene, [site], quantiles.labels, maker, tolerance=TOLERANCE / 2)
+        return bounds(on_grid, [site], quantiles.labels, maker, tolerance=TOLERANCE / 2)
 
     name, title = "extremal_coefficient", "Extremal coefficient"
-    return _raster(scene, maps, name, title, reference, return_period, quantiles)
+    return _raster(on_grid, maps, name, title, reference, return_period, quantiles)
 
 
 def extremal_coefficient_error(
-    scene: Scene, reference: Any, return_period: Any = None
+    on_grid: ModelOnGrid, reference: Any, return_period: Any = None
 ) -> xr.DataArray:
     name, title = "extremal_coefficient_error", "Standard error of the extremal coefficient"
-    return _raster(scene, partial(_errors, scene), name, title, reference, return_period)
+    return _raster(on_grid, partial(_errors, on_grid), name, title, reference, return_period)
 
 
-def coefficient(law: Family, period: float | None, distance: Array) -> Array:
+def coefficient(dependence: Family, period: float | None, distance: Array) -> Array:
     """log C(u, u) / log u at u = 1 - 1 / period. Without a period, its limit."""
-    if period is None or law.max_stable:
-        return pairs.extremal_coefficient(law, distance)
+    if period is None or dependence.max_stable:
+        return pairs.extremal_coefficient(dependence, distance)
     level = frechet_level(period)
-    either = 2 / period - pairs.both_exceed(law, level, level, distance)
+    either = 2 / period - pairs.both_exceed(dependence, level, level, distance)
     return np.maximum(np.log1p(-either) / np.log1p(-1 / period), 1)
 
 
 def _raster(
-    scene: Scene,
+    on_grid: ModelOnGrid,
     maps: Callable[[Site, float | None], list[da.Array]],
     name: str,
     title: str,
@@ -77,18 +77,18 @@ def _raster(
 ) -> xr.DataArray:
     periods = None if return_period is None else Along.periods(return_period)
     if periods is None:
-        _ = scene.record.max_stable_law  # refuses a family that has no limit
-    sites, several = resolve_sites(scene.record, reference), not is_one_site(reference)
+        _ = on_grid.model.max_stable_dependence  # refuses a family that has no limit
+    sites, several = resolve_sites(on_grid.model, reference), not is_one_site(reference)
     cases = product(sites, periods.labels if periods else [None])
     values = [array for site, period in cases for array in maps(site, period)]
     if not several:
         title += f" with {sites[0].label}"
     if periods and not periods.several:
         title += f", at the {periods.labels[0]:g}-year level"
-    if scene.record.variable.tag:
-        title += f", for the {scene.record.variable.long_name}"
+    if on_grid.model.variable.tag:
+        title += f", for the {on_grid.model.variable.long_name}"
     along = [Along.references(sites, several), periods, quantiles]
-    return label(scene, values, name, title, "1", sites=sites, along=along)
+    return label(on_grid, values, name, title, "1", sites=sites, along=along)
 
 
 # The delta method: a small step along each principal axis of the parameters' covariance.
@@ -96,37 +96,37 @@ _STEP = 1e-4
 _Variation = tuple[dict[str, float], Array]
 
 
-def _errors(scene: Scene, site: Site, period: float | None) -> list[da.Array]:
-    kriged = "mean_depth" in scene.record.specification.structure.coordinates
-    values = scene.layer(
+def _errors(on_grid: ModelOnGrid, site: Site, period: float | None) -> list[da.Array]:
+    kriged = "mean_depth" in on_grid.model.specification.structure.coordinates
+    values = on_grid.layer(
         _error,
-        scene.model,
-        scene.once(_variations, period),
-        scene.placed([site]),
-        scene.cells,
-        scene.depth,
-        scene.kriged_depth,
-        scene.depth_error if kriged else None,
+        on_grid.lazy_model,
+        on_grid.once(_variations, period),
+        on_grid.placed([site]),
+        on_grid.cells,
+        on_grid.depth,
+        on_grid.kriged_depth,
+        on_grid.depth_error if kriged else None,
     )
     return [values]
 
 
-def _variations(record: ModelRecord, period: float | None) -> list[_Variation]:
+def _variations(model: FittedModel, period: float | None) -> list[_Variation]:
     """Parameter values and their tabulated coefficients: the fit's first, then one per axis."""
-    names = record.inference.estimated
-    covariance = np.reshape(record.inference.covariance, (len(names), len(names)))
+    names = model.inference.estimated
+    covariance = np.reshape(model.inference.covariance, (len(names), len(names)))
     sizes, axes = np.linalg.eigh(covariance)
     steps = [np.zeros(len(names)), *(_STEP * axes * np.sqrt(np.maximum(sizes, 0))).T]
     found = []
     for step in steps:
-        values = record.values | {n: record.values[n] + d for n, d in zip(names, step, strict=True)}
-        law = record.specification.law(values)
-        found.append((values, pairs.tabulate(partial(coefficient, law, period))))
+        values = model.values | {n: model.values[n] + d for n, d in zip(names, step, strict=True)}
+        dependence = model.specification.dependence(values)
+        found.append((values, pairs.tabulate(partial(coefficient, dependence, period))))
     return found
 
 
 def _error(
-    record: ModelRecord,
+    model: FittedModel,
     variations: list[_Variation],
     site: list[Site],
     cells: Cells,
@@ -134,37 +134,37 @@ def _error(
     kriged: Array,
     depth_error: Array | None,
 ) -> Array:
-    there, here = site_arrays(record, site), steps.sites(record, cells, depth)
+    there, here = site_arrays(model, site), steps.sites(model, cells, depth)
 
     def varied(variation: _Variation, depth: Array) -> Array:
         values, table = variation
-        points = record.locate(here._replace(mean_depth=depth), values)
-        return looked_up(table, points, record.locate(there, values))
+        points = model.locate(here._replace(mean_depth=depth), values)
+        return looked_up(table, points, model.locate(there, values))
 
     centre, variance = varied(variations[0], depth), np.zeros(len(depth))
     for variation in variations[1:]:
         variance += ((varied(variation, depth) - centre) / _STEP) ** 2
     if depth_error is not None:
         # A whole standard error each way, since distance has a corner at the site's own depth.
-        doubt = np.where(depth == kriged, depth_error, 0)
-        for shifted in (depth + doubt, np.maximum(depth - doubt, 0)):
+        uncertainty = np.where(depth == kriged, depth_error, 0)
+        for shifted in (depth + uncertainty, np.maximum(depth - uncertainty, 0)):
             variance += (varied(variations[0], shifted) - centre) ** 2 / 2
     return np.sqrt(variance)
 
 
-def _files(scene: Scene, request: Request, error: bool = False) -> Files:
+def _files(on_grid: ModelOnGrid, request: Request, error: bool = False) -> Files:
     """Where dependence fades with rarity, there is a map for each return period."""
-    periods: Any = [None] if scene.record.law.max_stable else request.periods
+    periods: Any = [None] if on_grid.model.dependence.max_stable else request.periods
     for site, period in product(request.references, periods):
-        details = [sites_tag(scene, [site]), *([period_tag(period)] if period else [])]
+        details = [sites_tag(on_grid, [site]), *([period_tag(period)] if period else [])]
         if error:
-            yield details, extremal_coefficient_error(scene, site, period)
+            yield details, extremal_coefficient_error(on_grid, site, period)
         else:
-            make = partial(extremal_coefficient, scene, site, period)
+            make = partial(extremal_coefficient, on_grid, site, period)
             yield from with_bounds(request, details, make)
 
 
-def _by_default(record: ModelRecord, request: Request) -> bool:
+def _by_default(model: FittedModel, request: Request) -> bool:
     return bool(request.references or not request.groups)
 
 

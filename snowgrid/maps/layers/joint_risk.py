@@ -20,7 +20,7 @@ from snowgrid.maps.engine import steps
 from snowgrid.maps.engine.by_distance import of_distance, site_points
 from snowgrid.maps.engine.by_level import ENTRIES, LevelTable
 from snowgrid.maps.engine.by_place import of_place
-from snowgrid.maps.engine.scene import Scene
+from snowgrid.maps.engine.model_on_grid import ModelOnGrid
 from snowgrid.maps.engine.strips import Cells
 from snowgrid.maps.labels import Along, label, names
 from snowgrid.maps.layer import (
@@ -33,10 +33,10 @@ from snowgrid.maps.layer import (
     sites_tag,
     with_bounds,
 )
-from snowgrid.model import thresholds
-from snowgrid.model.record import ModelRecord
-from snowgrid.model.sites import Site, resolve_sites
-from snowgrid.stats.compiled import Array
+from snowgrid.model.fitted_model import FittedModel
+from snowgrid.places import thresholds
+from snowgrid.places.sites import Site, resolve_sites
+from snowgrid.stats import Array
 from snowgrid.stats.dependence import pairs
 from snowgrid.stats.dependence.families.base import Family
 from snowgrid.stats.margins.distribution import Distribution
@@ -59,7 +59,7 @@ _LAYERS = {
 
 
 def joint_risk(
-    scene: Scene,
+    on_grid: ModelOnGrid,
     sites: Any,
     return_period: Any = None,
     depth: Any = None,
@@ -68,9 +68,9 @@ def joint_risk(
     quantile: Any = None,
 ) -> xr.DataArray:
     check_choice("event", event, EVENTS)
-    variable, quantiles = scene.record.variable, Along.quantiles(quantile)
+    variable, quantiles = on_grid.model.variable, Along.quantiles(quantile)
     thresholds.check_one_threshold(return_period, depth, variable)
-    found = resolve_sites(scene.record, sites)
+    found = resolve_sites(on_grid.model, sites)
     limits.check_limit(
         len(found), limits.GROUP_SITES, "sites in a group", "For more, see exceedance_counts."
     )
@@ -89,43 +89,54 @@ def joint_risk(
         periods, levels = None, [Threshold(here, there)]
         shown = "/".join(f"{value:g}" for value in (there if len(set(there)) > 1 else there[:1]))
         at_cell, at_sites = variable.amount(here), f"{shown} {variable.units}"
-    values = [array for level in levels for array in _maps(scene, found, level, event, quantiles)]
+    values = [array for level in levels for array in _maps(on_grid, found, level, event, quantiles)]
     layer, title, units = _LAYERS[event]
     listed = names(found).replace(" and ", " or ") if event == "any" else names(found)
     title = " ".join(title.format(cell=at_cell, sites=at_sites, names=listed).split())
     title += f", for the {variable.long_name}" * bool(variable.tag)
-    return label(scene, values, layer, title, units, sites=found, along=[periods, quantiles])
+    return label(on_grid, values, layer, title, units, sites=found, along=[periods, quantiles])
 
 
 def _maps(
-    scene: Scene, sites: list[Site], level: float | Threshold, event: str, quantiles: Along | None
+    on_grid: ModelOnGrid,
+    sites: list[Site],
+    level: float | Threshold,
+    event: str,
+    quantiles: Along | None,
 ) -> list[da.Array]:
     """The best estimate, or a map for each quantile, each by the cheapest way."""
     if len(sites) == 1 and not isinstance(level, Threshold):
         if quantiles is None:
-            return [of_distance(scene, sites[0], _pair_risk, level, event)]
-        maker = curve_maker(scene, _pair_risk, level, event)
-        return bounds(scene, sites, quantiles.labels, maker, level)
+            return [of_distance(on_grid, sites[0], _pair_risk, level, event)]
+        maker = curve_maker(on_grid, _pair_risk, level, event)
+        return bounds(on_grid, sites, quantiles.labels, maker, level)
     if quantiles:
-        return bounds(scene, sites, quantiles.labels, partial(_Group, names(sites), event), level)
-    group = scene.once(_fitted_group, scene.placed(sites), level, event)
-    own = scene.step(_frechet, scene.margins, level.cell) if isinstance(level, Threshold) else level
+        return bounds(on_grid, sites, quantiles.labels, partial(_Group, names(sites), event), level)
+    group = on_grid.once(_fitted_group, on_grid.placed(sites), level, event)
+    own = (
+        on_grid.step(_frechet, on_grid.margins, level.cell)
+        if isinstance(level, Threshold)
+        else level
+    )
     if len(sites) > 1:
-        return [scene.layer(itemgetter(0), of_place(scene, _at_places, group, sites, own))]
-    if scene.ground.gridded and scene.ground.elevation.size > 1.5 * ENTRIES:
+        return [on_grid.layer(itemgetter(0), of_place(on_grid, _at_places, group, sites, own))]
+    if on_grid.target.gridded and on_grid.target.elevation.size > 1.5 * ENTRIES:
         group = dask.delayed(_tabled, pure=True)(group)
-    return [scene.layer(call, group, scene.climate, own)]
+    return [on_grid.layer(call, group, on_grid.climate, own)]
 
 
-def _pair_risk(law: Family, level: float, event: str, distance: Array) -> Array:
-    return GroupRisk(law, np.zeros((1, 1)), np.array([level]), event)(distance[None], level)
+def _pair_risk(dependence: Family, level: float, event: str, distance: Array) -> Array:
+    return GroupRisk(dependence, np.zeros((1, 1)), np.array([level]), event)(distance[None], level)
 
 
 class _Group:
     """The risk with sites at these climate coordinates and Fréchet levels."""
 
-    def __init__(self, named: str, event: str, law: Family, sites: Array, levels: Array):
-        self.sites, self.risk = sites, GroupRisk(law, pairs.distances(sites, sites), levels, event)
+    def __init__(self, named: str, event: str, dependence: Family, sites: Array, levels: Array):
+        self.sites, self.risk = (
+            sites,
+            GroupRisk(dependence, pairs.distances(sites, sites), levels, event),
+        )
         if event == "conditional" and self.risk.sites_alone <= RESOLUTION:
             raise InputError(
                 f"{named} all but never exceed these levels together, so nothing can be said "
@@ -137,13 +148,13 @@ class _Group:
 
 
 def _fitted_group(
-    record: ModelRecord, sites: list[Site], level: float | Threshold, event: str
+    model: FittedModel, sites: list[Site], level: float | Threshold, event: str
 ) -> _Group:
     if isinstance(level, Threshold):
-        levels = thresholds.site_levels(record, sites, None, level.sites)
+        levels = thresholds.site_levels(model, sites, None, level.sites)
     else:
         levels = np.full(len(sites), level)
-    return _Group(names(sites), event, record.law, site_points(record, sites), levels)
+    return _Group(names(sites), event, model.dependence, site_points(model, sites), levels)
 
 
 def _tabled(group: _Group) -> LevelTable:
@@ -154,17 +165,17 @@ def _frechet(margins: Distribution, threshold: float) -> Array:
     return margins.frechet(threshold)
 
 
-def _at_places(record: ModelRecord, group: _Group, cells: Cells, depth: Array, level: Any) -> Array:
-    return group(steps.climate(record, cells, depth), level)[None]
+def _at_places(model: FittedModel, group: _Group, cells: Cells, depth: Array, level: Any) -> Array:
+    return group(steps.climate(model, cells, depth), level)[None]
 
 
-def _files(event: str, scene: Scene, request: Request) -> Files:
+def _files(event: str, on_grid: ModelOnGrid, request: Request) -> Files:
     groups = dict.fromkeys([*((site,) for site in request.references), *map(tuple, request.groups)])
     levels = {period_tag(period): {"return_period": period} for period in request.periods}
-    levels |= {depth_tag(scene, depth): {"depth": depth} for depth in request.depths}
+    levels |= {depth_tag(on_grid, depth): {"depth": depth} for depth in request.depths}
     for sites, (tag, level) in product(map(list, groups), levels.items()):
-        make = partial(joint_risk, scene, sites, event=event, **level)
-        yield from with_bounds(request, [sites_tag(scene, sites), tag], make)
+        make = partial(joint_risk, on_grid, sites, event=event, **level)
+        yield from with_bounds(request, [sites_tag(on_grid, sites), tag], make)
 
 
 def _independent_to_dependent(

@@ -8,13 +8,13 @@ import xarray as xr
 from snowgrid import limits
 from snowgrid.errors import check_choice
 from snowgrid.maps.engine import steps
-from snowgrid.maps.engine.scene import Scene
+from snowgrid.maps.engine.model_on_grid import ModelOnGrid
 from snowgrid.maps.engine.strips import Block
 from snowgrid.maps.labels import Along, label
 from snowgrid.maps.layer import Layer, amount_style
 from snowgrid.model.arguments import whole_number
-from snowgrid.model.record import ModelRecord
-from snowgrid.stats.compiled import Array
+from snowgrid.model.fitted_model import FittedModel
+from snowgrid.stats import Array
 from snowgrid.stats.dependence.climate import INDEPENDENT
 from snowgrid.stats.margins.distribution import Distribution
 from snowgrid.stats.simulation.fields import Domain, Field
@@ -23,50 +23,54 @@ _SURVEYED = 100_000  # cells, about, from which knots are chosen
 _CANDIDATES = 20_000
 
 
-def simulated_field(scene: Scene, seed: int, winters: int | None, scale: str) -> xr.DataArray:
+def simulated_field(
+    on_grid: ModelOnGrid, seed: int, winters: int | None, scale: str
+) -> xr.DataArray:
     check_choice("scale", scale, ("frechet", "depth"))
     seed = whole_number("seed", seed, 0)
     count = 1 if winters is None else whole_number("winters", winters, 1)
     limits.check_limit(count, limits.WINTERS, "simulated winters", "Use several seeds.")
-    limits.check_limit(count * scene.ground.elevation.size, limits.CELLS, "cells", "Ask for fewer.")
-    margins = scene.margins if scale == "depth" else None
-    domains = scene.once(_domains, *_survey(scene), scene.crs)
+    limits.check_limit(
+        count * on_grid.target.elevation.size, limits.CELLS, "cells", "Ask for fewer."
+    )
+    margins = on_grid.margins if scale == "depth" else None
+    domains = on_grid.once(_domains, *_survey(on_grid), on_grid.crs)
     draw = dask.delayed(_winter, pure=True)
     values = [
-        scene.layer(_values, draw(domains, seed, winter), scene.climate, margins)
+        on_grid.layer(_values, draw(domains, seed, winter), on_grid.climate, margins)
         for winter in range(count)
     ]
-    variable = scene.record.variable
+    variable = on_grid.model.variable
     title = f"Simulated {variable.long_name}" + ", unit Fréchet scale" * (margins is None)
     units = "1" if margins is None else variable.units
     along = [] if winters is None else [Along("winter", range(1, count + 1), True)]
-    raster = label(scene, values, "simulated_field", title, units, along=along)
+    raster = label(on_grid, values, "simulated_field", title, units, along=along)
     return raster.assign_attrs(seed=seed)
 
 
-def _survey(scene: Scene) -> tuple[da.Array, Array, Array]:
+def _survey(on_grid: ModelOnGrid) -> tuple[da.Array, Array, Array]:
     """Elevations and positions of evenly spaced cells, whatever the chunks."""
-    ground = scene.ground
-    if not ground.gridded:
-        return ground.elevation, ground.x, ground.y
-    step = int(np.ceil(np.sqrt(ground.elevation.size / _SURVEYED)))
-    return ground.elevation[::step, ::step], ground.x[::step], ground.y[::step]
+    target = on_grid.target
+    if not target.gridded:
+        return target.elevation, target.x, target.y
+    step = int(np.ceil(np.sqrt(target.elevation.size / _SURVEYED)))
+    return target.elevation[::step, ::step], target.x[::step], target.y[::step]
 
 
-def _domains(record: ModelRecord, elevation: Array, x: Array, y: Array, crs: str) -> list[Domain]:
+def _domains(model: FittedModel, elevation: Array, x: Array, y: Array, crs: str) -> list[Domain]:
     """One for each independent region."""
-    cells = Block.of(elevation, x, y, crs, record.frame).whole()
-    points = steps.climate(record, cells, steps.kriged_depth(record, cells))
+    cells = Block.of(elevation, x, y, crs, model.frame).whole()
+    points = steps.climate(model, cells, steps.kriged_depth(model, cells))
     points = points[:, :: points.shape[1] // _CANDIDATES + 1]
-    positions, heights = record.frame.positions(record.table)
+    positions, heights = model.frame.positions(model.table)
     east, north = positions.T.copy()
-    stations = record.locate(record.sites(east, north, heights, record.station_depths))
+    stations = model.locate(model.sites(east, north, heights, model.station_depths))
     domains = []
     for region in range(_region(stations).max() + 1):
         own = points[:, _region(points) == region]
         # The stations stand in for a sliver of a region that the survey stepped over.
         own = own if own.size else stations[:, _region(stations) == region]
-        domains.append(Domain.covering(record.law, own))
+        domains.append(Domain.covering(model.dependence, own))
     return domains
 
 

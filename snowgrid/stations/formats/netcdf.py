@@ -11,7 +11,7 @@ import xarray as xr
 
 from snowgrid import geo
 from snowgrid.errors import InputError, listing
-from snowgrid.stations.dataset import settle_values, station_variable
+from snowgrid.stations.dataset import station_variable, validate_values
 from snowgrid.stations.formats.station_list import has_positions, read_station_list
 from snowgrid.stations.records.collection import Collection, check_station_count
 from snowgrid.stations.records.units import as_written
@@ -131,7 +131,7 @@ def _own_maxima(
         return dataset, None
     variable = station_variable(dataset)
     if {*maxima.dims} == {"station", "winter"} and dataset["winter"].dtype.kind in "iuf":
-        dataset = settle_values(dataset, collection.context)
+        dataset = validate_values(dataset, collection.context)
     if variable.name == DEPTH.name:
         return dataset, None
     if asked not in (DEPTH, variable):

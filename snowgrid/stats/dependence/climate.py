@@ -5,7 +5,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from snowgrid.stats.compiled import TILE, Array, cos_and_sin, inline, kernel
+from snowgrid.stats import Array
+from snowgrid.stats.compiled import TILE, cos_and_sin, inline, kernel
 from snowgrid.stats.dependence.parameter import Parameter, Values
 
 COORDINATES = ("elevation", "mean_depth", "region")

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 from scipy.special import gammaln, kve
 
-from snowgrid.stats.compiled import Array
+from snowgrid.stats import Array
 from snowgrid.stats.dependence.parameter import Parameter
 
 # The correlation and its derivatives in u and in the smoothness, if it has one.

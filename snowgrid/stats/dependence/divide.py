@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from snowgrid.stats.compiled import Array, end_of_run, inline, kernel
+from snowgrid.stats import Array
+from snowgrid.stats.compiled import end_of_run, inline, kernel
 
 _FAR, _NEARBY = 1e4, 2.0  # km
 

@@ -6,7 +6,8 @@ import numpy as np
 import scipy
 from scipy.special import roots_legendre
 
-from snowgrid.stats.compiled import Array, kernel
+from snowgrid.stats import Array
+from snowgrid.stats.compiled import kernel
 from snowgrid.stats.dependence import pairs
 from snowgrid.stats.dependence.climate import INDEPENDENT
 from snowgrid.stats.dependence.families.base import Family, MaxStable
@@ -42,16 +43,16 @@ def pooled(coefficient: Array, weights: Array, bin_of: Array, estimator: str) ->
         return np.bincount(bin_of, weights) / totals - offset
 
 
-def expected_coefficient(law: Family, distance: Array, estimator: str) -> Array:
+def expected_coefficient(dependence: Family, distance: Array, estimator: str) -> Array:
     """What an estimator tends to. For a max-stable law, that is its extremal coefficient."""
-    if isinstance(law, MaxStable):
-        return pairs.extremal_coefficient(law, distance)
+    if isinstance(dependence, MaxStable):
+        return pairs.extremal_coefficient(dependence, distance)
     nodes, weights = roots_legendre(48)
     below, weights = (nodes + 1) / 2, weights / 2
     reach = distance[distance < INDEPENDENT].max(initial=1)
     knots = np.r_[0, reach * np.geomspace(1e-9, 1, 600), INDEPENDENT * 1.01]
     level = -1 / np.log(below)
-    both_below = 2 * below - 1 + pairs.both_exceed(law, level, level, knots[:, None])
+    both_below = 2 * below - 1 + pairs.both_exceed(dependence, level, level, knots[:, None])
     if estimator == "madogram":
         curve = from_madogram((below - both_below) @ weights)
     else:

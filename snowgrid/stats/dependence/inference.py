@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from snowgrid.stats.compiled import Array
+from snowgrid.stats import Array
 from snowgrid.stats.dependence.likelihood import PairwiseLikelihood
 from snowgrid.stats.dependence.optimise import Deviance
 from snowgrid.stats.dependence.parameter import Parameter, Values

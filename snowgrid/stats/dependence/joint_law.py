@@ -8,19 +8,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from snowgrid.errors import warn
-from snowgrid.stats.compiled import Array
+from snowgrid.stats import Array
 from snowgrid.stats.dependence.climate import INDEPENDENT
 
 if TYPE_CHECKING:
     from snowgrid.stats.dependence.families.base import Family
 
 
-def dependent_sets(law: Family, distance: Array) -> Iterator[tuple[Array, Array]]:
+def dependent_sets(dependence: Family, distance: Array) -> Iterator[tuple[Array, Array]]:
     """The sites of each independent region, as indices, with their valid matrix of links."""
     with_first = distance[0] < INDEPENDENT
     for members in (np.flatnonzero(with_first), np.flatnonzero(~with_first)):
         if members.size:
-            yield members, law.valid_links(law.link(distance[np.ix_(members, members)]))
+            yield (
+                members,
+                dependence.valid_links(dependence.link(distance[np.ix_(members, members)])),
+            )
 
 
 def square_root(covariance: Array) -> Array:

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from snowgrid.stats.compiled import Array, kernel
+from snowgrid.stats import Array
+from snowgrid.stats.compiled import kernel
 from snowgrid.stats.dependence.climate import Sites, Structure
 from snowgrid.stats.dependence.families import FAMILIES
 from snowgrid.stats.dependence.families.base import LEAST_DISTANCE, NUGGET, Family
@@ -41,7 +42,7 @@ class Specification:
         own = FAMILIES[self.family].parameters(self.correlation)
         return own + ([NUGGET] if self.nugget else []) + self.structure.parameters()
 
-    def law(self, values: Values) -> Family:
+    def dependence(self, values: Values) -> Family:
         return FAMILIES[self.family](values, self.correlation)
 
 
@@ -92,19 +93,19 @@ class PairwiseLikelihood:
         return self._seen[key]
 
     def _evaluate(self, values: Values) -> tuple[float, dict[str, float]]:
-        law, structure = self.specification.law(values), self.specification.structure
+        dependence, structure = self.specification.dependence(values), self.specification.structure
         points = structure.locate(self.sites, values)
-        prepared = self._prepare(law)
+        prepared = self._prepare(dependence)
         total, own, by_point = 0.0, dict.fromkeys(values, 0.0), np.zeros_like(points)
         for pairs in self._blocks():
             distance = _distances(points, pairs)
-            link, by_distance, slopes = law.link_slopes(distance)
-            terms = law.pair_terms(prepared, self._present, pairs, link)
+            link, by_distance, slopes = dependence.link_slopes(distance)
+            terms = dependence.pair_terms(prepared, self._present, pairs, link)
             total += terms[0].sum()
             for name, slope in slopes.items():
                 own[name] += terms[1] @ slope
-            if law.density_parameter:
-                own[law.density_parameter.name] += terms[2].sum()
+            if dependence.density_parameter:
+                own[dependence.density_parameter.name] += terms[2].sum()
             _spread(points, pairs, terms[1] * by_distance / distance, by_point)
         spatial = structure.pull_back(self.sites, values, by_point)
         return float(total), {name: spatial.get(name, own[name]) for name in values}
@@ -135,10 +136,14 @@ class PairwiseLikelihood:
         independent = over(self.all_pairs[:, self._split], -1 / self._filled)
         return over(self.all_pairs, -2 * np.log(self._filled)) + independent
 
-    def _prepare(self, law: Family) -> Array:
-        key = law.values[law.density_parameter.name] if law.density_parameter else None
+    def _prepare(self, dependence: Family) -> Array:
+        key = (
+            dependence.values[dependence.density_parameter.name]
+            if dependence.density_parameter
+            else None
+        )
         if self._prepared is None or self._prepared[0] != key:
-            self._prepared = key, law.prepare(self._filled, self._present)
+            self._prepared = key, dependence.prepare(self._filled, self._present)
         return self._prepared[1]
 
     def _blocks(self) -> Iterator[Array]:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 from scipy.spatial.distance import pdist
 
-from snowgrid.stats.compiled import Array
+from snowgrid.stats import Array
 from snowgrid.stats.dependence.climate import COORDINATES, INDEPENDENT
 from snowgrid.stats.dependence.likelihood import PairwiseLikelihood
 from snowgrid.stats.dependence.parameter import Parameter, Values

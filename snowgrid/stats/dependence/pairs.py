@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize.elementwise import find_root
 
-from snowgrid.stats.compiled import TILE, Array, kernel, same_bits
+from snowgrid.stats import Array
+from snowgrid.stats.compiled import TILE, kernel, same_bits
 from snowgrid.stats.dependence.climate import INDEPENDENT
 
 if TYPE_CHECKING:
@@ -27,28 +28,35 @@ def chance(level: ArrayLike) -> Array:
     return -np.expm1(-1 / np.asarray(level))
 
 
-def extremal_coefficient(law: Family, distance: Array) -> Array:
+def extremal_coefficient(dependence: Family, distance: Array) -> Array:
     """In the limit of rare winters. A family that has none refuses."""
-    return np.where(distance > INDEPENDENT, 2.0, law.extremal_coefficient(law.link(distance)))
+    return np.where(
+        distance > INDEPENDENT, 2.0, dependence.extremal_coefficient(dependence.link(distance))
+    )
 
 
-def both_exceed(law: Family, first: ArrayLike, second: ArrayLike, distance: Array) -> Array:
+def both_exceed(dependence: Family, first: ArrayLike, second: ArrayLike, distance: Array) -> Array:
     first, second = np.asarray(first), np.asarray(second)
     apart, most = chance(first) * chance(second), np.minimum(chance(first), chance(second))
-    least = apart if law.never_below_independence else 0
-    together = np.clip(law.both_exceed(first, second, law.link(distance)), least, most)
+    least = apart if dependence.never_below_independence else 0
+    together = np.clip(
+        dependence.both_exceed(first, second, dependence.link(distance)), least, most
+    )
     return np.where(distance > INDEPENDENT, apart, together)
 
 
-def level_given(law: Family, given: float, probability: float, distance: Array) -> Array:
+def level_given(dependence: Family, given: float, probability: float, distance: Array) -> Array:
     """The level exceeded with this probability in years when the other site exceeds `given`."""
 
     def surplus(log_level: Array, distance: Array) -> Array:
-        return both_exceed(law, np.exp(log_level), given, distance) / chance(given) - probability
+        return (
+            both_exceed(dependence, np.exp(log_level), given, distance) / chance(given)
+            - probability
+        )
 
     # The answer lies between those for independence and for full dependence.
     lower, upper = -np.log(-np.log1p(-probability * np.array([1, chance(given)])))
-    if not law.never_below_independence:  # then only full opposition bounds it
+    if not dependence.never_below_independence:  # then only full opposition bounds it
         lower = -np.log(-np.log((1 - probability) * chance(given)))
     found = find_root(
         surplus, (lower - 0.1, upper + 0.1), args=(distance,), tolerances={"xatol": 1e-9}

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 from scipy.special import ndtr, poch, stdtr, stdtrit
 
-from snowgrid.stats.compiled import Array, exp, inline, kernel, log
+from snowgrid.stats import Array
+from snowgrid.stats.compiled import exp, inline, kernel, log
 
 _TABLED = 5.0  # normal scores up to this, once in three million winters, are interpolated
 _NODES = chebyshev.chebpts1(32)

@@ -13,7 +13,7 @@ import scipy
 from scipy.special import betainc, boxcox, inv_boxcox, ndtri, stdtrit
 
 from snowgrid.errors import InputError
-from snowgrid.stats.compiled import Array
+from snowgrid.stats import Array
 from snowgrid.stats.dependence.climate import WEIGHTS
 from snowgrid.stats.dependence.inference import ESTIMATED, FIXED, Inference
 from snowgrid.stats.dependence.joint_law import square_root

@@ -9,7 +9,7 @@ from scipy.linalg import cho_factor, cho_solve, expm, null_space
 from scipy.optimize import minimize, minimize_scalar
 from scipy.spatial.distance import cdist
 
-from snowgrid.stats.compiled import Array
+from snowgrid.stats import Array
 
 _LEAST_NUGGET = 1e-3  # as a share of the variance; it lets two stations share a position
 _MOST_STATIONS = 600  # a few parameters gain little from more

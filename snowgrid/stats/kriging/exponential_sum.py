@@ -6,7 +6,8 @@ Positions are in units of the covariance range.
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from snowgrid.stats.compiled import TILE, Array, exp, halved, inline, kernel
+from snowgrid.stats import Array
+from snowgrid.stats.compiled import TILE, exp, halved, inline, kernel
 
 _ORDER = 8
 _HALVINGS = 1 / np.log(2)  # per unit of distance

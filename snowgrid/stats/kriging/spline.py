@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from snowgrid.stats.compiled import Array, kernel
+from snowgrid.stats import Array
+from snowgrid.stats.compiled import kernel
 
 _QUANTILES = {3: (0.1, 0.5, 0.9), 4: (0.05, 0.35, 0.65, 0.95)}  # Harrell's customary places
 

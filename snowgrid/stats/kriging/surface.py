@@ -7,7 +7,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from snowgrid.stats.compiled import Array, exp, kernel
+from snowgrid.stats import Array
+from snowgrid.stats.compiled import exp, kernel
 from snowgrid.stats.kriging.covariance import Covariance, fit_covariance
 from snowgrid.stats.kriging.spline import Spline
 from snowgrid.stats.kriging.universal import Kriging

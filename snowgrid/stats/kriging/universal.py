@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from snowgrid.stats.compiled import Array
+from snowgrid.stats import Array
 from snowgrid.stats.kriging.covariance import Covariance, heights_of, projection, with_constant
 from snowgrid.stats.kriging.exponential_sum import TiledSum, direct_sum
 from snowgrid.stats.kriging.variance import Variance

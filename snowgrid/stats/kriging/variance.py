@@ -8,7 +8,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.spatial.distance import cdist
 
-from snowgrid.stats.compiled import TILE, Array, exp, kernel
+from snowgrid.stats import Array
+from snowgrid.stats.compiled import TILE, exp, kernel
 from snowgrid.stats.kriging.covariance import Covariance, with_constant
 
 _ORDER = 7

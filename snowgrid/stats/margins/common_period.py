@@ -7,7 +7,7 @@ Complete records stay as they are.
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from snowgrid.stats.compiled import Array
+from snowgrid.stats import Array
 
 OWN_SHARE = 0.5  # of a record's sampling variance; its neighbours tell the rest
 NEIGHBOURS = 8

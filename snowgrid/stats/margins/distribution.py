@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from snowgrid.stats.compiled import Array
+from snowgrid.stats import Array
 from snowgrid.stats.margins import gev, predictive
 
-ANCHOR = float(gev.frechet_level(10))
+FRECHET_10Y = float(gev.frechet_level(10))
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Distribution:
 
 
 @dataclass(frozen=True)
-class Doubt:
+class MarginUncertainty:
     """How far the true distribution at some sites may lie from the best guess."""
 
     guess: Distribution
@@ -55,7 +55,7 @@ class Doubt:
 
     def predictive_level(self, frechet: float) -> Array:
         """The level that is exceeded as rarely as promised, on average over what may be true."""
-        level, error = self._levels_and_errors(max(frechet, ANCHOR))
+        level, error = self._levels_and_errors(max(frechet, FRECHET_10Y))
         spread = error / np.maximum(level, 1e-300)
         location, scale, shape = self.guess.parameters
         return predictive.levels(location, scale, shape, spread, frechet)
@@ -66,18 +66,20 @@ class Doubt:
         size, share = rng.standard_normal(2)
         shared = rng.multivariate_normal(np.zeros(3), self.shared_covariance, check_valid="ignore")
         wider = scale * np.exp(share * np.sqrt(self.share_variance))
-        location = location + gev.from_frechet(ANCHOR, 0, scale - wider, shape) + shared[0] * scale
+        location = (
+            location + gev.from_frechet(FRECHET_10Y, 0, scale - wider, shape) + shared[0] * scale
+        )
         drawn = Distribution(np.stack([location, wider * np.exp(shared[1]), shape + shared[2]]))
         return drawn.times(np.exp(size * np.sqrt(self.size_variance)))
 
-    def times(self, factor: Array, variance: Array) -> "Doubt":
+    def times(self, factor: Array, variance: Array) -> "MarginUncertainty":
         """With every level scaled by an uncertain factor, whose log has this variance."""
         size_variance = self.size_variance + variance
         return replace(self, guess=self.guess.times(factor), size_variance=size_variance)
 
     def _levels_and_errors(self, frechet: float) -> Array:
         variances = self.size_variance, self.share_variance, self.shared_covariance
-        logs = np.log([frechet, ANCHOR]).tolist()
+        logs = np.log([frechet, FRECHET_10Y]).tolist()
         return predictive.levels_and_errors(*self.guess.parameters, *variances, *logs)
 
 
@@ -92,7 +94,7 @@ class Margins(Protocol):
     def at_stations(self) -> Distribution:
         """The fitted stations' own."""
 
-    def doubt(
+    def uncertainty(
         self, x: Array, y: Array, elevation: Array, mean_depth: Array, *, gridded: bool = False
-    ) -> Doubt:
+    ) -> MarginUncertainty:
         """About the best guess at the same places."""

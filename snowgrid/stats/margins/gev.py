@@ -5,7 +5,7 @@ import scipy
 from numpy.typing import ArrayLike
 from scipy.special import exprel
 
-from snowgrid.stats.compiled import Array
+from snowgrid.stats import Array
 
 
 def frechet_level(return_period: ArrayLike) -> Array:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from snowgrid.stats.compiled import Array
+from snowgrid.stats import Array
 from snowgrid.stats.margins.gev import to_gumbel
 
 POOLED_SHAPES = (-0.4, 0.35)

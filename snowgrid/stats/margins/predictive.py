@@ -5,7 +5,8 @@ import math
 import numpy as np
 from scipy.special import roots_hermitenorm
 
-from snowgrid.stats.compiled import TILE, Array, exp, horner, inline, kernel, log
+from snowgrid.stats import Array
+from snowgrid.stats.compiled import TILE, exp, horner, inline, kernel, log
 
 WIDEST = 1.0  # the greatest standard deviation of a log level: beyond it, nothing is known anyway
 _NODES, _WEIGHTS = roots_hermitenorm(16)
@@ -47,14 +48,14 @@ def levels_and_errors(
     share_variance: Array,
     shared: Array,
     y: float,
-    anchor_y: float,
+    gumbel_10y: float,
 ) -> Array:
     result = np.empty((2, len(location)))
     aa, bb, cc = shared[0, 0], shared[1, 1], shared[2, 2]
     ab, ac, bc = 2 * shared[0, 1], 2 * shared[0, 2], 2 * shared[1, 2]
     for site in range(len(location)):
         b, c = _growth(shape[site], y)
-        beyond = b - _growth(shape[site], anchor_y)[0]
+        beyond = b - _growth(shape[site], gumbel_10y)[0]
         level = location[site] + scale[site] * b
         in_scales = aa + b * (ab + bb * b + bc * c) + c * (ac + cc * c)
         in_scales += beyond * beyond * share_variance[site]

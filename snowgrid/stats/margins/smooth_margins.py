@@ -10,21 +10,21 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from snowgrid.stats.compiled import Array
+from snowgrid.stats import Array
 from snowgrid.stats.kriging.covariance import Covariance, fit_covariance
 from snowgrid.stats.kriging.spline import Spline
 from snowgrid.stats.kriging.surface import Surface, SurfaceFit, fit_regional, fit_surface
 from snowgrid.stats.kriging.universal import Kriging
 from snowgrid.stats.margins.common_period import OWN_SHARE, common_winters
-from snowgrid.stats.margins.distribution import ANCHOR, Distribution, Doubt
+from snowgrid.stats.margins.distribution import FRECHET_10Y, Distribution, MarginUncertainty
 from snowgrid.stats.margins.gev import frechet_level, from_frechet
 from snowgrid.stats.margins.gev_fit import POOLED_SHAPES, PooledFits, fit_pooled
 from snowgrid.stats.margins.predictive import growth
 
-_ANCHOR_Y, _MEDIAN_Y = np.log(frechet_level([10, 2])).tolist()
+_GUMBEL_10Y, _MEDIAN_Y = np.log(frechet_level([10, 2])).tolist()
 # From the theory of Gumbel fits to n winters. Times 1/n: the variances of the 10-year level, in
 # scales squared, and of the log scale; and the share by which the fitted scale falls short.
-_ANCHOR_VARIANCE, _SCALE_VARIANCE, _SCALE_BIAS = 5.35, 0.61, 0.77
+_LEVEL_VARIANCE, _SCALE_VARIANCE, _SCALE_BIAS = 5.35, 0.61, 0.77
 _SAME_SITE = 0.01  # km
 
 
@@ -59,10 +59,10 @@ def _share_drift(
     return snowiness[:, None][:, : int(span[1] - span[0] > 0.1)]
 
 
-def _noise(anchor: Array, shares: Array, shortfalls: Array) -> tuple[Array, Array]:
+def _noise(level_10y: Array, shares: Array, shortfalls: Array) -> tuple[Array, Array]:
     """What short records add to the variances of the 10-year level and of the log share."""
     extra = OWN_SHARE * shortfalls
-    return _ANCHOR_VARIANCE * (anchor * np.exp(shares)) ** 2 * extra, _SCALE_VARIANCE * extra
+    return _LEVEL_VARIANCE * (level_10y * np.exp(shares)) ** 2 * extra, _SCALE_VARIANCE * extra
 
 
 def pooled_fit(maxima: Array, mean_depth: Array) -> tuple[PooledFits, tuple[float, float]]:
@@ -90,11 +90,11 @@ def fit_margins(
     scale = scale * (
         1 + _SCALE_BIAS * (1 / np.isfinite(maxima).sum(axis=1) if regional else shortfalls)
     )
-    anchor = np.maximum(from_frechet(ANCHOR, location, scale, shape), scale / 4)
-    shares = np.log(scale / anchor)
-    anchor_noise, share_noise = _noise(anchor, shares, shortfalls)
+    level_10y = np.maximum(from_frechet(FRECHET_10Y, location, scale, shape), scale / 4)
+    shares = np.log(scale / level_10y)
+    level_noise, share_noise = _noise(level_10y, shares, shortfalls)
     if like is None:
-        place = positions, elevation, anchor, anchor_noise
+        place = positions, elevation, level_10y, level_noise
         surface = (
             fit_regional(*place) if regional else fit_surface(*place, ("logarithm", "square root"))
         )
@@ -105,7 +105,7 @@ def fit_margins(
         surface = replace(like.anchor_surface, spline=Spline.through(elevation))
         covariance = like.share_covariance
     return MarginsFit(
-        anchor_levels=anchor.tolist(),
+        anchor_levels=level_10y.tolist(),
         log_shares=shares.tolist(),
         anchor_surface=surface,
         share_covariance=covariance,
@@ -132,9 +132,9 @@ class SmoothMargins:
     ):
         self.fit, self._floored = fit, above_mean_depth
         self._snowiness = _snowiness(mean_depth, fit.snowiness_span)
-        anchor, shares = np.array(fit.anchor_levels), np.array(fit.log_shares)
-        noise = _noise(anchor, shares, np.array(fit.shortfalls or np.zeros(len(anchor))))
-        self._anchor = Surface(fit.anchor_surface, positions, elevation, anchor, noise[0])
+        level_10y, shares = np.array(fit.anchor_levels), np.array(fit.log_shares)
+        noise = _noise(level_10y, shares, np.array(fit.shortfalls or np.zeros(len(level_10y))))
+        self._level_10y = Surface(fit.anchor_surface, positions, elevation, level_10y, noise[0])
         self._spline = fit.anchor_surface.spline if fit.regional else None
         drift = _share_drift(self._snowiness, fit.snowiness_span, elevation, self._spline)
         self._share = Kriging(positions, drift, shares, fit.share_covariance, noise[1])
@@ -149,23 +149,27 @@ class SmoothMargins:
 
     def at_stations(self) -> Distribution:
         """The stations' own parameters under the pooled shape, before any kriging."""
-        anchor, shape = np.array(self.fit.anchor_levels), self._shape(self._snowiness)
-        scale = anchor * np.exp(self.fit.log_shares)
-        return Distribution(np.stack([anchor - scale * growth(shape, _ANCHOR_Y), scale, shape]))
+        level_10y, shape = np.array(self.fit.anchor_levels), self._shape(self._snowiness)
+        scale = level_10y * np.exp(self.fit.log_shares)
+        return Distribution(
+            np.stack([level_10y - scale * growth(shape, _GUMBEL_10Y), scale, shape])
+        )
 
-    def doubt(
+    def uncertainty(
         self, x: Array, y: Array, elevation: Array, mean_depth: Array, *, gridded: bool = False
-    ) -> Doubt:
+    ) -> MarginUncertainty:
         guess, kriged, drift = self._guess(x, y, elevation, mean_depth, gridded)
         location, scale, shape = guess.parameters
-        anchor = np.maximum(location + scale * growth(shape, _ANCHOR_Y), 1e-9)
-        size = (self._anchor.error(x, y, elevation, gridded=gridded, depth=kriged) / anchor) ** 2
+        level_10y = np.maximum(location + scale * growth(shape, _GUMBEL_10Y), 1e-9)
+        size = (
+            self._level_10y.error(x, y, elevation, gridded=gridded, depth=kriged) / level_10y
+        ) ** 2
         sites, stations = self._on_stations(x, y, elevation, gridded)
         if sites.size:
             size[sites] = self._own[1][stations]
         share = self._share.variance(x, y, drift, gridded=gridded)
         shared = np.array(self.fit.shared_covariance)
-        return Doubt(guess, size + self.fit.conversion_error**2, share, shared)
+        return MarginUncertainty(guess, size + self.fit.conversion_error**2, share, shared)
 
     def _guess(
         self, x: Array, y: Array, elevation: Array, mean_depth: Array, gridded: bool
@@ -173,17 +177,17 @@ class SmoothMargins:
         """With the kriged 10-year level and the share's drift."""
         snowiness = _snowiness(mean_depth, self.fit.snowiness_span)
         drift = _share_drift(snowiness, self.fit.snowiness_span, elevation, self._spline)
-        anchor = np.maximum(self._anchor(x, y, elevation, gridded=gridded), 1e-9)
+        level_10y = np.maximum(self._level_10y(x, y, elevation, gridded=gridded), 1e-9)
         sites, stations = self._on_stations(x, y, elevation, gridded)
         if sites.size:
-            anchor[sites] = np.exp(self._own[0][stations])
-        scale = anchor * np.exp(self._share.predict(x, y, drift, gridded=gridded))
+            level_10y[sites] = np.exp(self._own[0][stations])
+        scale = level_10y * np.exp(self._share.predict(x, y, drift, gridded=gridded))
         shape = self._shape(snowiness)
-        location = anchor - scale * growth(shape, _ANCHOR_Y)
+        location = level_10y - scale * growth(shape, _GUMBEL_10Y)
         if self._floored:  # a typical winter's maximum cannot lie below the mean depth
             least = mean_depth - scale * growth(shape, _MEDIAN_Y)
             np.maximum(location, least, out=location, where=mean_depth > 0)
-        return Distribution(np.stack([location, scale, shape])), anchor, drift
+        return Distribution(np.stack([location, scale, shape])), level_10y, drift
 
     def _on_stations(
         self, x: Array, y: Array, elevation: Array, gridded: bool
@@ -199,7 +203,7 @@ class SmoothMargins:
     def _own(self) -> tuple[Array, Array]:
         """The log of the 10-year level at each station's site, and its variance."""
         complete = np.array(1 / self.fit.common_winters)
-        return self._anchor.kriging.at_stations(
+        return self._level_10y.kriging.at_stations(
             _noise(np.ones(()), np.array(self.fit.log_shares), complete)[0]
         )
 

@@ -10,7 +10,8 @@ from itertools import product
 import numpy as np
 from scipy.special import softmax
 
-from snowgrid.stats.compiled import Array, kernel
+from snowgrid.stats import Array
+from snowgrid.stats.compiled import kernel
 
 # Standard deviations of the prior, in log change per degree of global warming; docs/climate.md
 # gives the reasons. The terms: the network's mean, per km of height, per km east and north.

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from snowgrid.stats.compiled import Array
+from snowgrid.stats import Array
 from snowgrid.stats.dependence.joint_law import dependent_sets, square_root
 from snowgrid.stats.dependence.pairs import chance
 
@@ -24,7 +24,7 @@ def batch_size(sites: int) -> int:
 
 
 def count_distribution(
-    law: Family,
+    dependence: Family,
     distance: Array,
     levels: Array,
     rng: np.random.Generator,
@@ -34,8 +34,8 @@ def count_distribution(
     """Independent estimates, (batch, count), of the chance that exactly so many sites exceed."""
     draws = draws or batch_size(len(levels))
     result = np.ones((batches, 1))
-    for members, links in dependent_sets(law, distance):
-        estimate = law.count_sampler(links, levels[members])
+    for members, links in dependent_sets(dependence, distance):
+        estimate = dependence.count_sampler(links, levels[members])
         result = np.array([np.convolve(row, estimate(draws, rng)) for row in result])
     return result
 
@@ -49,14 +49,14 @@ def chances_of_at_least(batches: Array) -> tuple[Array, Array]:
 
 
 class Exceedances:
-    def __init__(self, law: Anchored, links: Array, levels: Array):
-        self.law, self.links, self.levels = law, links, levels
-        self._root = square_root(law.latent_covariance(links))
+    def __init__(self, dependence: Anchored, links: Array, levels: Array):
+        self.dependence, self.links, self.levels = dependence, links, levels
+        self._root = square_root(dependence.latent_covariance(links))
 
     def given(self, anchor: int, count: int, rng: np.random.Generator) -> Array:
         """Which sites exceed, (draw, site), given that the anchor does."""
-        means = self.law.anchored_mean(self.links[anchor], self.levels)
-        draws = self.law.anchor_draws(1 - rng.random((count, 2)), self.levels[anchor])
+        means = self.dependence.anchored_mean(self.links[anchor], self.levels)
+        draws = self.dependence.anchor_draws(1 - rng.random((count, 2)), self.levels[anchor])
         latent = rng.standard_normal((count, len(self.levels))) @ self._root
         exceeds = draws @ means + latent - means[0] * latent[:, anchor, None] > 0
         exceeds[:, anchor] = True

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from snowgrid.stats.compiled import Array
+from snowgrid.stats import Array
 from snowgrid.stats.dependence.pairs import chance
 from snowgrid.stats.risk.patterns import Patterns
 
@@ -24,9 +24,9 @@ class GroupLaw(Protocol):
 class WinterGroup:
     """For a family in which a winter is one draw, so that patterns exclude each other."""
 
-    def __init__(self, law: Anchored, links: Array, levels: Array, any_: bool):
+    def __init__(self, dependence: Anchored, links: Array, levels: Array, any_: bool):
         signs = _by_first_exceeded(len(levels)) if any_ else np.ones((1, len(levels)))
-        self.any, self.patterns = any_, Patterns(law, links, levels, signs)
+        self.any, self.patterns = any_, Patterns(dependence, links, levels, signs)
         self.patterns.refine(self.patterns.rates)
         self.alone = float(self.patterns.rates.sum())
 
@@ -38,10 +38,10 @@ class WinterGroup:
 class StormGroup:
     """For a max-stable family. Several storms may share the work, so every subset counts."""
 
-    def __init__(self, law: Anchored, links: Array, levels: Array, any_: bool):
+    def __init__(self, dependence: Anchored, links: Array, levels: Array, any_: bool):
         signs = _by_first_exceeded(len(levels)) if any_ else _every_subset(len(levels))
         self.any = any_
-        self.patterns = patterns = Patterns(law, links, levels, signs)
+        self.patterns = patterns = Patterns(dependence, links, levels, signs)
         patterns.refine(patterns.rates * (1 if any_ else _sensitivity(patterns.rates)))
         alone = -np.expm1(-patterns.rates.sum()) if any_ else _cover(patterns.rates)
         self.alone = max(float(alone), 0.0)

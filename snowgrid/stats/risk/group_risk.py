@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from snowgrid.stats.compiled import TILE, Array
+from snowgrid.stats import Array
+from snowgrid.stats.compiled import TILE
 from snowgrid.stats.dependence.climate import INDEPENDENT
 from snowgrid.stats.dependence.families.base import Family
 from snowgrid.stats.dependence.joint_law import dependent_sets
@@ -19,13 +20,13 @@ class GroupRisk:
     (the cell, given every site).
     """
 
-    def __init__(self, law: Family, distance: Array, levels: Array, event: str):
+    def __init__(self, dependence: Family, distance: Array, levels: Array, event: str):
         self.event = event
         # Rarest first, since a pattern is drawn from its first site; the order given is no matter.
         order = np.lexsort((distance.sum(axis=0).round(6), -levels))
         self._regions = [
-            (order[members], _Region(law, links, levels[order[members]], event == "any"))
-            for members, links in dependent_sets(law, distance[np.ix_(order, order)])
+            (order[members], _Region(dependence, links, levels[order[members]], event == "any"))
+            for members, links in dependent_sets(dependence, distance[np.ix_(order, order)])
         ]
         self.sites_alone = self._combine([region.alone for _, region in self._regions])
 
@@ -52,20 +53,20 @@ class GroupRisk:
 class _Region:
     """Sites that depend on each other, and the cells that depend on them."""
 
-    def __init__(self, law: Family, links: Array, levels: Array, any_: bool):
-        self.law, self.levels, self.any = law, levels, any_
+    def __init__(self, dependence: Family, links: Array, levels: Array, any_: bool):
+        self.dependence, self.levels, self.any = dependence, levels, any_
         self.alone = float(chance(levels[0]))
         if len(levels) > 1:
-            self.group = law.group_law(links, levels, any_)
+            self.group = dependence.group_law(links, levels, any_)
             self.alone = self.group.alone
 
     def with_cells(self, distance: Array, level: Array) -> Array:
-        pairs = both_exceed(self.law, self.levels[:, None], level, distance)
+        pairs = both_exceed(self.dependence, self.levels[:, None], level, distance)
         if self.any:
             pairs = chance(self.levels[:, None]) + chance(level) - pairs
         if len(self.levels) == 1:
             return pairs[0]
-        risk, links = np.empty(len(level)), self.law.link(distance)
+        risk, links = np.empty(len(level)), self.dependence.link(distance)
         for start in range(0, len(level), TILE):
             part = slice(start, start + TILE)
             risk[part] = self.group.with_cells(links[:, part], level[part])

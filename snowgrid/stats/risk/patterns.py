@@ -15,7 +15,8 @@ from scipy.special import ndtr, ndtri
 
 from snowgrid import limits
 from snowgrid.errors import warn
-from snowgrid.stats.compiled import TILE, Array, kernel, normal_cdf_single
+from snowgrid.stats import Array
+from snowgrid.stats.compiled import TILE, kernel, normal_cdf_single
 
 if TYPE_CHECKING:
     from snowgrid.stats.dependence.families.base import Anchored
@@ -27,8 +28,8 @@ _PILOT, _DRAWS, _FOR_RATES = 128, 2**13, 8
 class Patterns:
     """`signs` is (pattern, site): 1 exceeded, -1 not, 0 either. The first 1 is the anchor."""
 
-    def __init__(self, law: Anchored, links: Array, levels: Array, signs: Array):
-        self.law, self.links, self.levels, self.signs = law, links, levels, signs
+    def __init__(self, dependence: Anchored, links: Array, levels: Array, signs: Array):
+        self.dependence, self.links, self.levels, self.signs = dependence, links, levels, signs
         self.anchors = (signs == 1).argmax(axis=1)
         self._factors = {anchor: self._factor(anchor) for anchor in np.unique(self.anchors)}
         self.rates = self._rates(np.full(len(signs), _PILOT))
@@ -67,24 +68,24 @@ class Patterns:
         others = self._others(anchor)
         to_anchor = self.links[anchor, others]
         between = self.links[np.ix_(others, others)]
-        covariance = self.law.anchored_covariance(to_anchor[:, None], to_anchor, between)
+        covariance = self.dependence.anchored_covariance(to_anchor[:, None], to_anchor, between)
         # Smith's storms, and sites that coincide, make it singular.
         jitter = 1e-7 + 1e-10 * np.abs(covariance).max(initial=0)
         return np.linalg.cholesky(covariance + jitter * np.eye(len(others)))
 
     def _coefficients(self, anchor: int, links: Array, level: Array) -> Array:
         """(feature, cell): a draw's features times these is the cell's normal score."""
-        law, others, own = self.law, self._others(anchor), links[anchor]
-        cross = law.anchored_covariance(self.links[anchor, others, None], own, links[others])
+        dependence, others, own = self.dependence, self._others(anchor), links[anchor]
+        cross = dependence.anchored_covariance(self.links[anchor, others, None], own, links[others])
         loadings = _solve_lower(self._factors[anchor], np.ascontiguousarray(cross))
-        variance = law.anchored_covariance(own, own, np.asarray(law.same_site))
+        variance = dependence.anchored_covariance(own, own, np.asarray(dependence.same_site))
         left = variance - (loadings**2).sum(axis=0)
-        if law.unit_variance and (left < -1e-3).any():
+        if dependence.unit_variance and (left < -1e-3).any():
             warn(
-                f"The {law.correlation} correlation is not positive definite at some cells; "
+                f"The {dependence.correlation} correlation is not positive definite at some cells; "
                 "their variance given the sites was raised to zero."
             )
-        means = law.anchored_mean(own, level)
+        means = dependence.anchored_mean(own, level)
         return np.vstack([means, loadings]) / np.sqrt(np.maximum(left, 1e-10))
 
     def _rates(self, sizes: Array) -> Array:
@@ -110,11 +111,11 @@ class Patterns:
         return found
 
     def _condition(self, anchor: int, uniforms: Array, signs: Array) -> tuple[Array, Array]:
-        law, level, others = self.law, self.levels[anchor], self._others(anchor)
+        dependence, level, others = self.dependence, self.levels[anchor], self._others(anchor)
         # Cubing favours the great storms that reach many sites.
-        weights = 3 * uniforms[:, 0] ** 2 * law.anchor_rate(level)
-        draws = law.anchor_draws(uniforms[:, :2] ** [3, 1], level)
-        means = draws @ law.anchored_mean(self.links[anchor, others], self.levels[others])
+        weights = 3 * uniforms[:, 0] ** 2 * dependence.anchor_rate(level)
+        draws = dependence.anchor_draws(uniforms[:, :2] ** [3, 1], level)
+        means = draws @ dependence.anchored_mean(self.links[anchor, others], self.levels[others])
         factor, noise = self._factors[anchor], np.zeros_like(means)
         for n, sign in enumerate(signs[:, others].T):
             score = (means[:, n] + noise[:, :n] @ factor[n, :n]) / factor[n, n]

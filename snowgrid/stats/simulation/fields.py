@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from snowgrid.errors import warn
-from snowgrid.stats.compiled import Array
+from snowgrid.stats import Array
 from snowgrid.stats.simulation.waves import Spectrum, Waves
 
 if TYPE_CHECKING:
@@ -32,23 +32,23 @@ _BATCH = 512  # storms, or cells, at a time
 class Domain:
     """The part of the climate space that a map covers, within one dependent region."""
 
-    law: Family
+    dependence: Family
     axes: Array  # those along which it extends
     centre: Array
     knots: Array
     spectrum: Spectrum
 
     @classmethod
-    def covering(cls, law: Family, points: Array) -> Domain:
+    def covering(cls, dependence: Family, points: Array) -> Domain:
         """For (5, site) coordinates of cells from all over the map."""
         extent, centre = np.ptp(points, axis=1), points.mean(axis=1, keepdims=True)
         axes = np.union1d([0, 1], np.flatnonzero(extent > 0))
-        spectrum = Spectrum.nearest(law, len(axes), max(float(np.linalg.norm(extent)), 1))
-        return cls(law, axes, centre, law.knots((points - centre)[axes]), spectrum)
+        spectrum = Spectrum.nearest(dependence, len(axes), max(float(np.linalg.norm(extent)), 1))
+        return cls(dependence, axes, centre, dependence.knots((points - centre)[axes]), spectrum)
 
     def winter(self, rng: np.random.Generator) -> Field:
         waves = self.spectrum.draw(rng)
-        return Field(self, waves, self.law.field(waves.features(self.knots), rng))
+        return Field(self, waves, self.dependence.field(waves.features(self.knots), rng))
 
 
 @dataclass(frozen=True)
@@ -67,12 +67,12 @@ class Field:
         return values
 
 
-def storm_knots(law: MaxStable, points: Array) -> Array:
+def storm_knots(dependence: MaxStable, points: Array) -> Array:
     """Each is the point farthest from those before, so that summits and corners have theirs."""
     chosen, squares = [0], np.full(points.shape[1], np.inf)
     while True:
         squares = np.minimum(squares, ((points - points[:, chosen[-1:]]) ** 2).sum(axis=0))
-        gap = law.extremal_coefficient(law.link(np.sqrt(squares.max())))
+        gap = dependence.extremal_coefficient(dependence.link(np.sqrt(squares.max())))
         enough = np.interp(gap, (_CLOSE, _TOO_FAR), (_FEWEST_KNOTS, _MOST_KNOTS))
         if len(chosen) >= enough or not squares.any():
             break
@@ -85,15 +85,21 @@ def storm_knots(law: MaxStable, points: Array) -> Array:
     return points[:, chosen]
 
 
-def storm_field(law: MaxStable, knots: Array, rng: np.random.Generator) -> Callable[[Array], Array]:
-    return partial(_highest_storm, law, *_leading_storms(law, knots, rng))
+def storm_field(
+    dependence: MaxStable, knots: Array, rng: np.random.Generator
+) -> Callable[[Array], Array]:
+    return partial(_highest_storm, dependence, *_leading_storms(dependence, knots, rng))
 
 
-def _highest_storm(law: MaxStable, storms: Array, log_sizes: Array, features: Array) -> Array:
-    return np.exp((law.log_profiles(storms, features).T + log_sizes).max(axis=1))
+def _highest_storm(
+    dependence: MaxStable, storms: Array, log_sizes: Array, features: Array
+) -> Array:
+    return np.exp((dependence.log_profiles(storms, features).T + log_sizes).max(axis=1))
 
 
-def _leading_storms(law: MaxStable, knots: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+def _leading_storms(
+    dependence: MaxStable, knots: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
     """Storms that come near the maximum at a knot, and their log sizes; `knots` are features.
 
     Each storm is scaled to sum to one over the knots (Dieker and Mikosch 2015). That bounds even
@@ -103,8 +109,8 @@ def _leading_storms(law: MaxStable, knots: Array, rng: np.random.Generator) -> t
     batches: list[tuple[Array, Array, Array]] = []
     while not batches or np.log(len(knots) / arrival) > maxima.min():
         arrivals = arrival + np.cumsum(rng.exponential(size=_BATCH))
-        storms = law.field_storms(knots[rng.integers(len(knots), size=_BATCH)], rng)
-        logs = law.log_profiles(storms, knots)
+        storms = dependence.field_storms(knots[rng.integers(len(knots), size=_BATCH)], rng)
+        logs = dependence.log_profiles(storms, knots)
         sizes = np.log(len(knots) / arrivals) - logsumexp(logs, axis=1)
         logs += sizes[:, None]
         arrival, maxima = arrivals[-1], np.maximum(maxima, logs.max(axis=0))

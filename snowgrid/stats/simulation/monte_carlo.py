@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from snowgrid.stats.compiled import Array
+from snowgrid.stats import Array
 from snowgrid.stats.margins import gev
 from snowgrid.stats.margins.gev_fit import fit_gev
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from snowgrid.stats.compiled import Array
+from snowgrid.stats import Array
 from snowgrid.stats.dependence.joint_law import dependent_sets
 
 if TYPE_CHECKING:
@@ -16,24 +16,24 @@ _BATCH = 2_000_000  # values held at a time
 _NEIGHBOURS = 8  # earlier sites at which a storm is tried before it is drawn everywhere
 
 
-def simulate(law: Family, distance: Array, winters: int, rng: np.random.Generator) -> Array:
+def simulate(dependence: Family, distance: Array, winters: int, rng: np.random.Generator) -> Array:
     """Unit Fréchet maxima, (winter, site), for a matrix of climate distances."""
     result = np.empty((winters, len(distance)))
-    for members, links in dependent_sets(law, distance):
-        draw, step = law.site_sampler(links), _BATCH // len(members)
+    for members, links in dependent_sets(dependence, distance):
+        draw, step = dependence.site_sampler(links), _BATCH // len(members)
         for start in range(0, winters, step):
             result[start : start + step, members] = draw(min(step, winters - start), rng)
     return result
 
 
 def extremal_functions(
-    law: MaxStable, links: Array, root: Array, winters: int, rng: np.random.Generator
+    dependence: MaxStable, links: Array, root: Array, winters: int, rng: np.random.Generator
 ) -> Array:
     """Dombry, Engelke and Oesting's algorithm: site by site, draw only storms that can matter."""
     maxima = np.zeros((winters, len(links)))
     for site, to_site in enumerate(links):
         rows, arrival = np.arange(winters), np.zeros(winters)
-        earlier = np.argsort(np.abs(to_site[:site] - law.same_site))[:_NEIGHBOURS]
+        earlier = np.argsort(np.abs(to_site[:site] - dependence.same_site))[:_NEIGHBOURS]
         near = np.r_[site, earlier]
         basis, near_root = np.linalg.qr(root[:, near])
         while True:
@@ -45,11 +45,11 @@ def extremal_functions(
             # A storm that tops an earlier site was already drawn there. Most do so close by.
             first, draws = rng.standard_normal((len(rows), len(near))), _Draws(rng)
             latent = first @ near_root
-            storms = law.storms(latent, latent[:, :1], to_site[near], draws.record())
+            storms = dependence.storms(latent, latent[:, :1], to_site[near], draws.record())
             left = (storms[:, 1:] < arrival[:, None] * maxima[rows[:, None], earlier]).all(axis=1)
             noise = rng.standard_normal((left.sum(), len(links)))
             latent = (noise + (first[left] - noise @ basis) @ basis.T) @ root
-            storms = law.storms(latent, latent[:, site, None], to_site, draws.replay(left))
+            storms = dependence.storms(latent, latent[:, site, None], to_site, draws.replay(left))
             storms, hit = storms / arrival[left, None], rows[left]
             new = (storms[:, :site] < maxima[hit, :site]).all(axis=1)
             maxima[hit[new]] = np.maximum(maxima[hit[new]], storms[new])

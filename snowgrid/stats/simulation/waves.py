@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.special import gamma, jv
 
-from snowgrid.stats.compiled import Array
+from snowgrid.stats import Array
 
 if TYPE_CHECKING:
     from snowgrid.stats.dependence.families.base import Family
@@ -47,24 +47,24 @@ class Spectrum:
     constant: float
 
     @classmethod
-    def nearest(cls, law: Family, dimensions: int, reach: float) -> Spectrum:
+    def nearest(cls, dependence: Family, dimensions: int, reach: float) -> Spectrum:
         """The law's own, or the closest valid one where it has none in so many dimensions."""
         lags = reach * np.r_[np.geomspace(_FINEST, 1, _LAGS // 2), np.linspace(0.01, 1, _LAGS // 2)]
-        wanted = np.abs(law.link(lags) - law.same_site)
-        lowest = 0.02 if law.unit_variance else 0.5
+        wanted = np.abs(dependence.link(lags) - dependence.same_site)
+        lowest = 0.02 if dependence.unit_variance else 0.5
         frequencies = np.geomspace(lowest, 20 / _FINEST, _FREQUENCIES) / reach
         basis = 1 - _mean_cosine(np.outer(lags, frequencies), dimensions)
         # Extremal coefficients follow the root of the semivariogram, so errors count in that.
         weight = 1 / np.sqrt(wanted + 1e-6)
-        if law.unit_variance:  # a constant takes up what is left of the unit variance
+        if dependence.unit_variance:  # a constant takes up what is left of the unit variance
             basis = np.vstack([np.column_stack([basis, 0 * lags]), np.ones(_FREQUENCIES + 1)])
             wanted, weight = np.r_[wanted, 1], np.r_[weight, 1e3]
         else:
             basis = np.column_stack([basis, (lags / reach) ** 2 / 2])
         found = nnls(basis * weight[:, None], wanted * weight, maxiter=100 * _FREQUENCIES)[0]
-        found /= found.sum() if law.unit_variance else 1
+        found /= found.sum() if dependence.unit_variance else 1
         used, last = np.flatnonzero(found[:-1] > 1e-10), float(np.sqrt(found[-1]))
-        slope, constant = (0.0, last) if law.unit_variance else (last / reach, 0.0)
+        slope, constant = (0.0, last) if dependence.unit_variance else (last / reach, 0.0)
         return cls(dimensions, frequencies[used], found[used], slope, constant)
 
     def draw(self, rng: np.random.Generator) -> Waves:

@@ -34,13 +34,13 @@ def test_pairs_are_ranked_on_the_winters_that_they_share(seed):
 
 @pytest.mark.parametrize("estimator", empirical.ESTIMATORS)
 def test_the_copula_curve_is_what_the_estimator_gives_on_normal_pairs(estimator):
-    law = FAMILIES["gaussian-copula"]({"range": 10}, "exponential")
+    dependence = FAMILIES["gaussian-copula"]({"range": 10}, "exponential")
     distance = np.array([0.5, 5, 20, 1e10])
     rho = np.exp(-distance / 10)[:, None]
     normal = np.random.default_rng(0).normal(size=(5, 100_000))
     normal[1:] = rho * normal[0] + np.sqrt(1 - rho**2) * normal[1:]
     found = empirical.pair_estimates(normal, np.zeros(4, int), np.arange(1, 5), estimator)
-    expected = empirical.expected_coefficient(law, distance, estimator)
+    expected = empirical.expected_coefficient(dependence, distance, estimator)
     np.testing.assert_allclose(found.coefficient, expected, atol=0.015)
 
 

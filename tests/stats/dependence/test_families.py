@@ -86,14 +86,16 @@ def test_pair_risk_and_coefficient_follow_the_distribution(
 ):
     specification = Specification(family, correlation, nugget, STRUCTURES[1])
     values = random_case(specification, seed)[0]
-    law, distance = specification.law(values), np.geomspace(5, 2000, 12)
+    dependence, distance = specification.dependence(values), np.geomspace(5, 2000, 12)
     below = plain.distribution(family, correlation, values, distance, z1, z2)
     expected = 1 - np.exp(-1 / z1) - np.exp(-1 / z2) + below
-    np.testing.assert_allclose(pairs.both_exceed(law, z1, z2, distance), expected, atol=1e-7)
-    if law.max_stable:
+    np.testing.assert_allclose(pairs.both_exceed(dependence, z1, z2, distance), expected, atol=1e-7)
+    if dependence.max_stable:
         theta = -np.log(plain.distribution(family, correlation, values, distance, 1.0, 1.0))
-        np.testing.assert_allclose(pairs.extremal_coefficient(law, distance), theta, atol=1e-6)
-        assert pairs.extremal_coefficient(law, np.zeros(1)) == 1
+        np.testing.assert_allclose(
+            pairs.extremal_coefficient(dependence, distance), theta, atol=1e-6
+        )
+        assert pairs.extremal_coefficient(dependence, np.zeros(1)) == 1
 
 
 def test_independent_regions_multiply():
@@ -123,12 +125,12 @@ def test_very_different_neighbours_stay_finite(family, correlation):
 
 
 def test_tables_match_their_function():
-    law = Specification("extremal-t", "spherical", False, FULL).law(
+    dependence = Specification("extremal-t", "spherical", False, FULL).dependence(
         {"range": 300, "degrees_of_freedom": 4}
     )
     points = np.zeros((5, 4001))
     points[2, 1:] = np.geomspace(1e-4, 1e10, 4000)
     points[2, (points[2] > 1e7) & (points[2] < 1e10)] = 1e10
-    table = pairs.tabulate(lambda distance: pairs.extremal_coefficient(law, distance))
-    exact = pairs.extremal_coefficient(law, points[2])
+    table = pairs.tabulate(lambda distance: pairs.extremal_coefficient(dependence, distance))
+    exact = pairs.extremal_coefficient(dependence, points[2])
     np.testing.assert_allclose(pairs.look_up(table, points, np.zeros(5)), exact, atol=2e-6)

@@ -66,8 +66,10 @@ def test_snowless_winters_are_censored():
     series, (*found, shape) = maxima[0], pooled.estimates[0]
 
     def deviance(point):
-        law = stats.genextreme(-shape, *point)
-        return -law.logpdf(series[series > 0]).sum() - (series == 0).sum() * law.logcdf(0)
+        dependence = stats.genextreme(-shape, *point)
+        return -dependence.logpdf(series[series > 0]).sum() - (
+            series == 0
+        ).sum() * dependence.logcdf(0)
 
     assert (series == 0).sum() > 5
     np.testing.assert_allclose(found, optimize.fmin(deviance, [5, 12], disp=False), atol=1e-2)

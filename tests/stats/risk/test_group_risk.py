@@ -18,7 +18,7 @@ from tests import plain
 VALUES = {"range": 40, "smooth": 1, "degrees_of_freedom": 3}
 
 
-def law(family):
+def dependence(family):
     return FAMILIES[family](VALUES, "exponential")
 
 
@@ -30,7 +30,7 @@ def scattered(count, seed=0, span=40):
 def risk(family, distance, levels, event="all"):
     """The last site is the cell."""
     levels = np.broadcast_to(levels, len(distance))
-    group = GroupRisk(law(family), distance[:-1, :-1], levels[:-1], event)
+    group = GroupRisk(dependence(family), distance[:-1, :-1], levels[:-1], event)
     return group(distance[:-1, -1:], levels[-1])[0]
 
 
@@ -42,14 +42,14 @@ def within_sampling_error(found, events):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_events_and_counts_match_simulated_winters(family):
     distance, levels = scattered(5), frechet_level([4, 10, 6, 20, 8])
-    exceeds = simulate(law(family), distance, 200_000, np.random.default_rng(1)) > levels
+    exceeds = simulate(dependence(family), distance, 200_000, np.random.default_rng(1)) > levels
     within_sampling_error(risk(family, distance, levels), exceeds.all(axis=1))
     within_sampling_error(risk(family, distance, levels, "any"), exceeds.any(axis=1))
     given_sites = exceeds[exceeds[:, :-1].all(axis=1), -1]
     within_sampling_error(risk(family, distance, levels, "conditional"), given_sites)
-    counts = count_distribution(law(family), distance, levels, np.random.default_rng(2)).mean(
-        axis=0
-    )
+    counts = count_distribution(
+        dependence(family), distance, levels, np.random.default_rng(2)
+    ).mean(axis=0)
     for count, chance in enumerate(counts):
         within_sampling_error(chance, exceeds.sum(axis=1) == count)
 
@@ -63,7 +63,9 @@ def test_schlather_matches_its_defining_construction():
 @pytest.mark.parametrize("family", [name for name in FAMILIES if FAMILIES[name].max_stable])
 def test_ten_sites_in_a_thin_tail_are_within_two_percent(family):
     distance, level = scattered(11, span=25), frechet_level(1000)
-    counts = count_distribution(law(family), distance, np.full(11, level), np.random.default_rng(0))
+    counts = count_distribution(
+        dependence(family), distance, np.full(11, level), np.random.default_rng(0)
+    )
     assert risk(family, distance, level) == pytest.approx(counts[:, -1].mean(), rel=0.02)
 
 
@@ -79,7 +81,7 @@ def test_the_copula_matches_scipy_in_a_thin_tail():
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_doubled_site_gives_the_closed_form(family):
     distance, level = scattered(2)[np.ix_([0, 0, 1], [0, 0, 1])], frechet_level(100)
-    expected = pairs.both_exceed(law(family), level, level, distance[0, 2])
+    expected = pairs.both_exceed(dependence(family), level, level, distance[0, 2])
     assert risk(family, distance, level) == pytest.approx(expected, rel=2e-3)
 
 
@@ -89,7 +91,7 @@ def test_a_doubled_site_gives_the_closed_form(family):
 def test_more_sites_and_longer_periods_never_raise_the_risk(family, seed, count, period):
     distance, level = scattered(count, seed, span=80), frechet_level(period)
     whole = risk(family, distance, level)
-    one_site = pairs.both_exceed(law(family), level, level, distance[:-1, -1])
+    one_site = pairs.both_exceed(dependence(family), level, level, distance[:-1, -1])
     assert 0 <= whole <= one_site.min()
     assert whole <= risk(family, distance[1:, 1:], level) * 1.005
     assert risk(family, distance, frechet_level(1.05 * period)) <= whole

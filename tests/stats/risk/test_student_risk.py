@@ -19,9 +19,11 @@ DISTANCE = cdist(PLACES, PLACES)
 
 
 def risk(nu, periods, event):
-    law = FAMILIES["student-copula"]({"range": 30, "degrees_of_freedom": nu}, "exponential")
+    dependence = FAMILIES["student-copula"]({"range": 30, "degrees_of_freedom": nu}, "exponential")
     levels = frechet_level(periods)
-    return GroupRisk(law, DISTANCE[:-1, :-1], levels[:-1], event)(DISTANCE[:-1, -1:], levels[-1])[0]
+    return GroupRisk(dependence, DISTANCE[:-1, :-1], levels[:-1], event)(
+        DISTANCE[:-1, -1:], levels[-1]
+    )[0]
 
 
 def test_group_risk_matches_winters_drawn_by_scipy():
@@ -35,9 +37,11 @@ def test_group_risk_matches_winters_drawn_by_scipy():
 @pytest.mark.parametrize("nu", [2, 15])
 def test_a_thin_tail_matches_the_mixture_of_normal_laws(nu):
     """Equally correlated sites are independent given two numbers, which are integrated out."""
-    law = FAMILIES["student-copula"]({"range": 1, "degrees_of_freedom": nu}, "exponential")
+    dependence = FAMILIES["student-copula"]({"range": 1, "degrees_of_freedom": nu}, "exponential")
     distance, level = np.log(2) * (1 - np.eye(5)), frechet_level(1000)
-    found = GroupRisk(law, distance[1:, 1:], np.full(4, level), "all")(distance[1:, :1], level)
+    found = GroupRisk(dependence, distance[1:, 1:], np.full(4, level), "all")(
+        distance[1:, :1], level
+    )
     common, divisor = np.linspace(-6, 9, 301)[:, None], np.linspace(0, 2, 1001)
     each = stats.norm.cdf(common - stats.t.isf(1e-3, nu) * divisor * np.sqrt(2))
     density = stats.norm.pdf(common) * stats.chi.pdf(divisor, nu, scale=nu**-0.5)
@@ -55,10 +59,14 @@ def test_simulated_winters_lead_back_to_their_joint_risk(truth, nu):
         "student-copula", "exponential", False, Structure((), "isotropic", "none", 1)
     )
     likelihood = PairwiseLikelihood(model, levels, sites, usable_pairs(levels, sites))
-    law = model.law(maximise(likelihood, {"range": 100, "degrees_of_freedom": 10}, {}))
+    dependence = model.dependence(
+        maximise(likelihood, {"range": 100, "degrees_of_freedom": 10}, {})
+    )
     level, apart = frechet_level(50), np.array([5, 20, 60])
     below = plain.distribution(truth, "exponential", values, apart, level, level)
-    np.testing.assert_allclose(pairs.both_exceed(law, level, level, apart), below - 0.96, rtol=0.15)
+    np.testing.assert_allclose(
+        pairs.both_exceed(dependence, level, level, apart), below - 0.96, rtol=0.15
+    )
 
 
 def test_counts_stay_chances_where_some_site_all_but_always_exceeds():

@@ -19,32 +19,36 @@ LAWS = [
 POINTS = np.random.default_rng(0).uniform(0, [100, 100, 50, 20, 20], (400, 5)).T
 
 
-@pytest.mark.parametrize("law", LAWS, ids=lambda law: law.title)
-def test_waves_have_the_laws_semivariogram(law):
-    rng, spectrum, points = np.random.default_rng(0), Spectrum.nearest(law, 5, 150), POINTS[:, :30]
+@pytest.mark.parametrize("law", LAWS, ids=lambda dependence: dependence.title)
+def test_waves_have_the_laws_semivariogram(dependence):
+    rng, spectrum, points = (
+        np.random.default_rng(0),
+        Spectrum.nearest(dependence, 5, 150),
+        POINTS[:, :30],
+    )
     drawn = [pdist(spectrum.draw(rng).features(points), "sqeuclidean") / 2 for _ in range(40)]
-    wanted = np.abs(law.link(pdist(points.T)) - law.same_site)
+    wanted = np.abs(dependence.link(pdist(points.T)) - dependence.same_site)
     np.testing.assert_allclose(np.mean(drawn, axis=0), wanted, rtol=0.05)
 
 
 def test_a_correlation_that_is_invalid_in_five_dimensions_keeps_unit_variance():
-    law = FAMILIES["schlather"]({"range": 50}, "circular")
-    features = Spectrum.nearest(law, 5, 150).draw(np.random.default_rng(0)).features(POINTS)
+    dependence = FAMILIES["schlather"]({"range": 50}, "circular")
+    features = Spectrum.nearest(dependence, 5, 150).draw(np.random.default_rng(0)).features(POINTS)
     np.testing.assert_allclose((features**2).sum(axis=1), 1, atol=1e-6)
 
 
-@pytest.mark.parametrize("law", LAWS, ids=lambda law: law.title)
-def test_fields_have_frechet_margins_and_the_laws_dependence_between_knots(law, monkeypatch):
+@pytest.mark.parametrize("law", LAWS, ids=lambda dependence: dependence.title)
+def test_fields_have_frechet_margins_and_the_laws_dependence_between_knots(dependence, monkeypatch):
     # Few knots and waves make this quick, and no easier.
     monkeypatch.setattr("snowgrid.stats.simulation.waves.WAVES", 20)
     monkeypatch.setattr(fields, "_BATCH", 128)
     monkeypatch.setattr("snowgrid.stats.simulation.waves._FREQUENCIES", 40)
-    domain, rng = fields.Domain.covering(law, POINTS[:, 40:65]), np.random.default_rng(1)
+    domain, rng = fields.Domain.covering(dependence, POINTS[:, 40:65]), np.random.default_rng(1)
     uniform = np.exp(-1 / np.array([domain.winter(rng)(POINTS[:, :40]) for _ in range(300)]))
     assert uniform.mean() == pytest.approx(0.5, abs=0.035)
     assert (uniform > 0.9).mean() == pytest.approx(0.1, abs=0.035)
     found = from_madogram(pdist(uniform.T, "cityblock") / 600)
-    exact = expected_coefficient(law, pdist(POINTS[:, :40].T), "madogram")
+    exact = expected_coefficient(dependence, pdist(POINTS[:, :40].T), "madogram")
     assert abs((found - exact).mean()) < 0.04
     assert np.corrcoef(found, exact)[0, 1] > 0.8
 

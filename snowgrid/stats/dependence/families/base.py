@@ -13,7 +13,7 @@ from typing import ClassVar
 import numpy as np
 
 from snowgrid.errors import InputError
-from snowgrid.stats.compiled import Array
+from snowgrid.stats import Array
 from snowgrid.stats.dependence.correlations import CORRELATIONS
 from snowgrid.stats.dependence.joint_law import repaired, square_root
 from snowgrid.stats.dependence.parameter import Parameter, Values

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.special import ndtr
 
-from snowgrid.stats.compiled import NORMAL_PEAK, Array, exp, kernel, log, mills_ratio
+from snowgrid.stats import Array
+from snowgrid.stats.compiled import NORMAL_PEAK, exp, kernel, log, mills_ratio
 from snowgrid.stats.dependence.families.base import RANGE, LinkSlopes, MaxStable
 from snowgrid.stats.dependence.parameter import Parameter
 

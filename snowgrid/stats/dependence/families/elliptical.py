@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from snowgrid.stats.compiled import Array
+from snowgrid.stats import Array
 from snowgrid.stats.dependence.families.base import Anchored, Correlated, Sampler
 from snowgrid.stats.dependence.joint_law import square_root
 from snowgrid.stats.dependence.pairs import chance

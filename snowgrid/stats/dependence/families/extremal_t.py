@@ -7,7 +7,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.special import chdtri, digamma, gammaln, hyp2f1, stdtr
 
-from snowgrid.stats.compiled import Array, exp, horner, inline, kernel, log
+from snowgrid.stats import Array
+from snowgrid.stats.compiled import exp, horner, inline, kernel, log
 from snowgrid.stats.dependence.families.base import Correlated, MaxStable
 from snowgrid.stats.dependence.parameter import Parameter
 

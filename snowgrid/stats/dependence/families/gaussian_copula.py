@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp, owens_t
 
-from snowgrid.stats.compiled import Array, kernel, log
+from snowgrid.stats import Array
+from snowgrid.stats.compiled import kernel, log
 from snowgrid.stats.dependence.families.elliptical import Elliptical
 
 

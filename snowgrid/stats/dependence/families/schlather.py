@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from snowgrid.stats.compiled import Array, kernel, log, split
+from snowgrid.stats import Array
+from snowgrid.stats.compiled import kernel, log, split
 from snowgrid.stats.dependence.families.extremal_t import ExtremalT
 
 

@@ -1,6 +1,6 @@
 """Smith's Gaussian storm profiles: Brown-Resnick with a quadratic semivariogram."""
 
-from snowgrid.stats.compiled import Array
+from snowgrid.stats import Array
 from snowgrid.stats.dependence.families.base import RANGE
 from snowgrid.stats.dependence.families.brown_resnick import BrownResnick
 from snowgrid.stats.dependence.parameter import Parameter

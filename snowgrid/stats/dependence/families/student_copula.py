@@ -6,7 +6,8 @@ With many degrees of freedom it is the Gaussian copula. It is not max-stable.
 import numpy as np
 from scipy.special import chdtri, digamma, ndtri, ndtri_exp, poch, stdtr
 
-from snowgrid.stats.compiled import Array, kernel, log, split
+from snowgrid.stats import Array
+from snowgrid.stats.compiled import kernel, log, split
 from snowgrid.stats.dependence import student
 from snowgrid.stats.dependence.families.elliptical import Elliptical
 from snowgrid.stats.dependence.families.extremal_t import ExtremalT

@@ -1,0 +1,117 @@
+"""Margins and trend fitted again without some maxima, and which of those pass the mapped levels.
+
+"later" fits the winters up to a cut-off and checks the next ones at the same stations.
+"elsewhere" fits some stations and checks the others in the same winters.
+"""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from snowgrid.checks.comparison import Comparison
+from snowgrid.checks.shown_trend import ShownTrend
+from snowgrid.errors import InputError, SnowgridWarning
+from snowgrid.model import fitting, preparation
+from snowgrid.model.fitted_model import FittedModel
+from snowgrid.model.trend import WINTERS_FOR_TREND
+from snowgrid.stats import Array
+from snowgrid.stats.kriging.surface import LEAVE_OUT_RADIUS
+from snowgrid.stats.margins.common_period import common_winters
+from snowgrid.stats.margins.gev import frechet_level
+
+PERIODS = np.array([5, 10, 20, 50])
+LEVELS = ("best guess", "predictive")
+MOST_STATIONS = 350  # past this, "later" takes a sample and "elsewhere" fewer folds
+FEWEST_AHEAD = 5  # winters
+_HORIZON, _CUTOFFS, _FOLDS = 10, 5, 10
+
+
+@dataclass(frozen=True)
+class Split:
+    """Masks of the stations and winters that are fitted, and of those that are checked."""
+
+    stations: Array
+    winters: Array
+    checked_stations: Array
+    checked_winters: Array
+
+
+def cutoffs(years: Array) -> Array:
+    """Last winters to fit. Each keeps half the record, and enough for a trend."""
+    least = max(WINTERS_FOR_TREND, -(-len(years) // 2))
+    if len(years) < least + FEWEST_AHEAD:
+        return years[:0]
+    most = max(len(years) - _HORIZON, least)
+    step = max((most - least) // (_CUTOFFS - 1), _HORIZON // 2)
+    return years[np.arange(most, least - 1, -step)[:_CUTOFFS][::-1] - 1]
+
+
+def later(comparison: Comparison, rng: np.random.Generator) -> Iterator[Split]:
+    present, years = np.isfinite(comparison.maxima), comparison.years
+    sampled = rng.permutation(len(present)) < MOST_STATIONS
+    for cutoff in cutoffs(years[common_winters(present)]):
+        past = years <= cutoff
+        known = sampled & (present[:, past].sum(axis=1) >= preparation.LEAST_WINTERS)
+        yield Split(known, past, known, ~past & (years <= cutoff + _HORIZON))
+
+
+def elsewhere(comparison: Comparison) -> Iterator[Split]:
+    positions, every = comparison.observed.positions, np.ones(len(comparison.years), dtype=bool)
+    affordable = int(_FOLDS * (MOST_STATIONS / len(positions)) ** 2)
+    for fold in range(min(max(affordable, 1), _FOLDS, len(positions))):
+        checked = np.arange(len(positions)) % _FOLDS == fold
+        apart = cdist(positions, positions[checked]).min(axis=1) > LEAVE_OUT_RADIUS
+        yield Split(apart, every, checked, every)
+
+
+def passed(shown: ShownTrend, split: Split) -> Array | None:
+    """Whether each checked maximum passed, as (level, period, station, winter).
+
+    None if too little is left to fit, or nothing to check.
+    """
+    comparison = shown.comparison
+    maxima = comparison.network.maxima[split.checked_stations][:, split.checked_winters]
+    if not np.isfinite(maxima).any():
+        return None
+    try:
+        model = _refit(shown, split)
+        margins = model.smooth_margins
+    except (InputError, np.linalg.LinAlgError):
+        return None
+    sites = comparison.dataset.isel(station=split.checked_stations)
+    x, y = model.frame.kilometres(sites["x"], sites["y"])
+    place = x, y, sites["elevation"].to_numpy() / 1000
+    depth = model.depth_surface(*place) if model.mean_depth else np.zeros(len(x))
+    doubts = [margins.uncertainty(*place, depth)]
+    if trend := model.trend:
+        doubts = [
+            doubts[0].times(
+                trend.change(trend.maxima, value, *place),
+                trend.variance(trend.maxima, value, *place),
+            )
+            for value in trend.covariate.during(comparison.years[split.checked_winters])
+        ]
+    levels = [
+        [
+            (uncertainty.guess.level(z), uncertainty.predictive_level(z))
+            for z in frechet_level(PERIODS).tolist()
+        ]
+        for uncertainty in doubts
+    ]
+    return maxima > np.transpose(levels, (2, 1, 3, 0))
+
+
+def _refit(shown: ShownTrend, split: Split) -> FittedModel:
+    """In its trend's reference climate. The dependence stays the model's, and is not used."""
+    comparison, model = shown.comparison, shown.comparison.model
+    part = comparison.dataset.isel(station=split.stations, winter=split.winters)
+    if "mean_depth" in part:  # it must not carry the winters that are left out
+        records = comparison.observed.of_stations(split.stations).of_winters(split.winters)
+        part = part.assign(mean_depth=("station", records.own_depth(), {"units": "cm"}))
+    with warnings.catch_warnings(action="ignore", category=SnowgridWarning):
+        data = preparation.prepare(part, None, **shown.fit_options)
+        fitted = fitting.assemble(data, model.specification, model.values, model.inference)
+    return replace(fitted, climate=None)

@@ -1,0 +1,83 @@
+"""One model on one grid: the steps that its layers share."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import dask
+import numpy as np
+from dask.delayed import Delayed
+
+from snowgrid.errors import listing, warn
+from snowgrid.maps.engine import steps
+from snowgrid.maps.engine.graph_builder import GraphBuilder, Step, constant
+from snowgrid.model.fitted_model import FittedModel
+from snowgrid.places.sites import Site, with_elevations
+from snowgrid.places.target_grid import TargetGrid
+
+_COARSE = 250  # metres
+
+
+class ModelOnGrid(GraphBuilder):
+    """A model that lacks what a step needs is refused when the step is asked for, not later."""
+
+    def __init__(self, target: TargetGrid, model: FittedModel, check_terrain: bool = True):
+        super().__init__(target, model, check_terrain)
+        self.model = model
+        self.lazy_model = dask.delayed(model, name=f"model-{model.token}", traverse=False)
+
+    @cached_property
+    def kriged_depth(self) -> Step:
+        """Mean depth in cm; zero for a model without any."""
+        return self.step(steps.kriged_depth, self.lazy_model, self.cells)
+
+    @cached_property
+    def depth(self) -> Step:
+        """Observed where a list of sites brings its own, as stations do."""
+        if self.target.mean_depth is None or self.model.mean_depth is None:
+            return self.kriged_depth
+        observed = self.split(self.target.mean_depth)
+        return self.step(steps.prefer_observed, self.kriged_depth, observed)
+
+    @cached_property
+    def depth_error(self) -> Step:
+        """The standard error of `kriged_depth`."""
+        _ = self.model.depth_surface
+        return self.step(steps.depth_error, self.lazy_model, self.cells)
+
+    @cached_property
+    def climate(self) -> Step:
+        """Climate coordinates, (5, cell)."""
+        return self.step(steps.climate, self.lazy_model, self.cells, self.depth)
+
+    @cached_property
+    def margins(self) -> Step:
+        """The cells' `Distribution`."""
+        _ = self.model.smooth_margins
+        return self.step(steps.margins, self.lazy_model, self.cells, self.depth)
+
+    @cached_property
+    def uncertainty(self) -> Step:
+        """The `MarginUncertainty` about `margins`."""
+        _ = self.model.smooth_margins
+        return self.step(steps.uncertainty, self.lazy_model, self.cells, self.depth)
+
+    def once(self, function: Callable[..., Any], *inputs: Any) -> Delayed:
+        """`function(record, *inputs)`, computed once for all blocks."""
+        return dask.delayed(function, pure=True)(self.lazy_model, *inputs)
+
+    def placed(self, sites: list[Site]) -> Delayed:
+        """The sites, with any unknown elevation read from the grid when it is computed."""
+        heights = [
+            self.target.elevation_at(site, self.model.frame.crs)
+            for site in sites
+            if np.isnan(site.elevation)
+        ]
+        if heights and _COARSE < self.target.cell_size < np.inf:
+            unknown = listing(site.name for site in sites if np.isnan(site.elevation))
+            warn(
+                f"The elevation of {unknown} is read from a cell {self.target.cell_size:,.0f} m "
+                "wide, which in mountains can be hundreds of metres off. Give it as the "
+                "position's third number."
+            )
+        return dask.delayed(with_elevations, pure=True)(constant("sites", sites), heights)

@@ -1,0 +1,80 @@
+"""The levels whose exceedance is asked about: return periods, or depths; and quantiles."""
+
+from typing import Any
+
+import numpy as np
+
+from snowgrid.errors import InputError
+from snowgrid.model.fitted_model import FittedModel
+from snowgrid.places.sites import Site, site_margins
+from snowgrid.stats import Array
+from snowgrid.stats.margins import gev
+from snowgrid.variable import Variable
+
+LONGEST_PERIOD = 1e6
+
+
+def checked_periods(periods: Any) -> list[float]:
+    values = _numbers(periods, "return period")
+    if wrong := [value for value in values if not 1 < value <= LONGEST_PERIOD]:
+        raise InputError(
+            f"A return period must be more than 1 year and at most {LONGEST_PERIOD:,.0f}, not "
+            f"{wrong[0]:g}. Give it in years, such as 50."
+        )
+    return list(dict.fromkeys(values))
+
+
+def checked_period(period: Any) -> float:
+    if np.ndim(period):
+        raise InputError(f"Give one return period here, not {period!r}.")
+    return checked_periods(period)[0]
+
+
+def checked_depths(depths: Any, variable: Variable, count: int = 1) -> list[float]:
+    """One threshold for all, or one each, in the variable's units."""
+    values = _numbers(depths, "depth")
+    if not all(0 < value < np.inf for value in values):
+        raise InputError(f"A threshold of {_described(variable)} must be positive, not {depths!r}.")
+    if len(values) not in (1, count):
+        wanted = f"one, or one for each of the {count} sites" if count > 1 else "one"
+        raise InputError(f"{len(values)} depths are given. Give {wanted}.")
+    return values * (count // len(values))
+
+
+def checked_quantiles(quantiles: Any) -> list[float]:
+    values = _numbers(quantiles, "quantile")
+    if wrong := [value for value in values if not 0 < value < 1]:
+        raise InputError(
+            f"A quantile must lie between 0 and 1, not {wrong[0]:g}. For a 90 % interval, "
+            "give 0.05 and 0.95."
+        )
+    return list(dict.fromkeys(values))
+
+
+def check_one_threshold(return_period: Any, depth: Any, variable: Variable | None = None) -> None:
+    if (return_period is None) == (depth is None):
+        meaning = _described(variable) if variable else "the model's variable"
+        raise InputError(
+            f"Give either a return_period in years or a depth, which is a threshold of {meaning}."
+        )
+
+
+def site_levels(model: FittedModel, sites: list[Site], return_period: Any, depth: Any) -> Array:
+    if depth is None:
+        return np.full(len(sites), gev.frechet_level(checked_period(return_period)))
+    depths = checked_depths(depth, model.variable, len(sites))
+    return site_margins(model, sites).frechet(np.array(depths))
+
+
+def _described(variable: Variable) -> str:
+    return variable.long_name + f" in {variable.units}" * bool(variable.units)
+
+
+def _numbers(values: Any, what: str) -> list[float]:
+    try:
+        numbers = np.asarray(values, dtype=float).ravel().tolist()
+    except (TypeError, ValueError):
+        numbers = []
+    if not numbers:
+        raise InputError(f"{values!r} is not a {what}. Give a number, or a list of numbers.")
+    return numbers

@@ -1,0 +1,1 @@
+"""What one winter can do to many places at once."""

@@ -1,0 +1,1 @@
+"""What `snowgrid site` says about single places: their table and their sheet."""
