@@ -117,7 +117,7 @@ def _scored(record: FittedModel, unseen: xr.Dataset) -> pd.DataFrame:
     for winter, maxima in unseen["max_depth"].to_pandas().items():
         uncertainty = record.at(winter).smooth_margins.uncertainty(*place)
         passed += maxima.to_numpy() > [
-            uncertainty.guess.level(_FIFTY),
+            uncertainty.estimate.level(_FIFTY),
             uncertainty.predictive_level(_FIFTY),
         ]
     return table.assign(

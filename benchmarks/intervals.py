@@ -16,9 +16,9 @@ from benchmarks.optimisers import MODEL, STATIONS, WINTERS, experiment
 from snowgrid import InputError
 from snowgrid.results.snow_model import fitted_model_of
 from snowgrid.stats.dependence import pairs
-from snowgrid.stats.dependence.climate import Sites
 from snowgrid.stats.dependence.uncertainty import quantiles_of, sandwich_draws
 from snowgrid.stats.margins.gev import frechet_level
+from snowgrid.stats.places import Places
 from snowgrid.stats.simulation.simulate import simulate
 
 PAIRS = {"near": 0.01, "middling": 0.05, "far": 0.25}  # shares of all pairs that are closer
@@ -66,7 +66,7 @@ def run(sets: int = 10, resamples: int = 60) -> Iterator[Result]:
         )
 
 
-def _stations(sites: Sites, levels: np.ndarray) -> xr.Dataset:
+def _stations(sites: Places, levels: np.ndarray) -> xr.Dataset:
     places = {
         "station": [f"S{n}" for n in range(STATIONS)],
         "winter": 1966 + np.arange(WINTERS),

@@ -13,11 +13,12 @@ from benchmarks.measure import Result
 from snowgrid.model import fitting
 from snowgrid.model.preparation import Sample
 from snowgrid.stats.dependence import pairs
-from snowgrid.stats.dependence.climate import Sites, Structure
+from snowgrid.stats.dependence.climate import Structure
 from snowgrid.stats.dependence.inference import Inference
 from snowgrid.stats.dependence.likelihood import Specification, usable_pairs
 from snowgrid.stats.margins import gev
 from snowgrid.stats.margins.gev_fit import fit_gev
+from snowgrid.stats.places import Places
 from snowgrid.stats.simulation.simulate import simulate
 
 SETS, STATIONS, WINTERS = 200, 100, 43
@@ -27,11 +28,11 @@ MODEL = Specification(
 SHAPE = {"smooth": 1.0, "angle": 0.36, "across": 3.0, "elevation": 150.0}
 
 
-def experiment() -> tuple[Sites, np.ndarray, dict[str, float]]:
+def experiment() -> tuple[Places, np.ndarray, dict[str, float]]:
     """The stations, their climate distances and the true parameters."""
     table = simulated.sites(STATIONS)
     x, y = ((table[axis] - table[axis].mean()).to_numpy() / 1000 for axis in "xy")
-    sites = Sites(x, y, table["elevation"].to_numpy() / 1000, 0 * x, 0 * x)
+    sites = Places(x, y, table["elevation"].to_numpy() / 1000, 0 * x, 0 * x)
     points = MODEL.structure.locate(sites, SHAPE)
     distance = pairs.distances(points, points)
     # The paper gives no values, only that a quarter of the pairs have a coefficient up to 1.68.
@@ -68,7 +69,7 @@ def run() -> Iterator[Result]:
         )
 
 
-def _one_set(seed: int, sites: Sites, distance: np.ndarray, truth: dict[str, float]) -> tuple:
+def _one_set(seed: int, sites: Places, distance: np.ndarray, truth: dict[str, float]) -> tuple:
     levels = simulate(MODEL.dependence(truth), distance, WINTERS, np.random.default_rng(seed)).T
     sample = Sample(levels, sites, usable_pairs(levels, sites))
     default, profiled = (

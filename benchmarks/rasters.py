@@ -96,9 +96,8 @@ def kriging_seconds(
     """On the cells that have an elevation, in Dask threads, with the drift ready-made."""
     record = fitted_model_of("swiss")
     cells = grid["elevation"].to_dataframe().dropna().reset_index()
-    positions, elevation = record.frame.positions(cells)
-    x, y = positions.T.copy()
-    drift = record.depth_surface.drift(x, y, elevation.astype(float))
+    places = record.frame.places(cells)
+    x, y, drift = places.x, places.y, record.depth_surface.drift(places)
     expected = record.depth_surface.kriging.predict(x[:50], y[:50], drift[:50])
     np.testing.assert_allclose(engine(x[:50], y[:50], drift[:50]), expected, atol=1e-6)
 

@@ -103,8 +103,7 @@ def widen(record: FittedModel, daily: xr.Dataset, depths: xr.Dataset) -> FittedM
 
     stations = depths.assign_coords(name=("station", names.to_numpy(str)))
     stations["max_depth"] = ("station", "winter"), maxima.to_numpy(), daily["max_depth"].attrs
-    places = record.frame.positions(stations[["x", "y", "elevation"]].to_dataframe())
-    level = StationRecords.of(stations, *places).without(record.trend)
+    level = StationRecords.of(stations, record.frame).detrended(record.trend)
     stations["max_depth"] = stations["max_depth"].copy(data=level.maxima)
     stations["winter_mean_depth"] = stations["winter_mean_depth"].copy(data=level.winter_means)
     stations["mean_depth"] = stations["winter_mean_depth"].mean("winter")

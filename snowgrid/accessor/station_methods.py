@@ -183,7 +183,7 @@ class StationMethods:
         >>> found.model().family
         'gaussian-copula'
         """
-        from snowgrid.model.arguments import as_list
+        from snowgrid.arguments import as_list
         from snowgrid.model.choices import choose_families
         from snowgrid.model.preparation import preparing
         from snowgrid.results import selection

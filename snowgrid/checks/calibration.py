@@ -52,12 +52,14 @@ def _scored(
     if not used:
         return
     checked, years = cases.any(axis=1), shown.comparison.years[cases.any(axis=0)]
-    luck = _luck_of_winters(shown, used, replicates)
-    luck *= _luck_of_stations(above.mean(axis=0)[:, checked], cases[checked], len(luck), rng)
+    errors = _sampling_error_of_winters(shown, used, replicates)
+    errors *= _sampling_error_of_stations(
+        above.mean(axis=0)[:, checked], cases[checked], len(errors), rng
+    )
     common = {
         "return_period": PERIODS,
         "promised": 1 / PERIODS,
-        **envelopes(np.minimum(luck / PERIODS, 1)),
+        **envelopes(np.minimum(errors / PERIODS, 1)),
         "stations": checked.sum(),
         "winters": len(years),
         "first": years[0],
@@ -68,12 +70,14 @@ def _scored(
         yield pd.DataFrame({"level": level, "observed": counts / cases.sum(), **common})
 
 
-def _luck_of_winters(shown: ShownTrend, splits: list[Split], replicates: Replicates) -> Array:
+def _sampling_error_of_winters(
+    shown: ShownTrend, splits: list[Split], replicates: Replicates
+) -> Array:
     """(record, period): the share above a right method's levels, as a multiple of its mean.
 
     The protocol is played on simulated records, whose stations share their winters. So it counts
-    the luck of the fitted winters as well as that of the checked ones. Real fits would take hours,
-    so Gumbel laws fitted by their moments stand in for them.
+    the sampling error of both the fitted and the checked winters. Real fits would take hours, so
+    Gumbel distributions fitted by their moments stand in for them.
     """
     present, years = np.isfinite(replicates.observed), shown.comparison.years
     along = shown.covariate.during(years) if shown.covariate else np.zeros(len(years))
@@ -93,7 +97,7 @@ def _luck_of_winters(shown: ShownTrend, splits: list[Split], replicates: Replica
         size = weights.sum(axis=1, keepdims=True)
         apart = along - (weights * along).sum(axis=1, keepdims=True) / size
         to_slope = weights * apart / ((weights * apart**2).sum() or 1)
-        for model, levels in zip(counts, replicates.levels(), strict=True):
+        for count, levels in zip(counts, replicates.levels(), strict=True):
             values = np.log(levels[known])
             values -= np.vdot(to_slope, values) * apart
             mean = (weights * values).sum(axis=1, keepdims=True) / size
@@ -101,12 +105,14 @@ def _luck_of_winters(shown: ShownTrend, splits: list[Split], replicates: Replica
             spread = np.sqrt(squares / (size - 1))
             if not in_time:  # a station is then known only through the others
                 mean, spread = ((a.sum() - a) / max(len(a) - 1, 1) for a in (mean, spread))
-            model += (((values - mean) / spread)[asked] > _DEVIATIONS[:, None]) @ worth
+            count += (((values - mean) / spread)[asked] > _DEVIATIONS[:, None]) @ worth
     return counts / np.maximum(counts.mean(axis=0), 1e-9)
 
 
-def _luck_of_stations(above: Array, cases: Array, count: int, rng: np.random.Generator) -> Array:
-    """(resample, period): how far the share may owe itself to these stations being the checked.
+def _sampling_error_of_stations(
+    above: Array, cases: Array, count: int, rng: np.random.Generator
+) -> Array:
+    """(resample, period): the same multiple, had other stations been checked.
 
     The map errs at a station in the same way every winter, which simulated winters do not show.
     """

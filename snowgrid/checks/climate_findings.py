@@ -22,8 +22,8 @@ from snowgrid.stats.simulation.monte_carlo import LEVEL
 
 _TRY_A_TREND = "Try --trend warming, in a report to see what it would do, or in a new fit."
 _NOT_RUN = {
-    "later": f"This needs {WINTERS_FOR_TREND + FEWEST_AHEAD} winters, five stations that observed the "
-    "earlier ones, and maxima that are never negative.",
+    "later": f"This needs {WINTERS_FOR_TREND + FEWEST_AHEAD} winters, five stations that "
+    "observed the earlier ones, and maxima that are never negative.",
     "elsewhere": "This needs six stations or more, and maxima that are never negative.",
 }
 _LOWERED = 0.01  # a fall in design values that is worth a warning
@@ -96,7 +96,7 @@ def calibration(checks: Checks, protocol: str) -> Finding:
 
 def design_warning(checks: Checks) -> list[str]:
     """If the trend that is shown puts any station's levels below those of the record's average."""
-    shown, records, climate = checks.shown, checks.comparison.observed, checks.model.climate
+    shown, records, climate = checks.shown, checks.comparison.network, checks.model.climate
     if not shown.trend:
         return []
     if shown.is_own and climate:
@@ -105,8 +105,7 @@ def design_warning(checks: Checks) -> list[str]:
     else:
         verb, value = "would lower", shown.trend.covariate.during(records.winters[-1:])[0]
         when = f"the climate of {records.winters[-1]}"
-    x, y = records.positions.T.copy()
-    fall = 1 - shown.trend.change(shown.trend.maxima, value, x, y, records.elevation).min()
+    fall = 1 - shown.trend.factor(shown.trend.maxima, value, records.places).min()
     if fall < _LOWERED:
         return []
     return [

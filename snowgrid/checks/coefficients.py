@@ -8,10 +8,9 @@ import xarray as xr
 from scipy.spatial.distance import pdist
 
 from snowgrid.checks.comparison import Comparison
-from snowgrid.checks.observations import Observations
 from snowgrid.errors import InputError, check_choice, warn
 from snowgrid.model.fitted_model import FittedModel
-from snowgrid.model.preparation import LEAST_WINTERS
+from snowgrid.model.station_records import LEAST_WINTERS, StationRecords, records_to_check
 from snowgrid.stats import Array
 from snowgrid.stats.dependence import empirical
 from snowgrid.stats.dependence.climate import INDEPENDENT
@@ -22,9 +21,11 @@ def empirical_coefficients(
 ) -> pd.DataFrame:
     check_choice("estimator", estimator, empirical.ESTIMATORS)
     comparison = Comparison(model, stations) if model else None
-    network = comparison.network if comparison else Observations.of(stations)
+    network, notes = (
+        (comparison.network, comparison.notes) if comparison else records_to_check(stations)[1:]
+    )
     table = pair_table(network, estimator, comparison)
-    for note in network.notes:
+    for note in notes:
         warn(note)
     if dropped := len(network.table) * (len(network.table) - 1) // 2 - len(table):
         warn(f"Pairs that share fewer than {LEAST_WINTERS} winters are left out: {dropped:,}.")
@@ -34,7 +35,7 @@ def empirical_coefficients(
 
 
 def pair_table(
-    network: Observations, estimator: str, comparison: Comparison | None = None
+    network: StationRecords, estimator: str, comparison: Comparison | None = None
 ) -> pd.DataFrame:
     codes = network.table.index
     first, second = np.triu_indices(len(codes), 1)

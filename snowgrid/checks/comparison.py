@@ -6,20 +6,17 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.spatial import KDTree
 
-from snowgrid.checks.observations import Observations
 from snowgrid.errors import InputError, listing
-from snowgrid.model.fitted_model import FittedModel, filled_depths
+from snowgrid.model.fitted_model import FittedModel, station_places
 from snowgrid.model.preparation import frechet_levels
-from snowgrid.model.station_records import StationRecords
-from snowgrid.places.sites import FARTHEST
-from snowgrid.stations.dataset import station_variable, validate_quietly
+from snowgrid.model.station_records import StationRecords, records_to_check
+from snowgrid.stations.dataset import station_variable
 from snowgrid.stations.screening import implausible_note
 from snowgrid.stats import Array
 from snowgrid.stats.dependence import pairs
-from snowgrid.stats.dependence.climate import Sites
 from snowgrid.stats.margins.gev_fit import GevFits, fit_gev
+from snowgrid.stats.places import Places
 
 GEV = ["location", "scale", "shape"]
 _PLACE = ["x", "y", "elevation"]
@@ -32,34 +29,25 @@ class Comparison:
     """A station that the model lacks counts as held out, and gets a GEV of its own.
 
     `maxima` and `table` are in the reference climate of the model's trend, as its fits are.
-    What users see is then carried to the model's own climate by `change`.
+    What users see is then carried to the model's own climate by `trend_factor`.
     """
 
     def __init__(self, model: FittedModel, stations: xr.Dataset):
-        network = Observations.of(stations, model.frame)
+        self.dataset, network, self.notes = records_to_check(stations, model)
         given = station_variable(stations)
         if (given.name, given.units) != (model.variable.name, model.variable.units):
             raise InputError(
                 f"The model is for {_quantity(model)}, but these stations hold "
                 f"{_quantity(network)}. Give observations of the same kind."
             )
-        apart = KDTree(model.table[["x", "y"]]).query(network.table[["x", "y"]])[0] / 1000
-        reason = f"no station of the model within {FARTHEST} km"
-        self.model, self.network = model, network.without(apart > FARTHEST, reason)
-        self.years, self._given = self.network.years, stations
-
-    @cached_property
-    def dataset(self) -> xr.Dataset:
-        """The usable stations and winters, as observed."""
-        stations = validate_quietly(self._given)[0]
-        stations = stations.assign_coords(station=stations["station"].to_numpy().astype(str))
-        return stations.sel(station=self.network.table.index.to_numpy(str), winter=self.years)
-
-    @cached_property
-    def observed(self) -> StationRecords:
-        records = StationRecords.of(self.dataset, *self.model.frame.positions(self._places))
-        usable = self.network.table["mean_depth"].notna().to_numpy()
-        return replace(records, given_depth=np.where(usable, records.given_depth, np.nan))
+        self.model, self.years = model, network.winters
+        apart = model.table[_PLACE].reindex(network.table.index) - network.table[_PLACE]
+        across = np.hypot(apart["x"], apart["y"])
+        self._known = (across < _MOVED[0]) & (apart["elevation"].abs() < _MOVED[1])
+        stored = model.table.reindex(network.table.index)
+        places = {c: stored[c].where(self._known, network.table[c]) for c in _PLACE}
+        # As observed, with each station where the model has it, if it does.
+        self.network = replace(network, table=network.table.assign(**places))
 
     @cached_property
     def maxima(self) -> Array:
@@ -76,13 +64,9 @@ class Comparison:
         """Mean depths over that period, and the variance that a short record adds."""
         return self._detrended.referred_depth()
 
-    def change(self, quantity: str = "maxima") -> Array:
-        """By station, the factor from the reference climate to the model's; or of mean_depth."""
-        trend, climate, at = self.model.trend, self.model.climate, self.observed
-        if not (trend and climate):
-            return np.ones(len(at.elevation))
-        x, y = at.positions.T.copy()
-        return trend.change(getattr(trend, quantity), climate.value, x, y, at.elevation)
+    def trend_factor(self, quantity: str = "maxima") -> Array:
+        """By station, from the reference climate to the model's; or for the "mean_depth"."""
+        return self.model.trend_factor(self.network.places, quantity)
 
     @cached_property
     def own_fits(self) -> GevFits:
@@ -94,26 +78,25 @@ class Comparison:
         fits, known = self.own_fits, self._known
         stored = self.model.table.reindex(known.index)
         ranked = fits.at_bound | (self.model.table["margin"] == "ranks").all()
-        table = self._places.assign(margin=np.where(ranked, "ranks", "gev"))
+        table = self.network.table.drop(columns="given_depth")
+        table = table.assign(mean_depth=self.own_depth[0], margin=np.where(ranked, "ranks", "gev"))
         table[GEV] = fits.estimates
-        if not known.all():
-            table["mean_depth"] = self.own_depth[0]
         for column in ("mean_depth", "margin", *GEV):
             table[column] = stored[column].where(known, table[column])
         refitted = (stored["log_likelihood"] - fits.log_likelihood).abs() > _SAME_FIT
         return table.assign(
             role=np.select([~known, stored["held_out"].eq(True)], ["new", "held out"], "fitted"),
-            winters=self.network.winters,
-            changed=known & (refitted | (stored["winters"] != self.network.winters)),
+            winters=self.network.counts,
+            changed=known & (refitted | (stored["winters"] != self.network.counts)),
         )
 
     @cached_property
-    def sites(self) -> Sites:
-        model, elevation = self.model, self.observed.elevation
-        surface = model.depth_surface if model.mean_depth else None
-        depth = np.array(filled_depths(model.frame, self.table, surface))
-        x, y = self.observed.positions.T.copy()
-        return Sites(x, y, elevation, depth, model.frame.distance_south(x, y, 1e4))
+    def sites(self) -> Places:
+        frame, surface = (
+            self.model.frame,
+            self.model.depth_surface if self.model.mean_depth else None,
+        )
+        return frame.beside_divide(station_places(frame, self.table, surface))
 
     @cached_property
     def points(self) -> Array:
@@ -176,33 +159,19 @@ class Comparison:
         last = self.years[::-1][present[:, ::-1].argmax(axis=1)]
         columns = ["name", "role", "x", "y", "elevation", "mean_depth", "winters"]
         return self.table[columns].assign(
-            mean_depth=self.table["mean_depth"] * self.change("mean_depth"),
+            mean_depth=self.table["mean_depth"] * self.trend_factor("mean_depth"),
             first=first,
             last=last,
-            missing=np.ptp(self.years) + 1 - self.network.winters,
+            missing=np.ptp(self.years) + 1 - self.network.counts,
             zeros=(self.maxima == 0).sum(axis=1),
             highest=np.nanmax(self.network.maxima, axis=1),
             changed=self.table["changed"],
         )
 
     @cached_property
-    def _known(self) -> pd.Series:
-        given = self.network.table[_PLACE]
-        apart = self.model.table[_PLACE].reindex(given.index) - given
-        across = np.hypot(apart["x"], apart["y"])
-        return (across < _MOVED[0]) & (apart["elevation"].abs() < _MOVED[1])
-
-    @cached_property
-    def _places(self) -> pd.DataFrame:
-        """The stations, each where the model has it if it does."""
-        given = self.network.table
-        stored = self.model.table.reindex(given.index)
-        return given.assign(**{c: stored[c].where(self._known, given[c]) for c in _PLACE})
-
-    @cached_property
     def _detrended(self) -> StationRecords:
-        return self.observed.without(self.model.trend)
+        return self.network.detrended(self.model.trend)
 
 
-def _quantity(data: FittedModel | Observations) -> str:
+def _quantity(data: FittedModel | StationRecords) -> str:
     return f"{data.source.variable} in {data.source.units or 'no stated unit'}"

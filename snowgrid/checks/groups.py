@@ -9,8 +9,8 @@ import pandas as pd
 from snowgrid import limits
 from snowgrid.checks.comparison import Comparison
 from snowgrid.errors import InputError, listing
-from snowgrid.model.preparation import LEAST_WINTERS
-from snowgrid.places.sites import find_station
+from snowgrid.model.station_records import LEAST_WINTERS
+from snowgrid.stations.names import find_station
 from snowgrid.stats import Array
 from snowgrid.stats.dependence.climate import INDEPENDENT
 from snowgrid.stats.dependence.empirical import in_order_of

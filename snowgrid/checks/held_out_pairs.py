@@ -5,9 +5,9 @@ import pandas as pd
 
 from snowgrid.checks.comparison import GEV
 from snowgrid.checks.dependence import POOL_PER_WINTER, Replicates
-from snowgrid.model.preparation import LEAST_WINTERS, frechet_levels
+from snowgrid.model.preparation import frechet_levels
+from snowgrid.model.station_records import LEAST_WINTERS
 from snowgrid.stats import Array
-from snowgrid.stats.dependence.climate import Sites
 from snowgrid.stats.dependence.empirical import in_order_of
 from snowgrid.stats.dependence.inference import FIXED
 from snowgrid.stats.dependence.likelihood import PairwiseLikelihood, usable_pairs
@@ -51,11 +51,11 @@ def pair_check(
 
     size = max(simulations // 2, POOL_PER_WINTER * ranked.shape[1])
     pools = [_winters_of_refit(replicates, other, size, rng) for other in _HALVES[::-1]]
-    simulated, model = [], np.empty(ranked.shape)
+    simulated, record = [], np.empty(ranked.shape)
     for _ in range(replicates.count):
         for half, pool in zip(_HALVES, pools, strict=True):
-            model[:, half] = pool[rng.choice(size, model[:, half].shape[1], replace=False)].T
-        simulated.append(tally(in_order_of(model, ranked))[0])
+            record[:, half] = pool[rng.choice(size, record[:, half].shape[1], replace=False)].T
+        simulated.append(tally(in_order_of(record, ranked))[0])
 
     along = pairs["climate_distance"].groupby(bins)
     table = along.agg(nearest="min", farthest="max", climate_distance="median", pairs="size")
@@ -75,7 +75,7 @@ def _winters_of_refit(
     margins = pd.DataFrame(fits.estimates, columns=GEV)
     margins["margin"] = np.where(fits.at_bound, "ranks", comparison.table["margin"])
     levels = frechet_levels(margins, comparison.maxima)[members, fitted]
-    sites = Sites(*(values[members] for values in comparison.sites))
+    sites = comparison.sites[members]
     values = model.values
     # A weight of zero marks a coordinate that never varies.
     held = {

@@ -16,7 +16,8 @@ from snowgrid.checks.shown_trend import ShownTrend
 from snowgrid.errors import InputError, SnowgridWarning
 from snowgrid.model import fitting, preparation
 from snowgrid.model.fitted_model import FittedModel
-from snowgrid.model.trend import WINTERS_FOR_TREND
+from snowgrid.model.station_records import LEAST_WINTERS
+from snowgrid.model.trend import WINTERS_FOR_TREND, Climate
 from snowgrid.stats import Array
 from snowgrid.stats.kriging.surface import LEAVE_OUT_RADIUS
 from snowgrid.stats.margins.common_period import common_winters
@@ -54,12 +55,15 @@ def later(comparison: Comparison, rng: np.random.Generator) -> Iterator[Split]:
     sampled = rng.permutation(len(present)) < MOST_STATIONS
     for cutoff in cutoffs(years[common_winters(present)]):
         past = years <= cutoff
-        known = sampled & (present[:, past].sum(axis=1) >= preparation.LEAST_WINTERS)
+        known = sampled & (present[:, past].sum(axis=1) >= LEAST_WINTERS)
         yield Split(known, past, known, ~past & (years <= cutoff + _HORIZON))
 
 
 def elsewhere(comparison: Comparison) -> Iterator[Split]:
-    positions, every = comparison.observed.positions, np.ones(len(comparison.years), dtype=bool)
+    positions, every = (
+        comparison.network.places.positions,
+        np.ones(len(comparison.years), dtype=bool),
+    )
     affordable = int(_FOLDS * (MOST_STATIONS / len(positions)) ** 2)
     for fold in range(min(max(affordable, 1), _FOLDS, len(positions))):
         checked = np.arange(len(positions)) % _FOLDS == fold
@@ -78,28 +82,22 @@ def passed(shown: ShownTrend, split: Split) -> Array | None:
         return None
     try:
         model = _refit(shown, split)
-        margins = model.smooth_margins
+        places = model.with_mean_depth(
+            model.frame.places(comparison.dataset)[split.checked_stations]
+        )
+        uncertainties = [model.uncertainty(places)]
     except (InputError, np.linalg.LinAlgError):
         return None
-    sites = comparison.dataset.isel(station=split.checked_stations)
-    x, y = model.frame.kilometres(sites["x"], sites["y"])
-    place = x, y, sites["elevation"].to_numpy() / 1000
-    depth = model.depth_surface(*place) if model.mean_depth else np.zeros(len(x))
-    doubts = [margins.uncertainty(*place, depth)]
-    if trend := model.trend:
-        doubts = [
-            doubts[0].times(
-                trend.change(trend.maxima, value, *place),
-                trend.variance(trend.maxima, value, *place),
-            )
-            for value in trend.covariate.during(comparison.years[split.checked_winters])
-        ]
+    if model.trend:
+        values = model.trend.covariate.during(comparison.years[split.checked_winters])
+        climates = (model.in_climate(Climate(None, value)) for value in values)
+        uncertainties = [moved.trended(uncertainties[0], places) for moved in climates]
     levels = [
         [
-            (uncertainty.guess.level(z), uncertainty.predictive_level(z))
+            (uncertainty.estimate.level(z), uncertainty.predictive_level(z))
             for z in frechet_level(PERIODS).tolist()
         ]
-        for uncertainty in doubts
+        for uncertainty in uncertainties
     ]
     return maxima > np.transpose(levels, (2, 1, 3, 0))
 
@@ -109,7 +107,7 @@ def _refit(shown: ShownTrend, split: Split) -> FittedModel:
     comparison, model = shown.comparison, shown.comparison.model
     part = comparison.dataset.isel(station=split.stations, winter=split.winters)
     if "mean_depth" in part:  # it must not carry the winters that are left out
-        records = comparison.observed.of_stations(split.stations).of_winters(split.winters)
+        records = comparison.network.of_stations(split.stations).of_winters(split.winters)
         part = part.assign(mean_depth=("station", records.own_depth(), {"units": "cm"}))
     with warnings.catch_warnings(action="ignore", category=SnowgridWarning):
         data = preparation.prepare(part, None, **shown.fit_options)

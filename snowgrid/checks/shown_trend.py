@@ -33,7 +33,7 @@ class ShownTrend:
             self.is_own = bool(same)
         self.covariate = own if self.is_own else asked
         self.trend: Trend | None = (
-            comparison.model.trend if self.is_own else comparison.observed.fit_trend(asked)
+            comparison.model.trend if self.is_own else comparison.network.fit_trend(asked)
         )
 
     @property
@@ -60,14 +60,14 @@ class ShownTrend:
 
     def by_elevation(self) -> pd.DataFrame:
         """Per cent per `step` with 90 % bounds: each band's plain slope, and the trend there."""
-        records, years = self.comparison.observed, self.comparison.years
+        records, years = self.comparison.network, self.comparison.years
         along = self.covariate.during(years) if self.covariate else years * 1.0
         rows = []
         for quantity, values in (("maxima", records.maxima), ("mean_depth", records.winter_means)):
             usable = ((values > 0).sum(axis=1) > 2) & ~(values < 0).any(axis=1)
-            for band in _bands(records.elevation, np.flatnonzero(usable)):
+            for band in _bands(records.places.elevation, np.flatnonzero(usable)):
                 slope, variance = plain_slopes(values[band], along, np.ones((1, len(band))))
-                heights = 1000 * records.elevation[band]
+                heights = 1000 * records.places.elevation[band]
                 place = heights.min(), heights.max(), heights.mean(), len(band)
                 fitted = self._fitted(getattr(self.trend, quantity, None), band)
                 rows.append((quantity, *place, *self._percent(slope[0], variance[0, 0]), *fitted))
@@ -76,9 +76,8 @@ class ShownTrend:
     def _fitted(self, slopes: Slopes | None, band: Array) -> Array:
         if not (self.trend and slopes):
             return np.zeros(3)
-        records = self.comparison.observed.of_stations(band)
-        x, y = records.positions.T
-        terms = self.trend.extent.terms(x, y, records.elevation).mean(axis=1, keepdims=True)
+        places = self.comparison.network.places[band]
+        terms = self.trend.extent.terms(places).mean(axis=1, keepdims=True)
         return self._percent(slopes.at(terms)[0], slopes.variance(terms)[0])
 
     def _percent(self, slope: float, variance: float) -> Array:

@@ -25,7 +25,7 @@ def quantiles(comparison: Comparison) -> pd.DataFrame:
     """The points of the QQ plots."""
     levels, table = quantile_levels(comparison.maxima), comparison.table
     fitted = gev.from_frechet(levels, *table[GEV].to_numpy().T[:, :, None])
-    change = comparison.change()[:, None]
+    change = comparison.trend_factor()[:, None]
     columns = {
         "station": np.repeat(table.index, levels.shape[1]),
         "probability": np.exp(-1 / levels).ravel(),
@@ -45,8 +45,8 @@ def margin_check(comparison: Comparison, rng: np.random.Generator) -> pd.DataFra
                 maxima[rows], parameters[rows], _GEV_DRAWS, rng, refit=refit
             )
     return table[["name", "margin", *GEV]].assign(
-        location=table["location"] * comparison.change(),
-        scale=table["scale"] * comparison.change(),
+        location=table["location"] * comparison.trend_factor(),
+        scale=table["scale"] * comparison.trend_factor(),
         anderson_darling=monte_carlo.anderson_darling(maxima, parameters),
         p_value=p_values,
         outside_support=comparison.outside_support,
@@ -55,7 +55,7 @@ def margin_check(comparison: Comparison, rng: np.random.Generator) -> pd.DataFra
 
 def trend_check(comparison: Comparison, rng: np.random.Generator) -> pd.DataFrame:
     """Of what the model's trend leaves. Also by elevation, where opposite trends could cancel."""
-    sets, maxima = _bands(comparison), comparison.maxima * comparison.change()[:, None]
+    sets, maxima = _bands(comparison), comparison.maxima * comparison.trend_factor()[:, None]
     time = comparison.years + 0 * maxima
     time -= np.nanmean(time, axis=1, keepdims=True)
     # A short record tells little of a trend, and would only add noise to the shuffled winters.

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from snowgrid import limits
+from snowgrid.arguments import whole_number
 from snowgrid.checks import (
     calibration,
     coefficients,
@@ -21,7 +22,6 @@ from snowgrid.checks import (
 from snowgrid.checks.comparison import Comparison
 from snowgrid.checks.shown_trend import ShownTrend
 from snowgrid.errors import warn
-from snowgrid.model.arguments import whole_number
 from snowgrid.model.fitted_model import FittedModel
 
 SIMULATIONS = 5000
@@ -56,7 +56,7 @@ class Checks:
             else groups.default_groups(self.comparison)
         )
         self.pairs = coefficients.pair_table(self.comparison.network, "madogram", self.comparison)
-        for note in self.comparison.network.notes:
+        for note in self.comparison.notes:
             warn(note)
         if self.comparison.differences:
             warn(

@@ -15,13 +15,12 @@ from scipy.special import ndtri
 
 from snowgrid.checks.comparison import Comparison
 from snowgrid.checks.station_margins import quantile_levels
-from snowgrid.model.fitted_model import depth_stations, filled_depths
+from snowgrid.model.fitted_model import depth_stations, station_places
 from snowgrid.stats import Array
 from snowgrid.stats.kriging.spline import Spline
 from snowgrid.stats.kriging.surface import LEAVE_OUT_RADIUS, Surface
 from snowgrid.stats.margins import gev
 from snowgrid.stats.margins.common_period import shortfalls
-from snowgrid.stats.margins.distribution import Margins
 from snowgrid.stats.margins.gev_fit import GevFits
 from snowgrid.stats.margins.smooth_margins import SmoothMargins, fit_margins
 
@@ -50,7 +49,7 @@ def leave_out(comparison: Comparison) -> pd.DataFrame:
         except np.linalg.LinAlgError:  # the stations that remain cannot determine the drift
             continue
         predicted[targets] = _predict(comparison, targets, *surfaces)
-    winters, (depth, variance) = comparison.network.winters, comparison.own_depth
+    winters, (depth, variance) = comparison.network.counts, comparison.own_depth
     long = winters >= min(_WINTERS_FOR_LEVEL, winters.max() / 2)
     referred = np.where(long, comparison.period_factors, np.nan)
     own = comparison.table[["name", "role", "elevation"]].assign(
@@ -61,7 +60,7 @@ def leave_out(comparison: Comparison) -> pd.DataFrame:
     table = own.join(pd.DataFrame(predicted, own.index, _PREDICTED))
     table["own_mean_depth_error"] = np.sqrt(variance)
     for name in table.columns.drop(["name", "role", "elevation"]):
-        table[name] *= comparison.change("mean_depth" if "mean_depth" in name else "maxima")
+        table[name] *= comparison.trend_factor("mean_depth" if "mean_depth" in name else "maxima")
     return table
 
 
@@ -104,44 +103,46 @@ def _folds(comparison: Comparison) -> Iterator[tuple[Array, Array]]:
         yield order[start::stride], near[order[start::stride]].any(axis=0)
 
 
-def _refit(comparison: Comparison, hidden: Array) -> tuple[Surface | None, Margins | None]:
+def _refit(comparison: Comparison, hidden: Array) -> tuple[Surface | None, SmoothMargins | None]:
     model, frame = comparison.model, comparison.model.frame
     surface = None
     if not hidden.any():
         surface = model.depth_surface if model.mean_depth else None
-        return surface, replace(model, climate=None).smooth_margins if model.margins else None
+        return surface, model.smooth_margins if model.margins else None
     if model.mean_depth:
         known = depth_stations(frame, model.table[~hidden])
         if len(known[1]) < _LEAST_LEFT:
             return None, None
-        surface = Surface(replace(model.mean_depth, spline=Spline.through(known[1])), *known)
+        surface = Surface(
+            replace(model.mean_depth, spline=Spline.through(known[0].elevation)), *known
+        )
     table = comparison.table
     used = ((table["role"] == "fitted") & ~table.index.isin(model.table.index[hidden])).to_numpy()
     if not model.margins or used.sum() < _LEAST_LEFT or np.nanmin(comparison.maxima[used]) < 0:
         return surface, None
-    place = *frame.positions(table[used]), filled_depths(frame, table[used], surface)
+    stations = station_places(frame, table[used], surface)
     maxima = _referred(comparison, used)
     fit = fit_margins(
-        *place, maxima, shortfalls(maxima), regional=model.margins.regional, like=model.margins
+        stations, maxima, shortfalls(maxima), regional=model.margins.regional, like=model.margins
     )
-    return surface, SmoothMargins(fit, *place, model.variable.above_mean_depth)
+    return surface, SmoothMargins(fit, stations, model.variable.above_mean_depth)
 
 
 def _predict(
-    comparison: Comparison, targets: Array, surface: Surface | None, margins: Margins | None
+    comparison: Comparison, targets: Array, surface: Surface | None, margins: SmoothMargins | None
 ) -> Array:
-    positions, elevation = comparison.model.frame.positions(comparison.table.iloc[targets])
-    x, y = positions.T.copy()
-    found = np.full((len(_PREDICTED), len(x)), np.nan)
-    with_errors, depth = len(comparison.model.stations) <= _MOST_FOR_ERRORS, np.zeros(len(x))
+    places = comparison.network.places[targets]
+    found = np.full((len(_PREDICTED), len(places)), np.nan)
+    with_errors, depth = len(comparison.model.stations) <= _MOST_FOR_ERRORS, np.zeros(len(places))
     if surface:
-        found[0] = depth = surface(x, y, elevation)
-        found[1] = surface.error(x, y, elevation) if with_errors else np.nan
+        found[0] = depth = surface(places)
+        found[1] = surface.error(places) if with_errors else np.nan
     if margins:
-        guess, maxima = margins(x, y, elevation, depth), _referred(comparison, targets)
+        places = replace(places, mean_depth=depth)
+        guess, maxima = margins.distribution(places), _referred(comparison, targets)
         found[2] = guess.level(_LEVEL)
         if with_errors:
-            found[3] = margins.uncertainty(x, y, elevation, depth).error(_LEVEL)
+            found[3] = margins.uncertainty(places).error(_LEVEL)
         miss = guess.level(quantile_levels(maxima).T).T - np.sort(maxima)
         found[4:] = np.nanmean(np.abs(miss), axis=1), np.sqrt(np.nanmean(miss**2, axis=1))
     return found.T

@@ -7,7 +7,7 @@ for each cell by itself, not for all cells at once.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -17,16 +17,14 @@ import numpy as np
 from scipy.special import betainc, ndtri
 
 from snowgrid.errors import warn
-from snowgrid.maps.engine import by_distance, by_place, steps
+from snowgrid.maps.engine import by_distance, by_place
 from snowgrid.maps.engine.model_on_grid import ModelOnGrid
-from snowgrid.maps.engine.strips import Cells
 from snowgrid.model.fitted_model import FittedModel
-from snowgrid.places import thresholds
-from snowgrid.places.sites import Site, site_arrays
+from snowgrid.places.sites import Site, site_places
 from snowgrid.stats import Array
 from snowgrid.stats.dependence import pairs
-from snowgrid.stats.dependence.climate import Sites
 from snowgrid.stats.dependence.families.base import Family
+from snowgrid.stats.places import Places
 
 # The map's value at cells, from their climate coordinates and their level or levels.
 Measure = Callable[[Array, Any], Array]
@@ -124,11 +122,12 @@ def _prepare(
     parameters = model.parameter_draws
     parameters = parameters * _FOR_FIXED_MODEL if len(parameters) == 1 else parameters
     count, reach = len(parameters), max(p.get("band", 0) for p in parameters) / 2 + 1e-3
-    places = site_arrays(model, sites)
-    there = _with_reach(model, *places[:4], reach=reach)
+    places = site_places(model, sites)
+    there = model.for_dependence(places, reach)
     levels: Any = [None if frechet is None else np.full(len(sites), frechet)] * count
     if threshold:
-        levels = _site_levels(model, sites, places, threshold, count)
+        uncertainty, depths = model.uncertainty(places), np.array(threshold.sites)
+        levels = [uncertainty.draw(_errors_of(n)).frechet(depths) for n in range(count)]
     scores = np.random.default_rng(1).permutation(ndtri((np.arange(count) + 0.5) / count))
     draws = [
         _Draw(
@@ -146,40 +145,21 @@ def _prepare(
     return _Ensemble(draws, np.diff(shares), reach, threshold)
 
 
-def _site_levels(
-    model: FittedModel, sites: list[Site], places: Sites, threshold: Threshold, count: int
-) -> list[Array]:
-    """A station keeps its own distribution as the best guess, with the doubt of its place."""
-    own = thresholds.site_levels(model, sites, None, threshold.sites)
-    uncertainty = model.smooth_margins.uncertainty(*places[:4])
-    as_rare = model.smooth_margins(*places[:4]).level(own)
-    return [uncertainty.draw(_luck(n)).frechet(as_rare) for n in range(count)]
-
-
-def _luck(draw: int) -> np.random.Generator:
+def _errors_of(draw: int) -> np.random.Generator:
+    """One stream per draw, so that the sites and every cell share their errors."""
     return np.random.default_rng([2, draw])
 
 
-def _with_reach(model: FittedModel, x: Array, y: Array, *rest: Array, reach: float) -> Sites:
-    return Sites(x, y, rest[0], rest[1], model.frame.distance_south(x, y, reach))
-
-
-def _quantiles(
-    model: FittedModel, drawn: _Ensemble, cells: Cells, depth: Array, level: Any
-) -> Array:
-    error: Any = 0
-    if "mean_depth" in model.specification.structure.coordinates:
-        error = steps.depth_error(model, cells)
-        if not cells.gridded:  # a list of sites may bring observed depths
-            kriged = np.isclose(depth, steps.kriged_depth(model, cells), rtol=1e-9, atol=0)
-            error = np.where(kriged, error, 0)
-    here = _with_reach(model, *cells[1:], depth, reach=drawn.reach)
-    uncertainty: Any = steps.uncertainty(model, cells, depth) if drawn.threshold else None
-    found = np.empty((len(drawn.draws), len(depth)))
+def _quantiles(model: FittedModel, drawn: _Ensemble, places: Places, level: Any) -> Array:
+    kriged = "mean_depth" in model.specification.structure.coordinates
+    error = model.depth_error(places) if kriged else 0
+    here = model.for_dependence(places, drawn.reach)
+    uncertainty: Any = model.uncertainty(places) if drawn.threshold else None
+    found = np.empty((len(drawn.draws), len(places)))
     for n, draw in enumerate(drawn.draws):
-        moved = here._replace(mean_depth=np.maximum(depth + draw.depth_score * error, 0))
+        moved = replace(here, mean_depth=np.maximum(here.mean_depth + draw.depth_score * error, 0))
         if drawn.threshold:
-            level = uncertainty.draw(_luck(n)).frechet(drawn.threshold.cell)
+            level = uncertainty.draw(_errors_of(n)).frechet(drawn.threshold.cell)
         found[n] = draw.measure(model.locate(moved, draw.values), level)
     ranked = np.ascontiguousarray(found.T)
     ranked.sort()

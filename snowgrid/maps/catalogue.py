@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 
 from snowgrid import switzerland
+from snowgrid.arguments import checked_depths, checked_periods, checked_quantiles
 from snowgrid.errors import InputError, check_choice, warn
 from snowgrid.maps.engine.model_on_grid import ModelOnGrid
 from snowgrid.maps.layer import Layer, Request
 from snowgrid.maps.registry import layer_names, layer_of
 from snowgrid.model.fitted_model import FittedModel
 from snowgrid.places.sites import resolve_sites
-from snowgrid.places.thresholds import checked_depths, checked_periods, checked_quantiles
 
 _LONGEST_NAME = 150  # bytes
 _FLAGS = {

@@ -12,10 +12,10 @@ import xarray as xr
 
 from snowgrid import geo
 from snowgrid._version import __version__
+from snowgrid.arguments import checked_periods, checked_quantiles
 from snowgrid.maps.engine.graph_builder import GraphBuilder, Origin
 from snowgrid.model.fitted_model import FittedModel
 from snowgrid.places.sites import Site
-from snowgrid.places.thresholds import checked_periods, checked_quantiles
 from snowgrid.variable import Variable
 
 ASSUMPTIONS = "Assumes a stationary climate and flat, open ground."

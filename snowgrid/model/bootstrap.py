@@ -1,13 +1,14 @@
-"""Fitting the dependence again to resampled winters."""
+"""Fitting again to resampled winters: the sampling error of the dependence and the margins."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from uuid import uuid4
 
 import dask
 import numpy as np
+from scipy.spatial import KDTree
 
 from snowgrid import progress
 from snowgrid.errors import InputError, warn
@@ -21,6 +22,7 @@ from snowgrid.stats.dependence.parameter import Parameter, Values
 from snowgrid.stats.dependence.uncertainty import Bootstrap, corrected
 from snowgrid.stats.margins import gev
 from snowgrid.stats.margins.gev_fit import fit_gev
+from snowgrid.stats.margins.smooth_margins import MarginsFit, pooled_fit
 from snowgrid.stats.simulation.simulate import simulate
 
 FEWEST, MOST = 20, 5000  # resamples
@@ -53,13 +55,13 @@ def resample(
     """Refit `count` resamples on Dask, each starting from the fit's `values`."""
     # A weight of zero marks a coordinate that never varies.
     idle = {p.name: 0.0 for p in specification.parameters() if p.logarithmic and not values[p.name]}
-    chain = _Chain(data, specification, values, {**fixed, **idle})
-    shared = dask.delayed(chain, name=f"chain-{uuid4().hex}", traverse=False)
+    refitter = _Refitter(data, specification, values, {**fixed, **idle})
+    shared = dask.delayed(refitter, name=f"refitter-{uuid4().hex}", traverse=False)
     winters = data.sample.levels.shape[1]
-    refits = [dask.delayed(_Chain.refit)(shared, w) for w in resampled_winters(winters, count)]
+    refits = [dask.delayed(_Refitter.refit)(shared, w) for w in resampled_winters(winters, count)]
     batches = range(min(math.ceil(count / (2 * _RECORDS)), _MOST_BATCHES))
-    pulls = [dask.delayed(_Chain.pull_of_margins)(shared, number) for number in batches]
-    refits, pulls = progress.compute(refits, pulls, label="Bootstrap", show=show)
+    biases = [dask.delayed(_Refitter.margin_bias)(shared, number) for number in batches]
+    refits, biases = progress.compute(refits, biases, label="Bootstrap", show=show)
 
     kept = [(refit, score) for refit, score in refits if np.isfinite(score).all()]
     if len(kept) < 0.9 * count:
@@ -70,12 +72,12 @@ def resample(
     if len(kept) < count:
         warn(f"{count - len(kept)} of {count} resamples could not be fitted and are left out.")
     estimates, scores = zip(*kept, strict=True)
-    aim = chain.score(data.sample.levels) - np.mean(pulls, axis=0)
+    aim = refitter.score(data.sample.levels) - np.mean(biases, axis=0)
     return corrected(specification.parameters(), estimates, np.array(scores), aim, winters)
 
 
 @dataclass(frozen=True)
-class _Chain:
+class _Refitter:
     """From winters to estimates. A score is the log-likelihood's gradient at the fit's values."""
 
     data: FitInput
@@ -105,7 +107,7 @@ class _Chain:
     def score(self, levels: Array) -> Array:
         return self._score(self._likelihood(levels))
 
-    def pull_of_margins(self, seed: int) -> Array:
+    def margin_bias(self, seed: int) -> Array:
         """What fitting each station's margin adds to the score, in records drawn from the fit.
 
         Resamples cannot show this: they repeat winters, and hold none deeper than the record.
@@ -121,16 +123,16 @@ class _Chain:
         )
         shape = np.clip(np.median([station.shape for station in stations]), -0.4, 0.4)
         by_rank = np.array([station.margin == "ranks" for station in stations])
-        pulls = []
-        for model in np.split(drawn, _RECORDS):
-            levels = np.where(np.isnan(sample.levels), np.nan, model.T)
+        biases = []
+        for record in np.split(drawn, _RECORDS):
+            levels = np.where(np.isnan(sample.levels), np.nan, record.T)
             maxima = gev.from_frechet(levels, 0, np.ones(()), shape)
             fits = fit_gev(maxima)
             fitted = gev.to_frechet(maxima, *fits.estimates.T[:, :, None])
             ranked = (by_rank | fits.at_bound)[:, None]
             fitted = np.where(ranked, gev.ranks_to_frechet(maxima), fitted)
-            pulls.append(self.score(fitted) - self.score(levels))
-        return np.mean(pulls, axis=0)
+            biases.append(self.score(fitted) - self.score(levels))
+        return np.mean(biases, axis=0)
 
     def _likelihood(self, levels: Array) -> PairwiseLikelihood:
         sample = self.data.sample
@@ -139,3 +141,39 @@ class _Chain:
     def _score(self, likelihood: PairwiseLikelihood) -> Array:
         gradient = likelihood.varying_part(self.values)[1]
         return np.array([gradient[p.name] for p in self.free if p.differentiable])
+
+
+def with_resampled_error(
+    fit: MarginsFit, data: FitInput, resamples: Iterable[Array], show: bool
+) -> MarginsFit:
+    """The margins with the sampling error that two neighbouring stations have in common.
+
+    Neighbours saw the same winters, so kriging cannot tell that error from a true regional
+    pattern. Without a bootstrap, only the error that the whole network shares is counted.
+    """
+    shared = dask.delayed(data, name=f"stations-{uuid4().hex}", traverse=False)
+    tasks = [dask.delayed(_parameters)(shared, winters) for winters in resamples]
+    drawn = np.array(progress.compute(*tasks, label="Return levels", show=show))
+    counts = np.isfinite(data.maxima).sum(axis=1)
+    long = (counts >= np.median(counts)) & (np.isfinite(drawn[:, :, 0]).mean(axis=0) > 0.5)
+    if long.sum() < 2:
+        return fit
+    location, scale, shape = drawn[:, long].T
+    shifts = np.stack([location / np.nanmean(scale, axis=1, keepdims=True), np.log(scale), shape])
+    shifts = np.nan_to_num(shifts - np.nanmean(shifts, axis=2, keepdims=True))
+    places = data.observed.places.positions[long]
+    pairs = (shifts + shifts[:, KDTree(places).query(places, k=2)[1][:, 1]]) / 2
+    covariance = np.cov(pairs.reshape(3, -1))
+    # The stations' true shapes also scatter about their line, which resampling does not show.
+    covariance[2, 2] = max(covariance[2, 2], fit.shared_covariance[2][2])
+    return replace(fit, shared_covariance=covariance.tolist())
+
+
+def _parameters(data: FitInput, winters: Array) -> Array:
+    """(station, GEV parameter), in the reference climate and over the common period."""
+    drawn, usable = data.redrawn(winters)
+    drawn, found = drawn.of_stations(usable), np.full((len(usable), 3), np.nan)
+    if usable.sum() > 1:
+        maxima = drawn.maxima * drawn.period_factors()[:, None]
+        found[usable] = pooled_fit(maxima, data.sample.sites.mean_depth[usable])[0].estimates
+    return found

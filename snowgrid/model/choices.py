@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from snowgrid.arguments import as_list
 from snowgrid.errors import InputError, check_choice, warn
-from snowgrid.model.arguments import as_list
 from snowgrid.model.preparation import FitInput
 from snowgrid.stats.dependence.climate import COORDINATES, REGIONS, Structure
 from snowgrid.stats.dependence.correlations import CORRELATIONS

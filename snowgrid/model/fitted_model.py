@@ -8,20 +8,23 @@ from typing import Any, Literal
 import msgspec
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from snowgrid.errors import InputError
 from snowgrid.model.frame import Frame
-from snowgrid.model.trend import Climate, Trend, TrendedMargins
+from snowgrid.model.trend import Climate, Trend
 from snowgrid.stats import Array
-from snowgrid.stats.dependence.climate import Sites
 from snowgrid.stats.dependence.families.base import Family
 from snowgrid.stats.dependence.inference import Inference
 from snowgrid.stats.dependence.likelihood import Specification
 from snowgrid.stats.dependence.uncertainty import Bootstrap, sandwich_draws
 from snowgrid.stats.kriging.surface import Surface, SurfaceFit
-from snowgrid.stats.margins.distribution import Margins
+from snowgrid.stats.margins.distribution import Distribution, MarginUncertainty
 from snowgrid.stats.margins.smooth_margins import MarginsFit, SmoothMargins
+from snowgrid.stats.places import Places
 from snowgrid.variable import Variable, variable_of
+
+FARTHEST = 50  # km from the nearest station, past which a model has nothing to say
 
 
 @dataclass(frozen=True)
@@ -74,11 +77,91 @@ class FittedModel:
     climate: Climate | None = None
 
     def at(self, year: Any = None, warming: Any = None, covariate: Any = None) -> "FittedModel":
-        """The same model in another climate. It shares this one's solved krigings."""
-        climate = Climate.chosen(self.trend, self.source.period, year, warming, covariate)
+        """The same model in the climate that a user asks for, which is checked."""
+        return self.in_climate(
+            Climate.chosen(self.trend, self.source.period, year, warming, covariate)
+        )
+
+    def in_climate(self, climate: Climate | None) -> "FittedModel":
+        """It shares this one's solved krigings. None is the trend's reference climate."""
         moved = replace(self, climate=climate)
         vars(moved).update(table=self.table, _solved=self._solved)
         return moved
+
+    def with_mean_depth(self, places: Places, kriged: Array | None = None) -> Places:
+        """The places as `distribution` and `locate` need them, with every mean depth filled in.
+
+        A mean depth that they bring is kept, and counts as observed. Give the `kriged` depths if
+        they are at hand. A place that is a station also gets that station's `observed_depth`.
+        """
+        kriged = self.kriged_depth(places) if kriged is None else kriged
+        if places.gridded or self.mean_depth is None:
+            return replace(places, mean_depth=kriged)
+        observed = np.full(len(places), np.nan)
+        rows, stations = places.among(self._station_tree)
+        observed[rows] = self.table["mean_depth"].to_numpy()[stations]
+        if places.mean_depth.size:
+            given = places.mean_depth >= 0
+            observed[given] = places.mean_depth[given]
+            kriged = np.where(given, observed, kriged)
+        return replace(places, mean_depth=kriged, observed_depth=observed)
+
+    def kriged_depth(self, places: Places) -> Array:
+        """Mean depth in cm, in the reference climate; zero for a model without any."""
+        return self.depth_surface(places) if self.mean_depth else np.zeros(len(places))
+
+    def depth_error(self, places: Places) -> Array:
+        """The standard error of the mean depth in `for_dependence`: zero where it was observed."""
+        error = self.depth_surface.error(places)
+        if places.observed_depth.size:
+            error[places.observed_depth >= 0] = 0
+        return error
+
+    def station_distances(self, places: Places) -> Array:
+        """The km from each place to the nearest station; infinite without a position."""
+        known, distances = np.isfinite(places.x + places.y), np.full(len(places), np.inf)
+        distances[known] = self._position_tree.query(places.positions[known])[0]
+        return distances
+
+    def distribution(self, places: Places) -> Distribution:
+        """Of the winter maximum, in this model's climate. Every product takes it from here."""
+        estimate = self.smooth_margins.distribution(places)
+        return estimate.times(self.trend_factor(places)) if self.climate else estimate
+
+    def uncertainty(self, places: Places) -> MarginUncertainty:
+        """`distribution` as its `estimate`, with what is unknown about it."""
+        return self.trended(self.smooth_margins.uncertainty(places), places)
+
+    def trended(self, reference: MarginUncertainty, places: Places) -> MarginUncertainty:
+        """From the uncertainty in the reference climate to that in this model's."""
+        if not (self.trend and self.climate):
+            return reference
+        variance = self.trend.variance(self.trend.maxima, self.climate.value, places)
+        return reference.times(self.trend_factor(places), variance)
+
+    def trend_factor(self, places: Places, quantity: str = "maxima") -> Array:
+        """From the reference climate to this model's, for the "maxima" or the "mean_depth"."""
+        if not (self.trend and self.climate):
+            return np.ones(len(places))
+        return self.trend.factor(getattr(self.trend, quantity), self.climate.value, places)
+
+    def for_dependence(self, places: Places, reach: float | None = None) -> Places:
+        """With the distance to the divide, and with observed mean depths where there are any.
+
+        That distance is cut off at `reach` km: by default, just outside the fitted band.
+        """
+        if places.observed_depth.size:
+            depth = np.where(places.observed_depth >= 0, places.observed_depth, places.mean_depth)
+            places = replace(places, mean_depth=depth)
+        reach = self.values.get("band", 0) / 2 + 1e-3 if reach is None else reach
+        return self.frame.beside_divide(places, reach)
+
+    def locate(
+        self, places: Places, values: dict[str, float] | None = None, dtype: Any = float
+    ) -> Array:
+        """Climate coordinates, (5, place), under the fitted parameters or these `values`."""
+        places = places if places.south.size else self.for_dependence(places)
+        return self.specification.structure.locate(places, values or self.values, dtype)
 
     @cached_property
     def _solved(self) -> dict[str, Any]:
@@ -91,17 +174,25 @@ class FittedModel:
 
     @property
     def summary(self) -> str:
-        fitted, uncertainty = int((~self.table["held_out"]).sum()), not self.inference.converged
-        return f"{self.specification}; {fitted} stations" + "; NOT CONVERGED" * uncertainty
+        fitted, failed = int((~self.table["held_out"]).sum()), not self.inference.converged
+        return f"{self.specification}; {fitted} stations" + "; NOT CONVERGED" * failed
 
     @cached_property
     def table(self) -> pd.DataFrame:
         return station_table(self.stations)
 
     @cached_property
-    def fitted_positions(self) -> tuple[Array, Array]:
-        """Positions and elevations, in km, of the stations that were not held out."""
-        return self.frame.positions(self.table[~self.table["held_out"]])
+    def fitted_stations(self) -> Places:
+        """The stations that were not held out, without their mean depths."""
+        return self.frame.places(self.table[~self.table["held_out"]])
+
+    @cached_property
+    def _position_tree(self) -> KDTree:
+        return KDTree(self.frame.places(self.table).positions)
+
+    @cached_property
+    def _station_tree(self) -> KDTree:
+        return KDTree(self.frame.places(self.table).points)
 
     @cached_property
     def parameter_draws(self) -> list[dict[str, float]]:
@@ -117,7 +208,7 @@ class FittedModel:
 
     @property
     def max_stable_dependence(self) -> Family:
-        """The law, if its rarest winters are max-stable, so that it has an extremal coefficient."""
+        """The dependence, if it has an extremal coefficient in the limit of rare winters."""
         self.dependence.extremal_coefficient(
             self.dependence.link(np.ones(1))
         )  # the family refuses if not
@@ -137,40 +228,19 @@ class FittedModel:
         return self._solved["depth"]
 
     @cached_property
-    def station_depths(self) -> Array:
-        surface = self.depth_surface if self.mean_depth else None
-        return filled_depths(self.frame, self.table, surface)
-
-    @cached_property
-    def smooth_margins(self) -> Margins:
+    def smooth_margins(self) -> SmoothMargins:
+        """In the reference climate."""
         if self.margins is None:
             raise InputError(
                 "This model has no return levels: they need five stations or more, "
                 "and maxima that are never negative."
             )
         if "margins" not in self._solved:
-            depths = self.station_depths[~self.table["held_out"].to_numpy()]
-            stations = *self.fitted_positions, depths, self.variable.above_mean_depth
-            self._solved["margins"] = SmoothMargins(self.margins, *stations)
-        base = self._solved["margins"]
-        if self.trend and self.climate:
-            return TrendedMargins(base, self.trend, self.climate.value, self.fitted_positions)
-        return base
-
-    def depth_factor(self, x: Array, y: Array, elevation: Array) -> Array | float:
-        """The factor from `depth_surface` to the mean depth in this model's climate."""
-        if not (self.trend and self.climate):
-            return 1.0
-        return self.trend.change(self.trend.mean_depth, self.climate.value, x, y, elevation)
-
-    def trended_depth_error(
-        self, x: Array, y: Array, elevation: Array, depth: Array, error: Array
-    ) -> Array:
-        """From a depth and its error on `depth_surface` to the error in this model's climate."""
-        if not (self.trend and self.climate):
-            return error
-        variance = self.trend.variance(self.trend.mean_depth, self.climate.value, x, y, elevation)
-        return self.depth_factor(x, y, elevation) * np.sqrt(error**2 + depth**2 * variance)
+            surface = self.depth_surface if self.mean_depth else None
+            stations = station_places(self.frame, self.table[~self.table["held_out"]], surface)
+            floored = self.variable.above_mean_depth
+            self._solved["margins"] = SmoothMargins(self.margins, stations, floored)
+        return self._solved["margins"]
 
     @property
     def variable(self) -> Variable:
@@ -207,14 +277,9 @@ class FittedModel:
     def stations_now(self) -> pd.DataFrame:
         """The stations as users see them: in this model's climate, not the trend's reference."""
         table = self.table.drop(columns="mean_depth_variance")
-        if self.trend and self.climate:
-            positions, elevation = self.frame.positions(table)
-            place = *positions.T, elevation
-            sized = ["location", "scale", "location_error", "scale_error"]
-            table[sized] *= self.trend.change(self.trend.maxima, self.climate.value, *place)[
-                :, None
-            ]
-            table["mean_depth"] *= self.depth_factor(*place)
+        places, sized = self.frame.places(table), ["location", "scale"]
+        table[sized + [f"{name}_error" for name in sized]] *= self.trend_factor(places)[:, None]
+        table["mean_depth"] *= self.trend_factor(places, "mean_depth")
         return table
 
     def parameter_table(self) -> pd.DataFrame:
@@ -223,15 +288,6 @@ class FittedModel:
         table = pd.Series(self.values).rename_axis("parameter").to_frame("estimate")
         return table.assign(standard_error=errors, status=pd.Series(self.inference.status))
 
-    def locate(self, sites: Sites, values: dict[str, float] | None = None) -> Array:
-        """Climate coordinates, (5, site)."""
-        return self.specification.structure.locate(sites, values or self.values)
-
-    def sites(self, x: Array, y: Array, elevation: Array, depth: Array) -> Sites:
-        """From the frame's kilometres. Distance to the divide only matters within the band."""
-        reach = self.values.get("band", 0) / 2 + 1e-3
-        return Sites(x, y, elevation, depth, self.frame.distance_south(x, y, reach))
-
 
 def station_table(stations: list[Station]) -> pd.DataFrame:
     table = pd.DataFrame([asdict(station) for station in stations])
@@ -239,20 +295,18 @@ def station_table(stations: list[Station]) -> pd.DataFrame:
     return table.astype(dict.fromkeys(optional, float)).set_index("code").rename_axis("station")
 
 
-def depth_stations(frame: Frame, table: pd.DataFrame) -> tuple[Array, Array, Array, Array]:
-    """What mean depth is kriged from: positions, elevations, depths and their extra variances."""
+def depth_stations(frame: Frame, table: pd.DataFrame) -> tuple[Places, Array, Array]:
+    """What mean depth is kriged from: stations, their depths, and the depths' extra variances."""
     known = table[~table["held_out"] & table["mean_depth"].notna()]
     depth, variance = (
         known[name].to_numpy(copy=True) for name in ("mean_depth", "mean_depth_variance")
     )
-    return *frame.positions(known), depth, variance
+    return frame.places(known), depth, variance
 
 
-def filled_depths(frame: Frame, table: pd.DataFrame, surface: Surface | None) -> Array:
-    """Each station's mean depth: observed, else kriged, else zero for a model without any."""
+def station_places(frame: Frame, table: pd.DataFrame, surface: Surface | None) -> Places:
+    """As they enter a fit: with the observed mean depth, else the kriged one, else zero."""
+    places, observed = frame.places(table), table["mean_depth"].to_numpy()
     if surface is None:
-        return np.zeros(len(table))
-    positions, elevation = frame.positions(table)
-    observed = table["mean_depth"].to_numpy()
-    x, y = positions.T.copy()
-    return np.where(np.isnan(observed), surface(x, y, elevation), observed)
+        return replace(places, mean_depth=np.zeros(len(table)))
+    return replace(places, mean_depth=np.where(np.isnan(observed), surface(places), observed))

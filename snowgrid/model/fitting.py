@@ -6,9 +6,13 @@ import numpy as np
 
 from snowgrid.errors import InputError, check_choice, listing, warn
 from snowgrid.model import choices
-from snowgrid.model.bootstrap import check_resamples, resample, resampled_winters
+from snowgrid.model.bootstrap import (
+    check_resamples,
+    resample,
+    resampled_winters,
+    with_resampled_error,
+)
 from snowgrid.model.fitted_model import FittedModel
-from snowgrid.model.level_bootstrap import with_resampled_error
 from snowgrid.model.preparation import FitInput, Sample
 from snowgrid.model.trend import Climate
 from snowgrid.stats.dependence.inference import AT_BOUND, NOT_IDENTIFIED, Inference, infer

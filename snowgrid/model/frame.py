@@ -1,16 +1,17 @@
 """Where a model sits on the map: its CRS, its origin and its divide."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-import pandas as pd
 import shapely
 from numpy.typing import ArrayLike
 
 from snowgrid import geo, switzerland
 from snowgrid.stats import Array
 from snowgrid.stats.dependence import divide
+from snowgrid.stats.places import Places
 
 _SAME_LINE = 10  # metres
 
@@ -41,15 +42,17 @@ class Frame:
         """From the origin."""
         return (np.asarray(x) - self.origin[0]) / 1000, (np.asarray(y) - self.origin[1]) / 1000
 
-    def positions(self, table: pd.DataFrame) -> tuple[Array, Array]:
-        """A table's positions, (site, 2), and elevations, in kilometres."""
-        positions = np.column_stack(self.kilometres(table["x"], table["y"]))
-        return positions, table["elevation"].to_numpy() / 1000
+    def places(self, table: Any) -> Places:
+        """From a table or a mapping with x, y and elevation in metres, in this CRS."""
+        x, y = self.kilometres(table["x"], table["y"])
+        return Places(x, y, np.asarray(table["elevation"], dtype=float) / 1000)
 
-    def distance_south(self, x: Array, y: Array, reach: float) -> Array:
+    def beside_divide(self, places: Places, reach: float = 1e4) -> Places:
+        """With their distances `south` of the divide, cut off at `reach` km."""
         if self.divide is None:
-            return np.zeros(len(x))
-        return divide.distance_south(self._segments, x, y, reach)
+            return replace(places, south=np.zeros(len(places)))
+        south = divide.distance_south(self._segments, places.x, places.y, reach)
+        return replace(places, south=south)
 
     @cached_property
     def _segments(self) -> Array:

@@ -12,36 +12,40 @@ import xarray as xr
 from scipy.spatial import KDTree
 from threadpoolctl import threadpool_limits
 
-from snowgrid import limits, switzerland
+from snowgrid import switzerland
+from snowgrid.arguments import as_list
 from snowgrid.errors import InputError, check_choice, listing, warn
-from snowgrid.model.arguments import as_list
 from snowgrid.model.fitted_model import (
     Source,
     Station,
     depth_stations,
-    filled_depths,
+    station_places,
     station_table,
 )
 from snowgrid.model.frame import Frame
-from snowgrid.model.station_records import StationRecords, period_notes
+from snowgrid.model.station_records import (
+    LEAST_WINTERS,
+    StationRecords,
+    period_notes,
+    usable_stations,
+    varied,
+)
 from snowgrid.model.trend import WARMING_CREDIT, Trend, TrendCovariate
-from snowgrid.places.sites import find_station
-from snowgrid.stations.dataset import station_crs, validate
 from snowgrid.stations.divide_files import read_divide
+from snowgrid.stations.names import find_station
 from snowgrid.stations.screening import drop_duplicate_series, implausible_note
 from snowgrid.stats import Array
-from snowgrid.stats.dependence.climate import Sites
 from snowgrid.stats.dependence.likelihood import SAME_POSITION, rescaling, usable_pairs
 from snowgrid.stats.kriging.surface import Surface, SurfaceFit, fit_surface
 from snowgrid.stats.margins import gev
 from snowgrid.stats.margins.common_period import shortfalls
 from snowgrid.stats.margins.gev_fit import GevFits, fit_gev
 from snowgrid.stats.margins.smooth_margins import MarginsFit, fit_margins
+from snowgrid.stats.places import Places
 from snowgrid.stats.snowpack import CONVERSION_ERROR
 
 MARGINS = ("gev", "ranks")
 INTERPOLATIONS = ("basic", "regional")
-LEAST_WINTERS = 10
 _LEAST_STATIONS, _LEAST_TO_KRIGE = 3, 5
 
 
@@ -50,7 +54,7 @@ class Sample:
     """What the likelihood needs of the fitted stations."""
 
     levels: Array
-    sites: Sites
+    sites: Places
     pairs: Array
 
     @property
@@ -74,16 +78,15 @@ class FitInput:
     @cached_property
     def maxima(self) -> Array:
         """(fitted station, winter), with any trend taken out."""
-        return self.observed.without(self.trend).maxima
+        return self.observed.detrended(self.trend).maxima
 
     @cached_property
     def margins(self) -> MarginsFit | None:
         if len(self.maxima) < _LEAST_TO_KRIGE or np.nanmin(self.maxima) < 0:
             return None
         factors = [station.period_factor for station in self.stations if not station.held_out]
-        place = self.observed.positions, self.observed.elevation, self.sample.sites.mean_depth
         maxima = self.maxima * np.array(factors)[:, None]
-        fit = fit_margins(*place, maxima, shortfalls(maxima), regional=self.regional)
+        fit = fit_margins(self.sample.sites, maxima, shortfalls(maxima), regional=self.regional)
         return replace(fit, conversion_error=self.conversion_error)
 
     def redrawn(self, winters: Array) -> tuple[StationRecords, Array]:
@@ -92,8 +95,8 @@ class FitInput:
         drawn = self.observed.of_winters(winters)
         if self.trend:
             trend = drawn.fit_trend(self.trend.covariate)
-            drawn = drawn.without(trend and replace(trend, reference=self.trend.reference))
-        return drawn, _varied(self.observed.maxima[:, winters])
+            drawn = drawn.detrended(trend and replace(trend, reference=self.trend.reference))
+        return drawn, varied(self.observed.maxima[:, winters])
 
     def resampled(self, winters: Array) -> Sample:
         """What the likelihood would get had these winters, by index, been the observed ones."""
@@ -117,7 +120,7 @@ def preparing(
     trend: Any = "none",
     interpolation: str | None = None,
 ) -> Iterator[FitInput]:
-    """Prepared stations. Meanwhile BLAS has one thread: more only slow these small matrices."""
+    """The input of a fit. Meanwhile BLAS has one thread: more only slow these small matrices."""
     with threadpool_limits(1):
         yield prepare(
             stations, divide, as_list(holdout), margins, max_distance, trend, interpolation
@@ -140,58 +143,62 @@ def prepare(
     if max_distance is not None and not max_distance > 0:
         raise InputError(f"The greatest pair distance must be positive (km), not {max_distance}.")
     stations = _usable(stations)
-    source, table = _source(stations), _places(stations, holdout)
-    fitted = ~table["held_out"].to_numpy()
+    records = StationRecords.of(stations)
+    source, table = records.source, records.table.drop(columns="given_depth")
+    held = [find_station(list(table.index), list(table["name"]), site) for site in holdout]
+    fitted = ~np.isin(np.arange(len(table)), held)
     _check_count(int(fitted.sum()))
-    crs = station_crs(stations)
+    crs, table = records.frame.crs, table.assign(held_out=~fitted).reset_index(names="code")
     frame = Frame.around(crs, table["x"][fitted], table["y"][fitted], _divide(table, crs, divide))
-
-    observed = StationRecords.of(stations, *frame.positions(table))
-    change = observed.of_stations(fitted).fit_trend(TrendCovariate.of(trend, observed.winters))
-    level = observed.without(change)
-    table = table.assign(mean_depth=level.own_depth(), mean_depth_variance=0.0, period_factor=1.0)
-    own = level.of_stations(fitted)
+    observed = replace(records, frame=frame)
+    fitted_trend = observed.of_stations(fitted).fit_trend(
+        TrendCovariate.of(trend, observed.winters)
+    )
+    steady = observed.detrended(fitted_trend)
+    table = table.assign(mean_depth=steady.own_depth(), mean_depth_variance=0.0, period_factor=1.0)
+    own = steady.of_stations(fitted)
     table.loc[fitted, "period_factor"] = own.period_factors()
     table.loc[fitted, ["mean_depth", "mean_depth_variance"]] = np.column_stack(own.referred_depth())
-    fits = fit_gev(level.maxima)
-    records = _records(table, level.maxima, fits, margins)
-    table = station_table(records)
+    fits = fit_gev(steady.maxima)
+    entries = _entries(table, steady.maxima, fits, margins)
+    table = station_table(entries)
 
-    notes = [*filter(None, [implausible_note(stations)]), *_margin_notes(table, level.maxima, fits)]
-    notes += period_notes(table.index, table["period_factor"].to_numpy(), level.winters)
+    notes = [
+        *filter(None, [implausible_note(stations)]),
+        *_margin_notes(table, steady.maxima, fits),
+    ]
+    notes += period_notes(table.index, table["period_factor"].to_numpy(), steady.winters)
     known = depth_stations(frame, table)
     depth_fit, surface = None, None
-    if len(known[2]) >= _LEAST_TO_KRIGE:
+    if len(known[0]) >= _LEAST_TO_KRIGE:
         depth_fit = fit_surface(*known, ("square root", "linear"))
         surface = Surface(depth_fit, *known)
         if (missing := table.index[table["mean_depth"].isna()]).size:
             notes.append(f"Mean depth was kriged for stations that have none: {listing(missing)}.")
-        if change and not change.mean_depth:
+        if fitted_trend and not fitted_trend.mean_depth:
             notes.append("The records hold no mean depth by winter, so its map has no trend.")
 
-    x, y = own.positions.T.copy()
-    depth = filled_depths(frame, table, surface)[fitted]
-    sites = Sites(x, y, own.elevation, depth, frame.distance_south(x, y, 1e4))
-    levels = frechet_levels(table, level.maxima)[fitted]
+    sites = frame.beside_divide(station_places(frame, table, surface)[fitted])
+    levels = frechet_levels(table, steady.maxima)[fitted]
     pairs = usable_pairs(levels, sites, max_distance)
     if not pairs.size:
         raise InputError(
             "No two stations at different positions share a winter (within the greatest pair "
             "distance, if one is set). Check the positions and the winters."
         )
-    if change and change.covariate.kind == "warming":
+    if fitted_trend and fitted_trend.covariate.kind == "warming":
         credits = f"{source.credits}; warming" if source.credits else "Warming"
         source = replace(source, credits=f"{credits}: {WARMING_CREDIT}")
     return FitInput(
         source=source,
         frame=frame,
-        stations=records,
+        stations=entries,
         observed=observed.of_stations(fitted),
-        trend=change,
+        trend=fitted_trend,
         mean_depth=depth_fit,
         sample=Sample(levels, sites, pairs),
-        notes=notes + _twin_notes(table.index[fitted], own.positions),
-        regional=bool(change) if interpolation is None else interpolation == "regional",
+        notes=notes + _twin_notes(table.index[fitted], own.places.positions),
+        regional=bool(fitted_trend) if interpolation is None else interpolation == "regional",
         conversion_error=CONVERSION_ERROR * ("derived_from" in stations["max_depth"].attrs),
     )
 
@@ -205,37 +212,17 @@ def frechet_levels(table: pd.DataFrame, maxima: Array) -> Array:
 
 
 def _usable(stations: xr.Dataset) -> xr.Dataset:
-    stations = validate(stations)
-    limits.check_limit(stations.sizes["station"], limits.STATIONS, "stations", "Fit by region.")
-    limits.check_limit(stations.sizes["winter"], limits.WINTERS, "winters", "Choose a period.")
-    if not np.issubdtype(stations["winter"].dtype, np.number):
-        raise InputError("The winter coordinate must hold years, such as 1966 for 1965/66.")
-    stations = stations.transpose("station", "winter", ...).sortby("winter").compute()
-    codes = pd.Index(stations["station"].to_numpy().astype(str))
-    if codes.has_duplicates:
-        raise InputError(f"Station codes must be unique: {listing(codes[codes.duplicated()])}.")
-    maxima = pd.DataFrame(stations["max_depth"].to_numpy())
-    depth = stations["mean_depth"].to_numpy() if "mean_depth" in stations else np.zeros(len(codes))
-    if (broken := np.isinf(maxima).any(axis=1) | np.isinf(depth) | (depth < 0)).any():
+    stations, left_out = usable_stations(stations)
+    depth = stations["mean_depth"].to_numpy() if "mean_depth" in stations else np.zeros(1)
+    if (broken := np.isinf(depth) | (depth < 0)).any():
         raise InputError(
-            f"Infinite values or negative mean depths at {listing(codes[broken])}. "
+            f"Infinite or negative mean depths at {listing(stations.indexes['station'][broken])}. "
             "Mark missing values as NaN."
         )
-    place = np.column_stack([stations[name] for name in ("x", "y", "elevation")])
-    reasons = {
-        "no position or elevation": ~np.isfinite(place).all(axis=1),
-        f"fewer than {LEAST_WINTERS} winters": maxima.count(axis=1).to_numpy() < LEAST_WINTERS,
-        "fewer than three different maxima": ~_varied(maxima.to_numpy()),
-    }
-    keep = np.ones(len(codes), dtype=bool)
-    for reason, failed in reasons.items():
-        if (failed & keep).any():
-            warn(f"Left out of the fit, with {reason}: {listing(codes[failed & keep])}.")
-        keep &= ~failed
-    _check_count(int(keep.sum()))
-    observed = maxima[keep].notna().any().to_numpy()
-    stations = stations.assign_coords(station=codes.to_numpy())
-    return drop_duplicate_series(stations.isel(station=keep, winter=observed))
+    for reason, codes in left_out.items():
+        warn(f"Left out of the fit, with {reason}: {listing(codes)}.")
+    _check_count(stations.sizes["station"])
+    return drop_duplicate_series(stations)
 
 
 def _check_count(count: int) -> None:
@@ -246,21 +233,7 @@ def _check_count(count: int) -> None:
         )
 
 
-def _varied(maxima: Array) -> Array:
-    """Which stations have three different maxima."""
-    return (np.diff(np.sort(maxima)) > 0).sum(axis=1) >= 2
-
-
-def _places(stations: xr.Dataset, holdout: Sequence[str]) -> pd.DataFrame:
-    codes = [str(code) for code in stations["station"].to_numpy()]
-    names = [str(name) for name in stations.get("name", stations["station"]).to_numpy()]
-    held = {find_station(codes, names, site) for site in holdout}
-    place = {name: stations[name].to_numpy().astype(float) for name in ("x", "y", "elevation")}
-    held_out = [n in held for n in range(len(codes))]
-    return pd.DataFrame({"code": codes, "name": names, **place, "held_out": held_out})
-
-
-def _records(table: pd.DataFrame, maxima: Array, fits: GevFits, margins: str) -> list[Station]:
+def _entries(table: pd.DataFrame, maxima: Array, fits: GevFits, margins: str) -> list[Station]:
     table = table.assign(
         winters=np.isfinite(maxima).sum(axis=1),
         margin=np.where((margins == "ranks") | fits.at_bound, "ranks", "gev"),
@@ -298,14 +271,6 @@ def _twin_notes(codes: pd.Index, positions: Array) -> list[str]:
     ]
     text = f"Stations within {SAME_POSITION * 1000:.0f} m are not compared with each other"
     return [f"{text}: {listing(twins)}."] if twins else []
-
-
-def _source(stations: xr.Dataset) -> Source:
-    attrs, winters = stations["max_depth"].attrs, stations["winter"].to_numpy()
-    period = int(winters.min()), int(winters.max())
-    return Source(
-        attrs["long_name"], attrs["units"], period, str(stations.attrs.get("credits", ""))
-    )
 
 
 def _divide(table: pd.DataFrame, crs: str, divide: Any) -> Array | None:

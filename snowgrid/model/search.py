@@ -143,7 +143,8 @@ class _Runner:
     """Runs fits on Dask and appends each result to a log, from which a later run resumes."""
 
     def __init__(self, sample: Sample, folder: PathLike | None, show: bool):
-        arrays = (sample.levels, *sample.sites, sample.pairs)
+        sites = sample.sites
+        arrays = (sample.levels, sites.points, sites.mean_depth, sites.south, sample.pairs)
         content = b"".join(array.tobytes() for array in arrays) + __version__.encode()
         token = hashlib.sha256(content).hexdigest()[:16]
         self.sample = dask.delayed(sample, name=f"sample-{token}", traverse=False)

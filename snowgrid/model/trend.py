@@ -16,8 +16,8 @@ from snowgrid import resources
 from snowgrid.errors import InputError, check_choice, listing, warn
 from snowgrid.stations.series_files import read_series
 from snowgrid.stats import Array
-from snowgrid.stats.margins.distribution import Distribution, Margins, MarginUncertainty
 from snowgrid.stats.margins.trend import Extent, Slopes
+from snowgrid.stats.places import Places
 
 TRENDS = ("none", "year", "warming")
 YEARS_AHEAD = 15
@@ -87,29 +87,22 @@ class Trend:
     maxima: Slopes
     mean_depth: Slopes | None
 
-    def factors(
-        self, slopes: Slopes | None, positions: Array, elevation: Array, winters: Array
-    ) -> Array:
-        """(station, winter): how each winter's climate compares with the reference."""
-        terms = self.extent.terms(positions[:, 0], positions[:, 1], elevation)
-        slope = slopes.at(terms) if slopes else np.zeros(len(elevation))
+    def factors(self, slopes: Slopes | None, places: Places, winters: Array) -> Array:
+        """(place, winter): how each winter's climate compares with the reference."""
+        slope = self.extent.slope(slopes, places) if slopes else np.zeros(len(places))
         return np.exp(np.outer(slope, self.covariate.during(winters) - self.reference))
 
-    def change(
-        self, slopes: Slopes | None, value: float, x: Array, y: Array, elevation: Array
-    ) -> Array:
-        """The factor from the reference climate to that at a value of the covariate."""
+    def factor(self, slopes: Slopes | None, value: float, places: Places) -> Array:
+        """From the reference climate to that at a value of the covariate."""
         if slopes is None:
-            return np.ones(len(x))
-        return np.exp(self.extent.slope(slopes, x, y, elevation) * (value - self.reference))
+            return np.ones(len(places))
+        return np.exp(self.extent.slope(slopes, places) * (value - self.reference))
 
-    def variance(
-        self, slopes: Slopes | None, value: float, x: Array, y: Array, elevation: Array
-    ) -> Array:
-        """Of the log of `change`."""
+    def variance(self, slopes: Slopes | None, value: float, places: Places) -> Array:
+        """Of the log of `factor`."""
         if slopes is None:
-            return np.zeros(len(x))
-        return slopes.variance(self.extent.terms(x, y, elevation)) * (value - self.reference) ** 2
+            return np.zeros(len(places))
+        return slopes.variance(self.extent.terms(places)) * (value - self.reference) ** 2
 
     @property
     def step(self) -> tuple[float, str]:
@@ -121,7 +114,7 @@ class Trend:
         """Per cent per `step` with 90 % bounds, at `count` elevations amid the network."""
         elevation = np.linspace(self.extent.lowest[0], self.extent.highest[0], count)
         x, y = (np.full(count, middle) for middle in self.extent.middle[1:])
-        terms, tables = self.extent.terms(x, y, elevation), {}
+        terms, tables = self.extent.terms(Places(x, y, elevation)), {}
         for name, slopes in {"maxima": self.maxima, "mean_depth": self.mean_depth}.items():
             if slopes:
                 errors = np.outer(np.sqrt(slopes.variance(terms)), ndtri([0.5, 0.05, 0.95]))
@@ -213,31 +206,6 @@ class Climate:
             )
         if self.is_extrapolated(trend):
             warn(f"{seen}. At {self.value:.4g} the trend is an extrapolation, and results say so.")
-
-
-class TrendedMargins:
-    """Margins carried from the reference climate to another."""
-
-    def __init__(self, base: Margins, trend: Trend, value: float, stations: tuple[Array, Array]):
-        self.base, self.trend, self.value, self._stations = base, trend, value, stations
-
-    def __call__(
-        self, x: Array, y: Array, elevation: Array, mean_depth: Array, *, gridded: bool = False
-    ) -> Distribution:
-        guess = self.base(x, y, elevation, mean_depth, gridded=gridded)
-        return guess.times(self.trend.change(self.trend.maxima, self.value, x, y, elevation))
-
-    def at_stations(self) -> Distribution:
-        (x, y), elevation = self._stations[0].T, self._stations[1]
-        factor = self.trend.change(self.trend.maxima, self.value, x, y, elevation)
-        return self.base.at_stations().times(factor)
-
-    def uncertainty(
-        self, x: Array, y: Array, elevation: Array, mean_depth: Array, *, gridded: bool = False
-    ) -> MarginUncertainty:
-        where = self.trend.maxima, self.value, x, y, elevation
-        uncertainty = self.base.uncertainty(x, y, elevation, mean_depth, gridded=gridded)
-        return uncertainty.times(self.trend.change(*where), self.trend.variance(*where))
 
 
 def warming_in(winters: Array) -> Array:

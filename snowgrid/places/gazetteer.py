@@ -14,6 +14,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from snowgrid import geo, resources
+from snowgrid.stations.names import folded
 from snowgrid.stats import Array
 
 FILE = resources.FOLDER / "towns.zip"
@@ -47,12 +48,6 @@ class Town:
     def names(self) -> list[str]:
         """Biel/Bienne is also each of its halves."""
         return list(dict.fromkeys([self.name, *self.name.split("/")]))
-
-
-def folded(text: str) -> str:
-    """Without case, accents, spaces or punctuation."""
-    plain = unicodedata.normalize("NFKD", text.casefold())
-    return "".join(filter(str.isalnum, plain)) or text
 
 
 def loosely(text: str) -> str:

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -11,18 +11,17 @@ import numpy as np
 import pandas as pd
 import rioxarray  # noqa: F401  (registers the rio accessor)
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from snowgrid import geo, switzerland
-from snowgrid.errors import InputError, listing, suggestion
-from snowgrid.model.fitted_model import FittedModel
-from snowgrid.places.gazetteer import Gazetteer, Town, folded, gazetteer_near, loosely
+from snowgrid.errors import InputError, listing
+from snowgrid.model.fitted_model import FARTHEST, FittedModel
+from snowgrid.places.gazetteer import Gazetteer, Town, gazetteer_near, loosely
+from snowgrid.stations.names import several_stations, stations_called
 from snowgrid.stats import Array
-from snowgrid.stats.dependence.climate import Sites
-from snowgrid.stats.dependence.pairs import distances
-from snowgrid.stats.margins.distribution import Distribution
+from snowgrid.stats.places import Places
+from snowgrid.terrain.packing import HIGHEST, LOWEST
 
-LOWEST, HIGHEST = -500, 9000  # metres; anything else is a missing-value code
-FARTHEST = 50  # km from the nearest station, past which a model has nothing to say
 # Where an elevation comes from.
 GIVEN, STATION, TOWN = "your input", "the station", "GeoNames, at the town's centre"
 _SAME_PLACE = 10_000  # metres between a town and a station that is named after it
@@ -43,18 +42,6 @@ class Site:
     elevation_source: str = GIVEN
     caution: str = ""  # why the elevation may be wrong
     town: Town | None = None
-
-
-def find_station(codes: Sequence[str], names: Sequence[str], text: str) -> int:
-    """By code, then by code or name regardless of case and accents, then by part of a name."""
-    text = str(text)
-    found = _stations_called(codes, names, text)
-    if len(found) == 1:
-        return found[0]
-    if found:
-        raise InputError(f"{_several_stations(codes, names, text, found)}.")
-    hint = suggestion(text, [*names, *codes]) or f" The stations are {listing(codes)}."
-    raise InputError(f"Unknown station {text!r}.{hint}")
 
 
 def towns_of(model: FittedModel) -> Gazetteer:
@@ -108,38 +95,15 @@ def with_elevations(sites: list[Site], looked_up: Sequence[float] = ()) -> list[
     return sites
 
 
-def site_arrays(model: FittedModel, sites: list[Site]) -> Sites:
-    """A station keeps its observed mean depth; any other site gets the kriged one."""
-    x, y = model.frame.kilometres([site.x for site in sites], [site.y for site in sites])
-    elevation = np.array([site.elevation for site in sites]) / 1000
-    depth = model.depth_surface(x, y, elevation) if model.mean_depth else np.zeros(len(x))
-    for n, site in enumerate(sites):
-        if site.station is not None:
-            depth[n] = model.station_depths[site.station]
-    return model.sites(x, y, elevation, depth)
+def site_places(model: FittedModel, sites: Sequence[Site]) -> Places:
+    """A station is its position: its name adds nothing here."""
+    table = {axis: [getattr(site, axis) for site in sites] for axis in ("x", "y", "elevation")}
+    return model.with_mean_depth(model.frame.places(table))
 
 
-def site_distances(model: FittedModel, sites: list[Site]) -> Array:
-    points = model.locate(site_arrays(model, sites))
-    return distances(points, points)
-
-
-def site_margins(model: FittedModel, sites: list[Site]) -> Distribution:
-    """A fitted station's own, with the pooled shape, or else kriged."""
-    parameters = model.smooth_margins(*site_arrays(model, sites)[:4]).parameters
-    fitted = np.flatnonzero(~model.table["held_out"])
-    own = dict(zip(fitted, model.smooth_margins.at_stations().parameters.T, strict=True))
-    for n, site in enumerate(sites):
-        parameters[:, n] = own.get(site.station, parameters[:, n])
-    return Distribution(parameters)
-
-
-def distance_to_stations(
-    model: FittedModel, west: float, south: float, east: float, north: float
-) -> float:
-    """Kilometres from a box in the model's CRS to the nearest station."""
-    x, y = model.table["x"].to_numpy(), model.table["y"].to_numpy()
-    return float(np.hypot(x - np.clip(x, west, east), y - np.clip(y, south, north)).min()) / 1000
+def site_points(model: FittedModel, sites: Sequence[Site]) -> Array:
+    """Climate coordinates, (5, site)."""
+    return model.locate(site_places(model, sites))
 
 
 def resolve_site(model: FittedModel, site: Any) -> Site:
@@ -151,7 +115,7 @@ def resolve_site(model: FittedModel, site: Any) -> Site:
         name, *numbers = match.groups()
         return site_at(model, [float(n) for n in numbers if n], name and name.strip())
     match = _WITH_ELEVATION.fullmatch(text)
-    if match and not _stations_called(list(table.index), list(table["name"]), text):
+    if match and not stations_called(list(table.index), list(table["name"]), text):
         return at_height(_named(model, match[1]), float(match[2]))
     return _named(model, text)
 
@@ -161,8 +125,8 @@ def site_at(model: FittedModel, position: Any, name: str | None) -> Site:
         raise InputError(f"{position!r} is not a position. Give (x, y) or (x, y, elevation).")
     first, second, elevation = (*map(float, position), np.nan)[:3]
     name = name or "_".join(f"{float(part):.10g}" for part in position)
-    if not (point := _within_reach(model, first, second)):
-        cause = _misplaced(model, first, second)
+    if not (point := _in_model_crs(model, first, second)):
+        cause = misplaced(model, first, second)
         raise InputError(f"The site {name} at ({first:.10g}, {second:.10g}) {cause}")
     return Site(name, name, *point, _checked_elevation(name, elevation))
 
@@ -185,20 +149,27 @@ def _checked_elevation(name: str, elevation: float) -> float:
     return elevation
 
 
-def _within_reach(model: FittedModel, x: float, y: float) -> tuple[float, float] | None:
-    """In the model's CRS, from that or from degrees."""
-    if abs(x) <= 180 and abs(y) <= 90 and not distance_to_stations(model, x, y, x, y) <= FARTHEST:
+def within_reach(model: FittedModel, x: ArrayLike, y: ArrayLike) -> Array:
+    """For positions in the model's CRS: whether each is near enough to a station."""
+    east, north = model.frame.kilometres(np.atleast_1d(x), np.atleast_1d(y))
+    return model.station_distances(Places(east, north, 0 * east)) <= FARTHEST
+
+
+def _in_model_crs(model: FittedModel, x: float, y: float) -> tuple[float, float] | None:
+    """From that CRS or from degrees; None if neither reading is within reach."""
+    if abs(x) <= 180 and abs(y) <= 90 and not within_reach(model, x, y):
         x, y = map(float, geo.transform(x, y, geo.LON_LAT, model.frame.crs))
-    return (x, y) if distance_to_stations(model, x, y, x, y) <= FARTHEST else None
+    return (x, y) if within_reach(model, x, y) else None
 
 
-def _misplaced(model: FittedModel, x: float, y: float) -> str:
-    if _within_reach(model, y, x):
+def misplaced(model: FittedModel, x: float, y: float) -> str:
+    """Why a position is out of reach, and what to give instead."""
+    if _in_model_crs(model, y, x):
         angular = max(abs(x), abs(y)) <= 180
         wrong, right = ("latitude", "longitude then latitude") if angular else ("y", "x then y")
         return f"has the {wrong} first. Give {right}: {y:.10g}/{x:.10g}."
     east, north = np.add((x, y), switzerland.LV95_SHIFT)
-    if model.frame.crs == switzerland.LV95 and _within_reach(model, east, north):
+    if model.frame.crs == switzerland.LV95 and _in_model_crs(model, east, north):
         return f"is in the old Swiss grid, LV03. Give it in LV95: {east:.10g}/{north:.10g}."
     return (
         f"is more than {FARTHEST} km from every station. Give longitude then latitude, or x then "
@@ -209,7 +180,7 @@ def _misplaced(model: FittedModel, x: float, y: float) -> str:
 def _named(model: FittedModel, text: str) -> Site:
     """A station's name always means the station. Only then are towns and other spellings tried."""
     codes, names = list(model.table.index), list(model.table["name"])
-    found = _stations_called(codes, names, text)
+    found = stations_called(codes, names, text)
     if len(found) == 1:
         return _station_site(model, found[0])
     gazetteer = towns_of(model)
@@ -219,14 +190,14 @@ def _named(model: FittedModel, text: str) -> Site:
     if not found and towns:
         options = listing(repr(gazetteer.choice(town)) for town in towns)
         raise InputError(f"More than one town is called {text!r}. Write one of {options}.")
-    found = found or _stations_called(codes, names, text, loosely)
+    found = found or stations_called(codes, names, text, loosely)
     if len(found) == 1:
         return _station_site(model, found[0])
     if found:
         choices = [gazetteer.choice(town) for town in towns]
-        free = [repr(choice) for choice in choices if not _stations_called(codes, names, choice)]
+        free = [repr(choice) for choice in choices if not stations_called(codes, names, choice)]
         other = f", or {' or '.join(free)} for the town" if free else ""
-        raise InputError(f"{_several_stations(codes, names, text, found)}{other}.")
+        raise InputError(f"{several_stations(codes, names, text, found)}{other}.")
     raise InputError(
         f"Unknown station or town {text!r}.{_near_misses(text, [*names, *codes], gazetteer)} For "
         f"a hamlet or a building within {FARTHEST} km of a station, give LON/LAT/ELEVATION."
@@ -239,10 +210,13 @@ def _station_site(model: FittedModel, index: int) -> Site:
 
 
 def _town_site(model: FittedModel, town: Town, text: str) -> Site:
-    """Genf is what Genève is, even if that is a station. With its canton, it is the town."""
+    """Another spelling of a station's name, such as Genf, means that station too.
+
+    With its canton, the name means the town.
+    """
     codes, names = list(model.table.index), list(model.table["name"])
     spellings, gazetteer = [*town.names, *town.spellings], towns_of(model)
-    namesakes = {n for name in spellings for n in _stations_called(codes, names, name, loosely)}
+    namesakes = {n for name in spellings for n in stations_called(codes, names, name, loosely)}
     if len(namesakes) == 1 and loosely(text) in map(loosely, spellings) and text != town.label:
         site = _station_site(model, min(namesakes))
         if np.hypot(site.x - town.x, site.y - town.y) <= _SAME_PLACE:
@@ -251,29 +225,6 @@ def _town_site(model: FittedModel, town: Town, text: str) -> Site:
     alone = at_home and not namesakes and gazetteer.find(town.name) == [town]
     name = town.name if alone else town.label
     return Site(name, name, town.x, town.y, town.elevation, None, TOWN, town=town)
-
-
-def _stations_called(
-    codes: Sequence[str], names: Sequence[str], text: str, fold: Callable[[str], str] = folded
-) -> list[int]:
-    if text in codes:
-        return [list(codes).index(text)]
-    wanted = fold(text)
-    for forms in (
-        ([code] for code in codes),
-        ([name] for name in names),
-        (name.split("/") for name in names),
-    ):
-        if found := [n for n, own in enumerate(forms) if wanted in map(fold, own)]:
-            return found
-    return []
-
-
-def _several_stations(
-    codes: Sequence[str], names: Sequence[str], text: str, found: list[int]
-) -> str:
-    options = listing(f"{codes[n]} ({names[n]})" for n in found)
-    return f"More than one station is called {text!r}: {options}. Use the code"
 
 
 def _near_misses(text: str, stations: list[str], gazetteer: Gazetteer) -> str:

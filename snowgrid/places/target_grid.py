@@ -1,10 +1,11 @@
 """The cells or sites that a map is wanted for, however the user's Dataset holds them."""
 
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import dask.array as da
 import numpy as np
@@ -12,15 +13,14 @@ import xarray as xr
 from pyproj import Geod
 
 from snowgrid import geo, limits
-from snowgrid.errors import InputError
+from snowgrid.errors import InputError, listing, warn
+from snowgrid.model.fitted_model import FittedModel
+from snowgrid.places.sites import Site, misplaced, within_reach
 from snowgrid.stations.dataset import validate
 from snowgrid.stats import Array
 from snowgrid.terrain import dem_arrays, layout, placement
 from snowgrid.terrain.packing import HIGHEST, LOWEST
 from snowgrid.variable import DEPTH
-
-if TYPE_CHECKING:
-    from snowgrid.places.sites import Site
 
 CHUNK = 1024
 _LARGEST_BLOCK = 2048**2  # cells; a block's intermediates take up to 100 bytes a cell
@@ -38,7 +38,7 @@ class TargetGrid:
     credits: str
     description: str
     level: float | None = None
-    mean_depth: da.Array | None = None
+    given: Mapping[str, da.Array] = field(default_factory=dict)  # mean depth, covariates
 
     @property
     def gridded(self) -> bool:
@@ -72,7 +72,23 @@ class TargetGrid:
             return (np.nan,) * 4
         return x[known].min(), y[known].min(), x[known].max(), y[known].max()
 
-    def elevation_at(self, site: "Site", crs: str) -> da.Array:
+    def checked_for(self, model: FittedModel) -> "TargetGrid":
+        """A list's rows that lie out of the model's reach are named, and get no values."""
+        if self.gridded:
+            return self
+        x, y = geo.transform(self.x, self.y, self.crs or model.frame.crs, model.frame.crs)
+        far = np.isfinite(self.x + self.y) & ~within_reach(model, x, y)
+        if far.all() or not far.any():  # a list that misses altogether is refused later
+            return self
+        (dim,), first = self.template.dims, int(far.argmax())
+        names = self.template[dim].to_numpy()
+        warn(
+            f"{far.sum():,} of the sites are left empty: {listing(names[far])}. The first "
+            f"{misplaced(model, float(self.x[first]), float(self.y[first]))}"
+        )
+        return replace(self, x=np.where(far, np.nan, self.x))
+
+    def elevation_at(self, site: Site, crs: str) -> da.Array:
         """The lazy elevation of the cell under a site."""
         if self.gridded:
             x, y = geo.transform(site.x, site.y, crs, self.crs)
@@ -89,7 +105,7 @@ def target_grid_of(data: xr.Dataset | xr.DataArray) -> TargetGrid:
     """The grid or the sites in a Dataset with `elevation`, or in a bare array of heights."""
     dataset = _as_dataset(data)
     if "max_depth" in dataset:
-        # Stations pass the same door as for a fit. A list that no fit could use is still sites.
+        # Stations are validated as for a fit. A list that no fit could use is still sites.
         with suppress(InputError):
             dataset = validate(dataset)
     return _site_target(dataset) if dataset["elevation"].ndim < 2 else _grid_target(dataset)
@@ -165,11 +181,13 @@ def _site_target(dataset: xr.Dataset) -> TargetGrid:
     template = elevation.copy(data=lazy(elevation))
     heights = _metres(template, crs, description, np.float64)
     x, y = (np.resize(placement.positions(dataset[name], crs), elevation.size) for name in "xy")
-    depth, level = None, elevation.attrs.get("fixed_elevation")
+    given, level = {}, elevation.attrs.get("fixed_elevation")
     if along_sites("mean_depth"):
         observed = dataset["mean_depth"]
-        depth = lazy(observed) * DEPTH.factor(str(observed.attrs.get("units", DEPTH.units)))
-    return TargetGrid(template, heights, heights, x, y, crs, "", description, level, depth)
+        given["mean_depth"] = lazy(observed) * DEPTH.factor(
+            str(observed.attrs.get("units", DEPTH.units))
+        )
+    return TargetGrid(template, heights, heights, x, y, crs, "", description, level, given)
 
 
 def at_elevation(data: xr.Dataset | xr.DataArray, target: TargetGrid, metres: float) -> xr.Dataset:

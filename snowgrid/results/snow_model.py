@@ -4,22 +4,21 @@ import os
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from snowgrid import limits
-from snowgrid.errors import InputError, check_choice
+from snowgrid.arguments import check_one_threshold
+from snowgrid.errors import InputError
 from snowgrid.files import PathLike
 from snowgrid.model import storage
 from snowgrid.model.fitted_model import FittedModel
-from snowgrid.places.sites import Site, resolve_sites, site_distances, site_margins, with_elevations
-from snowgrid.places.thresholds import check_one_threshold
+from snowgrid.places.sites import Site, resolve_sites, with_elevations
 from snowgrid.portfolio.counts import count_table
+from snowgrid.portfolio.simulation import simulate_sites
 from snowgrid.results.site_levels import SiteLevels
 from snowgrid.site.answer import model_name
 from snowgrid.stats.dependence.uncertainty import parameter_bounds
-from snowgrid.stats.simulation.simulate import simulate
 
 
 class SnowModel:
@@ -220,27 +219,8 @@ class SnowModel:
         >>> snowgrid.load_model("swiss").simulate(["DAV", "KOP"], 100, seed=1, scale="depth").units
         'cm'
         """
-        check_choice("scale", scale, ("frechet", "depth"))
-        model, found = self._fitted, self._sites(sites, limits.STATIONS)
-        if not isinstance(winters, int | np.integer) or winters < 1:
-            raise InputError(f"winters must be a whole number of 1 or more, not {winters!r}.")
-        limits.check_limit(
-            winters * len(found), limits.SIMULATED_VALUES, "simulated values", "Work in batches."
-        )
-        margins = site_margins(model, found) if scale == "depth" else None
-        rng = np.random.default_rng(seed)
-        values = simulate(model.dependence, site_distances(model, found), winters, rng)
-        return xr.DataArray(
-            values if margins is None else margins.level(values),
-            dims=("winter", "site"),
-            coords={"site": [site.name for site in found]},
-            name="simulated_maximum",
-            attrs={
-                "long_name": "simulated maximum" + (", unit Fréchet scale" * (margins is None)),
-                "units": "1" if margins is None else model.source.units,
-                **model.climate_attributes,
-            },
-        )
+        found = self._sites(sites, limits.STATIONS)
+        return simulate_sites(self._fitted, found, winters, seed, scale)
 
     def exceedance_counts(
         self,

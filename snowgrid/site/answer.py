@@ -10,13 +10,14 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 
 from snowgrid import geo
-from snowgrid.maps.engine.steps import BELOW, FAR
+from snowgrid.maps.engine.extrapolation import BELOW, FAR
 from snowgrid.model import storage
 from snowgrid.model.fitted_model import FittedModel
 from snowgrid.model.trend import Climate
-from snowgrid.places.sites import Site, site_arrays
+from snowgrid.places.sites import Site, site_places
 from snowgrid.stats import Array
 from snowgrid.stats.margins.gev import frechet_level
+from snowgrid.stats.places import Places
 
 PERIODS = (10, 30, 50, 100, 300)
 CURVE_PERIODS = (2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300)
@@ -34,10 +35,10 @@ class Answer:
 
     def levels(self, periods: Sequence[float], model: FittedModel | None = None) -> Array:
         """(site, period, `LEVELS`), as a map has them at these positions and elevations."""
-        uncertainty = (model or self.model).smooth_margins.uncertainty(*self._places)
+        uncertainty = (model or self.model).uncertainty(self._places)
         found = [
             [
-                uncertainty.guess.level(frechet),
+                uncertainty.estimate.level(frechet),
                 *(uncertainty.quantile(frechet, chance) for chance in BOUNDS),
                 uncertainty.predictive_level(frechet),
             ]
@@ -122,7 +123,10 @@ class Answer:
             return None
         covariate = trend.covariate
         climates = map(Climate, covariate.winters, covariate.values)
-        levels = [self.levels([USUAL_PERIOD], self._moved(climate))[:, 0] for climate in climates]
+        levels = [
+            self.levels([USUAL_PERIOD], self.model.in_climate(climate))[:, 0]
+            for climate in climates
+        ]
         return np.array(covariate.winters), np.stack(levels, axis=1)
 
     @cached_property
@@ -138,7 +142,8 @@ class Answer:
     def stations(self) -> pd.DataFrame:
         """The fitted stations, with the usual period's level from each one's own record."""
         table = self.model.table
-        own = self.model.smooth_margins.at_stations().level(frechet_level(USUAL_PERIOD))
+        own = self.model.smooth_margins.of_records().level(frechet_level(USUAL_PERIOD))
+        own *= self.model.trend_factor(self.model.fitted_stations)
         return table.loc[~table["held_out"], ["name", "x", "y", "elevation", "winters"]].assign(
             level=own
         )
@@ -158,15 +163,9 @@ class Answer:
         points = [(site.x, site.y) for site in self.sites]
         return cdist(points, self.stations[["x", "y"]]) / 1000
 
-    def _moved(self, climate: Climate) -> FittedModel:
-        """As `FittedModel.at`, which would warn of each year ahead."""
-        moved = replace(self.model, climate=climate)
-        vars(moved).update(table=self.model.table, _solved=self.model._solved)
-        return moved
-
     @cached_property
-    def _places(self) -> tuple[Array, ...]:
-        return tuple(site_arrays(self.model, [replace(s, station=None) for s in self.sites])[:4])
+    def _places(self) -> Places:
+        return site_places(self.model, self.sites)
 
     @cached_property
     def _outside(self) -> list[list[str]]:

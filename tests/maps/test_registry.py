@@ -41,7 +41,7 @@ def test_titles_and_file_names_follow_the_variable(model):
     source = replace(model._fitted.source, variable="ground snow load", units="kN/m²")
     record = replace(model._fitted, source=source)
     request = completed(Request(references=["S3"], depths=[2.5]), record)
-    maps = build_maps(ModelOnGrid(simulated.grid().snowgrid._ground(), record), request)
+    maps = build_maps(ModelOnGrid(simulated.grid().snowgrid._target(), record), request)
     assert set(maps) == {
         *("mean_depth", "extrapolated", "extremal_coefficient_load_S3", "return_level_load_50y"),
         *("joint_risk_load_S3_50y", "joint_risk_load_S3_2.5kNm2", "return_period_load_2.5kNm2"),

@@ -1,5 +1,5 @@
 import json
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
@@ -9,11 +9,12 @@ from scipy.spatial.distance import cdist, pdist
 import snowgrid
 from snowgrid.model.bootstrap import resampled_winters
 from snowgrid.results.snow_model import fitted_model_of
-from snowgrid.stats.dependence.climate import Sites, Structure
+from snowgrid.stats.dependence.climate import Structure
 from snowgrid.stats.dependence.likelihood import Specification
 from snowgrid.stats.dependence.optimise import aligned
 from snowgrid.stats.dependence.parameter import Parameter
 from snowgrid.stats.dependence.uncertainty import corrected, parameter_bounds, quantiles_of
+from snowgrid.stats.places import Places
 from tests import plain, simulated
 
 pytestmark = pytest.mark.filterwarnings("ignore::snowgrid.SnowgridWarning")
@@ -96,8 +97,10 @@ def test_equivalent_values_are_turned_to_the_fits_own():
     values = {p.name: p.start for p in free} | {"angle_north": 4.6, "angle_south": 4.2}
     found = aligned(values, {"angle_north": 0.1}, free)
     assert found["angle_north"] == pytest.approx(4.6 - 1.5 * np.pi)
-    sites = Sites(*np.random.default_rng(0).uniform(-5, 5, (5, 8)))._replace(south=np.full(8, 9))
-    before, after = (pdist(plain.climate(v, *sites)) / v["range"] for v in (values, found))
+    sites = Places(*np.random.default_rng(0).uniform(-5, 5, (5, 8))[:4], south=np.full(8, 9))
+    before, after = (
+        pdist(plain.climate(v, *astuple(sites)[:5])) / v["range"] for v in (values, found)
+    )
     np.testing.assert_allclose(after, before)
 
 

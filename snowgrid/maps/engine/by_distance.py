@@ -6,10 +6,9 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from snowgrid.maps.engine import steps
 from snowgrid.maps.engine.model_on_grid import ModelOnGrid
 from snowgrid.model.fitted_model import FittedModel
-from snowgrid.places.sites import Site, site_arrays
+from snowgrid.places.sites import Site, site_points
 from snowgrid.stats import Array
 from snowgrid.stats.dependence import pairs
 
@@ -22,14 +21,10 @@ def of_distance(on_grid: ModelOnGrid, site: Site, curve: Curve, *arguments: Any)
     if on_grid.target.gridded:
         # Single precision halves the memory traffic, which is most of this layer's cost.
         points = on_grid.step(
-            steps.climate, on_grid.lazy_model, on_grid.cells, on_grid.depth, np.float32
+            FittedModel.locate, on_grid.lazy_model, on_grid.places, None, np.float32
         )
         return on_grid.layer(looked_up, on_grid.once(_table, curve, *arguments), points, point)
     return on_grid.layer(_exact, on_grid.lazy_model, on_grid.climate, point, curve, *arguments)
-
-
-def site_points(model: FittedModel, sites: list[Site]) -> Array:
-    return model.locate(site_arrays(model, sites))
 
 
 def looked_up(table: Array, points: Array, point: Array) -> Array:

@@ -10,20 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from snowgrid.maps.engine import steps
 from snowgrid.maps.engine.boxes import Boxes
-from snowgrid.maps.engine.by_distance import site_points
 from snowgrid.maps.engine.graph_builder import Step
 from snowgrid.maps.engine.model_on_grid import ModelOnGrid
-from snowgrid.maps.engine.strips import Cells
 from snowgrid.model.fitted_model import FittedModel
-from snowgrid.places.sites import Site
+from snowgrid.places.sites import Site, site_points
 from snowgrid.stats import Array
 from snowgrid.stats.dependence.pairs import distances
+from snowgrid.stats.places import Places
 
-# Of the model, what was prepared once, cells, their mean depth, and their Fréchet level or levels.
+# Of the model, what was prepared once, the places, and their Fréchet level or levels.
 # It gives (output, cell).
-Formula = Callable[[FittedModel, Any, Cells, Array, Any], Array]
+Formula = Callable[[FittedModel, Any, Places, Any], Array]
 
 # A kink can make the error twice the bend that the nodes show; smooth parts err by far less.
 TOLERANCE = 0.0045
@@ -54,39 +52,35 @@ def of_place(
 def exactly(
     on_grid: ModelOnGrid, formula: Formula, prepared: Any, level: Step | float | None
 ) -> Step:
-    return on_grid.step(
-        _in_parts, on_grid.lazy_model, formula, prepared, on_grid.cells, on_grid.depth, level
-    )
+    return on_grid.step(_in_parts, on_grid.lazy_model, formula, prepared, on_grid.places, level)
 
 
 def _in_parts(
-    model: FittedModel, formula: Formula, prepared: Any, cells: Cells, depth: Array, level: Any
+    model: FittedModel, formula: Formula, prepared: Any, places: Places, level: Any
 ) -> Array:
-    found = []
-    for start in range(0, len(depth), _AT_ONCE):
-        part = slice(start, start + _AT_ONCE)
-        some = Cells(cells.gridded, cells.x[part], cells.y[part], cells.elevation[part])
-        own = level[part] if np.ndim(level) else level
-        found.append(formula(model, prepared, some, depth[part], own))
-    return np.hstack(found)
+    parts = (slice(start, start + _AT_ONCE) for start in range(0, len(places), _AT_ONCE))
+    return np.hstack(
+        [formula(model, prepared, places[p], level[p] if np.ndim(level) else level) for p in parts]
+    )
 
 
 def _interpolated(
     model: FittedModel,
     formula: Formula,
     prepared: Any,
-    cells: Cells,
+    cells: Places,
     level: Any,
     peaks: Array,
     cell: float,
     tolerance: float,
 ) -> Array:
     def at(points: Array) -> Array:
-        places = Cells(False, *np.ascontiguousarray(points[:3]))
+        places = model.with_mean_depth(Places(*np.ascontiguousarray(points[:3])))
         own = np.exp(points[3]) if len(points) > 3 else level
-        return _in_parts(model, formula, prepared, places, steps.kriged_depth(model, places), own)
+        return _in_parts(model, formula, prepared, places, own)
 
-    points = np.stack([*cells[1:], np.log(level)] if np.ndim(level) else cells[1:])
+    axes = [cells.x, cells.y, cells.elevation]
+    points = np.stack([*axes, np.log(level)] if np.ndim(level) else axes)
     # A box of a few dozen cells costs as much as its cells would.
     width = max(6 * cell, 1 / 16)
     least = (width, width, 1 / 64, 1 / 32)[: len(points)]
@@ -100,14 +94,14 @@ def _suspect(model: FittedModel, peaks: Array, lower: Array, extent: Array) -> A
     centre, width = lower[:, :3] + extent / 2, extent[:, :2].max(axis=1)
     # Nearness is judged in the climate space: in the band, a peak is a thin sheet on the map.
     faces = centre + np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])[:, None] * extent / 2
-    places = Cells(False, *faces.reshape(-1, 3).T.copy())
-    climate = steps.climate(model, places, steps.kriged_depth(model, places)).reshape(5, 7, -1)
+    places = model.with_mean_depth(Places(*faces.reshape(-1, 3).T.copy()))
+    climate = model.locate(places).reshape(5, 7, -1)
     radii = np.linalg.norm(climate[:, 1:] - climate[:, :1], axis=0).reshape(2, 3, -1).max(axis=0)
     near = distances(climate[:, 0], peaks).min(axis=0) < 1.5 * radii.sum(axis=0)
     axis = np.where(near, radii.argmax(axis=0), -1)
     if model.specification.structure.regions != "none":
-        band, (x, y) = model.values.get("band", 0), centre[:, :2].T.copy()
-        apart = np.abs(model.frame.distance_south(x, y, band + 2 * _SIDES[0]))
+        band, centres = model.values.get("band", 0), Places(*centre.T.copy())
+        apart = np.abs(model.frame.beside_divide(centres, band + 2 * _SIDES[0]).south)
         crossed = (apart <= (band + np.hypot(*extent[:, :2].T)) / 2) & (width > band / 2)
         axis = np.where(crossed, extent[:, :2].argmax(axis=1), axis)
     return axis

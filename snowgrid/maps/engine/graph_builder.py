@@ -18,13 +18,13 @@ from dask.base import tokenize
 from dask.delayed import Delayed
 
 from snowgrid.errors import InputError
-from snowgrid.maps.engine import steps, strips
+from snowgrid.maps.engine import extrapolation, strips
 from snowgrid.maps.engine.terrain_check import TerrainCheck
-from snowgrid.model.fitted_model import Source
+from snowgrid.model.fitted_model import FARTHEST, Source
 from snowgrid.model.frame import Frame
-from snowgrid.places.sites import FARTHEST
 from snowgrid.places.target_grid import TargetGrid
 from snowgrid.stats import Array
+from snowgrid.stats.places import Places
 
 
 class Origin(Protocol):
@@ -37,7 +37,7 @@ class Origin(Protocol):
     @property
     def table(self) -> pd.DataFrame: ...
     @property
-    def fitted_positions(self) -> tuple[Array, Array]: ...
+    def fitted_stations(self) -> Places: ...
     @property
     def summary(self) -> str: ...
     @property
@@ -65,7 +65,7 @@ class GraphBuilder:
 
     @cached_property
     def cells(self) -> Step:
-        """Gives a formula the `strips.Cells` that it is working on."""
+        """Gives a formula the `Places` that it is working on, as the user gave them."""
         frame = constant("frame", replace(self.origin.frame, divide=None))
         (x, along_x), (y, along_y) = self.target.lazy_positions()
         inputs = self.target.elevation, self._axes, x, along_x, y, along_y, self.crs, None
@@ -73,13 +73,16 @@ class GraphBuilder:
         if self._check_terrain:
             stations = TerrainCheck.of(self.origin.table, self.origin.frame.crs, self.crs)
             check = constant("check", stations)
-        return Step(self._blockwise(_block, "cells", object, *inputs, frame, None, check, None))
+        given = [part for array in self.target.given.values() for part in (array, self._axes)]
+        block = partial(_block, tuple(self.target.given))
+        more = frame, None, check, None, *given
+        return Step(self._blockwise(block, "cells", object, *inputs, *more))
 
     @cached_property
     def extrapolated(self) -> da.Array:
         # Keyed by the stations, so xarray can combine two models' maps without comparing flags.
-        stations = constant("stations", self.origin.fitted_positions)
-        return self.layer(steps.extrapolated, stations, self.cells)
+        stations = constant("stations", self.origin.fitted_stations.points)
+        return self.layer(extrapolation.flags, stations, self.cells)
 
     def step(self, formula: Callable[..., Any], *inputs: Any) -> Step:
         """`formula(*inputs)` for each strip, kept for other formulas.
@@ -131,11 +134,18 @@ class GraphBuilder:
 
 
 def _block(
-    elevation: Array, x: Array, y: Array, crs: str, frame: Frame, check: TerrainCheck | None
+    names: tuple[str, ...],
+    elevation: Array,
+    x: Array,
+    y: Array,
+    crs: str,
+    frame: Frame,
+    check: TerrainCheck | None,
+    *given: Array,
 ) -> strips.Block:
     if check:
         check(elevation, x, y)
-    return strips.Block.of(elevation, x, y, crs, frame)
+    return strips.Block.of(elevation, x, y, crs, frame, dict(zip(names, given, strict=True)))
 
 
 def constant(name: str, value: Any) -> Delayed:

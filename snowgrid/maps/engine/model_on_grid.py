@@ -9,8 +9,8 @@ import numpy as np
 from dask.delayed import Delayed
 
 from snowgrid.errors import listing, warn
-from snowgrid.maps.engine import steps
 from snowgrid.maps.engine.graph_builder import GraphBuilder, Step, constant
+from snowgrid.maps.engine.strips import WithMeanDepth
 from snowgrid.model.fitted_model import FittedModel
 from snowgrid.places.sites import Site, with_elevations
 from snowgrid.places.target_grid import TargetGrid
@@ -22,45 +22,43 @@ class ModelOnGrid(GraphBuilder):
     """A model that lacks what a step needs is refused when the step is asked for, not later."""
 
     def __init__(self, target: TargetGrid, model: FittedModel, check_terrain: bool = True):
-        super().__init__(target, model, check_terrain)
+        super().__init__(target.checked_for(model), model, check_terrain)
         self.model = model
         self.lazy_model = dask.delayed(model, name=f"model-{model.token}", traverse=False)
 
     @cached_property
     def kriged_depth(self) -> Step:
         """Mean depth in cm; zero for a model without any."""
-        return self.step(steps.kriged_depth, self.lazy_model, self.cells)
+        return self.step(FittedModel.kriged_depth, self.lazy_model, self.cells)
 
     @cached_property
-    def depth(self) -> Step:
-        """Observed where a list of sites brings its own, as stations do."""
-        if self.target.mean_depth is None or self.model.mean_depth is None:
-            return self.kriged_depth
-        observed = self.split(self.target.mean_depth)
-        return self.step(steps.prefer_observed, self.kriged_depth, observed)
+    def places(self) -> Step:
+        """The `cells`, with their mean depth."""
+        parts = self.cells.tasks, self._axes, self.kriged_depth.tasks, self._axes
+        return Step(self._blockwise(WithMeanDepth, "places", object, *parts, self.lazy_model, None))
 
     @cached_property
     def depth_error(self) -> Step:
-        """The standard error of `kriged_depth`."""
+        """The standard error of the places' mean depth: zero where it was observed."""
         _ = self.model.depth_surface
-        return self.step(steps.depth_error, self.lazy_model, self.cells)
+        return self.step(FittedModel.depth_error, self.lazy_model, self.places)
 
     @cached_property
     def climate(self) -> Step:
         """Climate coordinates, (5, cell)."""
-        return self.step(steps.climate, self.lazy_model, self.cells, self.depth)
+        return self.step(FittedModel.locate, self.lazy_model, self.places)
 
     @cached_property
     def margins(self) -> Step:
         """The cells' `Distribution`."""
         _ = self.model.smooth_margins
-        return self.step(steps.margins, self.lazy_model, self.cells, self.depth)
+        return self.step(FittedModel.distribution, self.lazy_model, self.places)
 
     @cached_property
     def uncertainty(self) -> Step:
-        """The `MarginUncertainty` about `margins`."""
+        """The `MarginUncertainty` of `margins`."""
         _ = self.model.smooth_margins
-        return self.step(steps.uncertainty, self.lazy_model, self.cells, self.depth)
+        return self.step(FittedModel.uncertainty, self.lazy_model, self.places)
 
     def once(self, function: Callable[..., Any], *inputs: Any) -> Delayed:
         """`function(record, *inputs)`, computed once for all blocks."""

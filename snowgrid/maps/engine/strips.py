@@ -5,27 +5,20 @@ elevation are carried, as flat arrays.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from snowgrid import geo
+from snowgrid.model.fitted_model import FittedModel
 from snowgrid.model.frame import Frame
 from snowgrid.stats import Array
 from snowgrid.stats.compiled import kernel
+from snowgrid.stats.places import Places
 
 _STRIP = 65_536  # cells
-
-
-class Cells(NamedTuple):
-    """Positions from the model's origin and elevations, in km."""
-
-    gridded: bool
-    x: Array
-    y: Array
-    elevation: Array
 
 
 class ByStrip(ABC):
@@ -60,9 +53,18 @@ class Block(ByStrip):
     y: Array
     elevation: Array
     strips: list[slice]  # the runs of rows that have any cell
+    given: Mapping[str, Array]  # the mean depth and the covariates that the user supplies
 
     @classmethod
-    def of(cls, elevation: Array, x: Array, y: Array, crs: str, frame: Frame) -> "Block":
+    def of(
+        cls,
+        elevation: Array,
+        x: Array,
+        y: Array,
+        crs: str,
+        frame: Frame,
+        given: Mapping[str, Array] | None = None,
+    ) -> "Block":
         valid = np.isfinite(elevation)
         if crs != frame.crs or elevation.ndim == 1:
             x, y = np.meshgrid(x, y) if elevation.ndim == 2 else (x, y)
@@ -71,20 +73,40 @@ class Block(ByStrip):
         rows = max(_STRIP * len(valid) // max(valid.size, 1), 1)
         every = (slice(start, start + rows) for start in range(0, len(valid), rows))
         strips = [strip for strip in every if valid[strip].any()]
-        return cls(valid, *frame.kilometres(x, y), np.ascontiguousarray(elevation), strips)
+        return cls(
+            valid, *frame.kilometres(x, y), np.ascontiguousarray(elevation), strips, given or {}
+        )
 
-    def strip(self, number: int) -> Cells:
+    def strip(self, number: int) -> Places:
         return self.cells(self.strips[number])
 
-    def whole(self) -> Cells:
+    def whole(self) -> Places:
         return self.cells(slice(None))
 
-    def cells(self, rows: slice) -> Cells:
+    def cells(self, rows: slice) -> Places:
         valid, heights = self.valid[rows], self.elevation[rows]
         if self.x.ndim < valid.ndim:
-            return Cells(True, *_gather(heights, self.x, self.y[rows], np.count_nonzero(valid)))
-        x, y = self.x[rows][valid], self.y[rows][valid]
-        return Cells(valid.ndim == 2, x, y, heights[valid] * np.float64(1e-3))
+            x, y, up = _gather(heights, self.x, self.y[rows], np.count_nonzero(valid))
+        else:
+            x, y, up = self.x[rows][valid], self.y[rows][valid], heights[valid] * np.float64(1e-3)
+        given = {name: values[rows][valid].astype(float) for name, values in self.given.items()}
+        depth = given.pop("mean_depth", np.empty(0))
+        return Places(x, y, up, depth, covariates=given, gridded=valid.ndim == 2)
+
+
+@dataclass(frozen=True)
+class WithMeanDepth(ByStrip):
+    """A block's places. They are put together when read, so that only the depths take memory."""
+
+    block: Block
+    kriged: StripResults
+    model: FittedModel
+
+    def strip(self, number: int) -> Places:
+        return self.model.with_mean_depth(self.block.strip(number), self.kriged.strip(number))
+
+    def whole(self) -> Places:
+        return self.model.with_mean_depth(self.block.whole(), self.kriged.whole())
 
 
 def split(block: Block, values: Array) -> StripResults:

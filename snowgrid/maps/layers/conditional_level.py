@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray as xr
 
+from snowgrid.arguments import checked_period
 from snowgrid.errors import InputError
 from snowgrid.maps.engine.by_distance import of_distance
 from snowgrid.maps.engine.model_on_grid import ModelOnGrid
@@ -12,7 +13,6 @@ from snowgrid.maps.labels import Along, label, yearly_maximum
 from snowgrid.maps.layer import Files, Layer, Request, amount_style, period_tag, sites_tag
 from snowgrid.maps.layers.return_level import level
 from snowgrid.places.sites import is_one_site, resolve_sites
-from snowgrid.places.thresholds import checked_period
 from snowgrid.stats.dependence import pairs
 from snowgrid.stats.margins.gev import frechet_level
 

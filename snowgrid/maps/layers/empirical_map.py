@@ -7,20 +7,20 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from snowgrid.checks.observations import Observations
 from snowgrid.errors import InputError, listing, warn
 from snowgrid.maps.engine.graph_builder import GraphBuilder
-from snowgrid.maps.engine.strips import Cells
 from snowgrid.maps.labels import Along, label
 from snowgrid.maps.layer import Layer
 from snowgrid.maps.layers.extremal_coefficient import STYLE
-from snowgrid.model.preparation import LEAST_WINTERS
-from snowgrid.places.sites import Site, find_station
+from snowgrid.model.station_records import LEAST_WINTERS, StationRecords, records_to_check
+from snowgrid.places.sites import Site
 from snowgrid.places.target_grid import TargetGrid
+from snowgrid.stations.names import find_station
 from snowgrid.stats import Array
 from snowgrid.stats.dependence.empirical import pair_estimates
 from snowgrid.stats.kriging.covariance import fit_covariance
 from snowgrid.stats.kriging.universal import Kriging
+from snowgrid.stats.places import Places
 
 _LEAST_STATIONS = 5
 
@@ -33,8 +33,8 @@ def empirical_extremal_coefficient(
             f"Expected a Dataset of stations, not {type(stations).__name__}. This map is made from "
             "observations, not from a model; see snowgrid.read_stations."
         )
-    network, several = Observations.of(stations), bool(np.ndim(reference))
-    for note in network.notes:
+    (_, network, notes), several = records_to_check(stations), bool(np.ndim(reference))
+    for note in notes:
         warn(note)
     sites = _references(network, list(reference) if several else [reference])
     graph = GraphBuilder(target, network)
@@ -50,7 +50,7 @@ def empirical_extremal_coefficient(
     )
 
 
-def _references(network: Observations, texts: list[Any]) -> list[Site]:
+def _references(network: StationRecords, texts: list[Any]) -> list[Site]:
     table = network.table
     if not texts or any(isinstance(text, float) or np.ndim(text) for text in texts):
         raise InputError("The reference needs observations, so give a station's code or name.")
@@ -61,7 +61,7 @@ def _references(network: Observations, texts: list[Any]) -> list[Site]:
     ]
 
 
-def _layer(graph: GraphBuilder, network: Observations, site: Site) -> da.Array:
+def _layer(graph: GraphBuilder, network: StationRecords, site: Site) -> da.Array:
     """The reference itself counts as a station, with the coefficient 1."""
     everyone = np.arange(len(network.table))
     found = pair_estimates(
@@ -78,10 +78,9 @@ def _layer(graph: GraphBuilder, network: Observations, site: Site) -> da.Array:
             f"Left out, with fewer than {LEAST_WINTERS} winters in common with {site.name}: "
             f"{listing(network.table.index[~used])}."
         )
-    positions, elevation = network.frame.positions(network.table[used])
-    height = site.elevation / 1000
+    places, height = network.places[used], site.elevation / 1000
     kriging = dask.delayed(_solve, pure=True)(
-        positions, np.abs(elevation - height), found.coefficient[used]
+        places.positions, np.abs(places.elevation - height), found.coefficient[used]
     )
     return graph.layer(_kriged, kriging, graph.cells, height)
 
@@ -91,7 +90,7 @@ def _solve(positions: Array, climb: Array, coefficients: Array) -> Kriging:
     return Kriging(positions, drift, coefficients, fit_covariance(positions, drift, coefficients))
 
 
-def _kriged(kriging: Kriging, cells: Cells, height: float) -> Array:
+def _kriged(kriging: Kriging, cells: Places, height: float) -> Array:
     drift = np.abs(cells.elevation - height)[:, None][:, : kriging.drift.shape[1]]
     return np.clip(kriging.predict(cells.x, cells.y, drift, gridded=cells.gridded), 1, 2)
 

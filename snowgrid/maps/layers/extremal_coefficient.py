@@ -1,6 +1,7 @@
 """The extremal coefficient between each cell and a site, and its standard error."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from typing import Any
@@ -10,11 +11,9 @@ import numpy as np
 import xarray as xr
 
 from snowgrid.maps.bounds import bounds, curve_maker
-from snowgrid.maps.engine import steps
 from snowgrid.maps.engine.by_distance import looked_up, of_distance
 from snowgrid.maps.engine.by_place import TOLERANCE
 from snowgrid.maps.engine.model_on_grid import ModelOnGrid
-from snowgrid.maps.engine.strips import Cells
 from snowgrid.maps.labels import Along, label
 from snowgrid.maps.layer import (
     ERROR_STYLE,
@@ -27,11 +26,12 @@ from snowgrid.maps.layer import (
     with_bounds,
 )
 from snowgrid.model.fitted_model import FittedModel
-from snowgrid.places.sites import Site, is_one_site, resolve_sites, site_arrays
+from snowgrid.places.sites import Site, is_one_site, resolve_sites, site_places
 from snowgrid.stats import Array
 from snowgrid.stats.dependence import pairs
 from snowgrid.stats.dependence.families.base import Family
 from snowgrid.stats.margins.gev import frechet_level
+from snowgrid.stats.places import Places
 
 
 def extremal_coefficient(
@@ -103,9 +103,7 @@ def _errors(on_grid: ModelOnGrid, site: Site, period: float | None) -> list[da.A
         on_grid.lazy_model,
         on_grid.once(_variations, period),
         on_grid.placed([site]),
-        on_grid.cells,
-        on_grid.depth,
-        on_grid.kriged_depth,
+        on_grid.places,
         on_grid.depth_error if kriged else None,
     )
     return [values]
@@ -129,16 +127,15 @@ def _error(
     model: FittedModel,
     variations: list[_Variation],
     site: list[Site],
-    cells: Cells,
-    depth: Array,
-    kriged: Array,
+    places: Places,
     depth_error: Array | None,
 ) -> Array:
-    there, here = site_arrays(model, site), steps.sites(model, cells, depth)
+    there, here = model.for_dependence(site_places(model, site)), model.for_dependence(places)
+    depth = here.mean_depth
 
     def varied(variation: _Variation, depth: Array) -> Array:
         values, table = variation
-        points = model.locate(here._replace(mean_depth=depth), values)
+        points = model.locate(replace(here, mean_depth=depth), values)
         return looked_up(table, points, model.locate(there, values))
 
     centre, variance = varied(variations[0], depth), np.zeros(len(depth))
@@ -146,8 +143,7 @@ def _error(
         variance += ((varied(variation, depth) - centre) / _STEP) ** 2
     if depth_error is not None:
         # A whole standard error each way, since distance has a corner at the site's own depth.
-        uncertainty = np.where(depth == kriged, depth_error, 0)
-        for shifted in (depth + uncertainty, np.maximum(depth - uncertainty, 0)):
+        for shifted in (depth + depth_error, np.maximum(depth - depth_error, 0)):
             variance += (varied(variations[0], shifted) - centre) ** 2 / 2
     return np.sqrt(variance)
 

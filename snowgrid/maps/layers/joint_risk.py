@@ -13,15 +13,13 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from snowgrid import limits
+from snowgrid import arguments, limits
 from snowgrid.errors import InputError, check_choice
 from snowgrid.maps.bounds import Threshold, bounds, curve_maker
-from snowgrid.maps.engine import steps
-from snowgrid.maps.engine.by_distance import of_distance, site_points
+from snowgrid.maps.engine.by_distance import of_distance
 from snowgrid.maps.engine.by_level import ENTRIES, LevelTable
 from snowgrid.maps.engine.by_place import of_place
 from snowgrid.maps.engine.model_on_grid import ModelOnGrid
-from snowgrid.maps.engine.strips import Cells
 from snowgrid.maps.labels import Along, label, names
 from snowgrid.maps.layer import (
     Files,
@@ -34,13 +32,13 @@ from snowgrid.maps.layer import (
     with_bounds,
 )
 from snowgrid.model.fitted_model import FittedModel
-from snowgrid.places import thresholds
-from snowgrid.places.sites import Site, resolve_sites
+from snowgrid.places.sites import Site, resolve_sites, site_places, site_points
 from snowgrid.stats import Array
 from snowgrid.stats.dependence import pairs
 from snowgrid.stats.dependence.families.base import Family
 from snowgrid.stats.margins.distribution import Distribution
 from snowgrid.stats.margins.gev import frechet_level
+from snowgrid.stats.places import Places
 from snowgrid.stats.risk.group_risk import EVENTS, RESOLUTION, GroupRisk
 
 _LAYERS = {
@@ -69,7 +67,7 @@ def joint_risk(
 ) -> xr.DataArray:
     check_choice("event", event, EVENTS)
     variable, quantiles = on_grid.model.variable, Along.quantiles(quantile)
-    thresholds.check_one_threshold(return_period, depth, variable)
+    arguments.check_one_threshold(return_period, depth, variable)
     found = resolve_sites(on_grid.model, sites)
     limits.check_limit(
         len(found), limits.GROUP_SITES, "sites in a group", "For more, see exceedance_counts."
@@ -83,9 +81,9 @@ def joint_risk(
         at_cell = "the return level" if periods.several else f"the {periods.labels[0]:g}-year level"
         at_sites = at_cell if event == "conditional" else ""
     else:
-        (here,) = thresholds.checked_depths(depth, variable)
+        (here,) = arguments.checked_depths(depth, variable)
         there = here if site_depths is None else site_depths
-        there = thresholds.checked_depths(there, variable, len(found))
+        there = arguments.checked_depths(there, variable, len(found))
         periods, levels = None, [Threshold(here, there)]
         shown = "/".join(f"{value:g}" for value in (there if len(set(there)) > 1 else there[:1]))
         at_cell, at_sites = variable.amount(here), f"{shown} {variable.units}"
@@ -151,7 +149,7 @@ def _fitted_group(
     model: FittedModel, sites: list[Site], level: float | Threshold, event: str
 ) -> _Group:
     if isinstance(level, Threshold):
-        levels = thresholds.site_levels(model, sites, None, level.sites)
+        levels = model.distribution(site_places(model, sites)).frechet(np.array(level.sites))
     else:
         levels = np.full(len(sites), level)
     return _Group(names(sites), event, model.dependence, site_points(model, sites), levels)
@@ -165,8 +163,8 @@ def _frechet(margins: Distribution, threshold: float) -> Array:
     return margins.frechet(threshold)
 
 
-def _at_places(model: FittedModel, group: _Group, cells: Cells, depth: Array, level: Any) -> Array:
-    return group(steps.climate(model, cells, depth), level)[None]
+def _at_places(model: FittedModel, group: _Group, places: Places, level: Any) -> Array:
+    return group(model.locate(places), level)[None]
 
 
 def _files(event: str, on_grid: ModelOnGrid, request: Request) -> Files:

@@ -5,11 +5,11 @@ import xarray as xr
 
 from snowgrid.errors import check_choice
 from snowgrid.maps.engine.model_on_grid import ModelOnGrid
-from snowgrid.maps.engine.strips import Cells
 from snowgrid.maps.labels import label
 from snowgrid.maps.layer import ERROR_STYLE, Layer, amount_style
 from snowgrid.model.fitted_model import FittedModel
 from snowgrid.stats import Array
+from snowgrid.stats.places import Places
 
 ENGINES = ("compiled", "pykrige")
 
@@ -29,29 +29,33 @@ def mean_depth(on_grid: ModelOnGrid, engine: str = "compiled") -> xr.DataArray:
 
 
 def mean_depth_error(on_grid: ModelOnGrid) -> xr.DataArray:
+    _ = on_grid.model.depth_surface
     title = "Standard error of mean winter snow depth"
     return label(
         on_grid,
-        on_grid.layer(
-            _error, on_grid.lazy_model, on_grid.cells, on_grid.kriged_depth, on_grid.depth_error
-        ),
+        on_grid.layer(_error, on_grid.lazy_model, on_grid.cells, on_grid.kriged_depth),
         "mean_depth_error",
         title,
         "cm",
     )
 
 
-def _by_pykrige(model: FittedModel, cells: Cells) -> Array:
-    return _in_climate(model, cells, model.depth_surface.reference(*cells[1:]))
+def _by_pykrige(model: FittedModel, cells: Places) -> Array:
+    return _in_climate(model, cells, model.depth_surface.reference(cells))
 
 
-def _in_climate(model: FittedModel, cells: Cells, depth: Array) -> Array:
+def _in_climate(model: FittedModel, cells: Places, depth: Array) -> Array:
     """Other layers keep the reference climate's mean depth: there it only describes the place."""
-    return depth * model.depth_factor(*cells[1:])
+    return depth * model.trend_factor(cells, "mean_depth")
 
 
-def _error(model: FittedModel, cells: Cells, depth: Array, error: Array) -> Array:
-    return model.trended_depth_error(*cells[1:], depth, error)
+def _error(model: FittedModel, cells: Places, depth: Array) -> Array:
+    error, trend, climate = model.depth_surface.error(cells, depth), model.trend, model.climate
+    if trend and climate:
+        error = np.hypot(
+            error, depth * trend.variance(trend.mean_depth, climate.value, cells) ** 0.5
+        )
+    return _in_climate(model, cells, error)
 
 
 MEAN_DEPTH = Layer(

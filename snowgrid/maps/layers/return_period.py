@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
+from snowgrid import arguments
 from snowgrid.maps.engine.model_on_grid import ModelOnGrid
 from snowgrid.maps.labels import label
 from snowgrid.maps.layer import Files, Layer, Request, Style, depth_tag
-from snowgrid.places import thresholds
 from snowgrid.stats import Array
 from snowgrid.stats.dependence import pairs
 from snowgrid.stats.margins.distribution import Distribution
@@ -14,7 +14,7 @@ from snowgrid.stats.margins.distribution import Distribution
 
 def return_period(on_grid: ModelOnGrid, depth: float) -> xr.DataArray:
     variable = on_grid.model.variable
-    (threshold,) = thresholds.checked_depths(depth, variable)
+    (threshold,) = arguments.checked_depths(depth, variable)
     values = on_grid.layer(_period, on_grid.margins, threshold)
     title = f"Return period of {variable.amount(threshold)}"
     title += f" of {variable.long_name}" * bool(variable.tag)
@@ -22,7 +22,7 @@ def return_period(on_grid: ModelOnGrid, depth: float) -> xr.DataArray:
 
 
 def _period(margins: Distribution, threshold: float) -> Array:
-    return np.minimum(1 / pairs.chance(margins.frechet(threshold)), thresholds.LONGEST_PERIOD)
+    return np.minimum(1 / pairs.chance(margins.frechet(threshold)), arguments.LONGEST_PERIOD)
 
 
 def _files(on_grid: ModelOnGrid, request: Request) -> Files:

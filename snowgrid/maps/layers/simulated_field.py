@@ -6,13 +6,12 @@ import numpy as np
 import xarray as xr
 
 from snowgrid import limits
+from snowgrid.arguments import whole_number
 from snowgrid.errors import check_choice
-from snowgrid.maps.engine import steps
 from snowgrid.maps.engine.model_on_grid import ModelOnGrid
 from snowgrid.maps.engine.strips import Block
 from snowgrid.maps.labels import Along, label
 from snowgrid.maps.layer import Layer, amount_style
-from snowgrid.model.arguments import whole_number
 from snowgrid.model.fitted_model import FittedModel
 from snowgrid.stats import Array
 from snowgrid.stats.dependence.climate import INDEPENDENT
@@ -60,11 +59,9 @@ def _survey(on_grid: ModelOnGrid) -> tuple[da.Array, Array, Array]:
 def _domains(model: FittedModel, elevation: Array, x: Array, y: Array, crs: str) -> list[Domain]:
     """One for each independent region."""
     cells = Block.of(elevation, x, y, crs, model.frame).whole()
-    points = steps.climate(model, cells, steps.kriged_depth(model, cells))
+    points = model.locate(model.with_mean_depth(cells))
     points = points[:, :: points.shape[1] // _CANDIDATES + 1]
-    positions, heights = model.frame.positions(model.table)
-    east, north = positions.T.copy()
-    stations = model.locate(model.sites(east, north, heights, model.station_depths))
+    stations = model.locate(model.with_mean_depth(model.frame.places(model.table)))
     domains = []
     for region in range(_region(stations).max() + 1):
         own = points[:, _region(points) == region]

@@ -1,13 +1,14 @@
 """The climate space, in which dependence is a function of distance alone."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 
 from snowgrid.stats import Array
 from snowgrid.stats.compiled import TILE, cos_and_sin, inline, kernel
 from snowgrid.stats.dependence.parameter import Parameter, Values
+from snowgrid.stats.places import Places
 
 COORDINATES = ("elevation", "mean_depth", "region")
 WEIGHTS = ("across", *COORDINATES)  # parameters that stretch an axis; near zero, they drop it
@@ -23,16 +24,6 @@ _TRANSFORMATION = (
 )
 _REGION = Parameter("region", 100, 1e-2, 1e6)
 _BAND = Parameter("band", 5, 0.1, 100, differentiable=False)
-
-
-class Sites(NamedTuple):
-    """Positions from the origin, elevations and signed distances to the divide, all in km."""
-
-    x: Array
-    y: Array
-    elevation: Array
-    mean_depth: Array
-    south: Array
 
 
 @dataclass(frozen=True)
@@ -64,12 +55,12 @@ class Structure:
             found += [_REGION] if "region" in self.coordinates else []
         return found + ([_BAND] if self.regions == "blended" else [])
 
-    def locate(self, sites: Sites, values: Values, dtype: Any = float) -> Array:
+    def locate(self, sites: Places, values: Values, dtype: Any = float) -> Array:
         """Climate coordinates, as (5, site)."""
         result = np.empty((5, len(sites.x)), dtype)
         return _locate(*self._arguments(sites, values), result)
 
-    def pull_back(self, sites: Sites, values: Values, by_coordinate: Array) -> dict[str, float]:
+    def pull_back(self, sites: Places, values: Values, by_coordinate: Array) -> dict[str, float]:
         """A gradient in the climate coordinates, (5, site), as a gradient in the parameters."""
         *sums, region, by_band = _pull_back(*self._arguments(sites, values), by_coordinate).tolist()
         gradient = {"region": region, "band": by_band / values.get("band", 1)}
@@ -79,7 +70,7 @@ class Structure:
             gradient[parameter.name + "_south"] = southern
         return gradient
 
-    def _arguments(self, sites: Sites, values: Values) -> tuple[Any, ...]:
+    def _arguments(self, sites: Places, values: Values) -> tuple[Any, ...]:
         """For the kernels. Coefficients that are not estimated are 0 or 1."""
         plain = {
             "angle": 0,
@@ -93,7 +84,8 @@ class Structure:
         )
         region = 10 * INDEPENDENT if self.regions == "independent" else float(plain["region"])
         per_band = {"none": 0.0, "blended": 1 / plain.get("band", 1)}.get(self.regions, 1e300)
-        return *sites, per_band, north, south, region
+        where = sites.x, sites.y, sites.elevation, sites.mean_depth, sites.south
+        return *where, per_band, north, south, region
 
 
 @inline

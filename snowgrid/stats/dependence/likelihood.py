@@ -9,10 +9,11 @@ from scipy.spatial.distance import pdist
 
 from snowgrid.stats import Array
 from snowgrid.stats.compiled import kernel
-from snowgrid.stats.dependence.climate import Sites, Structure
+from snowgrid.stats.dependence.climate import Structure
 from snowgrid.stats.dependence.families import FAMILIES
 from snowgrid.stats.dependence.families.base import LEAST_DISTANCE, NUGGET, Family
 from snowgrid.stats.dependence.parameter import Parameter, Values
+from snowgrid.stats.places import Places
 
 # Closer than this (km), two different records are all but impossible under any smooth model,
 # and their one pair would decide the whole fit.
@@ -46,7 +47,7 @@ class Specification:
         return FAMILIES[self.family](values, self.correlation)
 
 
-def usable_pairs(levels: Array, sites: Sites, max_distance: float | None = None) -> Array:
+def usable_pairs(levels: Array, sites: Places, max_distance: float | None = None) -> Array:
     """Indices, (2, pair), of the stations that share a winter and are neither too near nor far."""
     present = np.isfinite(levels).astype(np.float32)
     first, second = np.triu_indices(len(levels), 1)
@@ -65,7 +66,7 @@ def rescaling(levels: Array, pairs: Array) -> float:
 class PairwiseLikelihood:
     """For unit Fréchet `levels`, (station, winter), in which NaN marks a missing winter."""
 
-    def __init__(self, specification: Specification, levels: Array, sites: Sites, pairs: Array):
+    def __init__(self, specification: Specification, levels: Array, sites: Places, pairs: Array):
         self.specification, self.levels, self.sites = specification, levels, sites
         self.all_pairs, self.rescaling = pairs, rescaling(levels, pairs)
         padded = np.pad(levels, ((0, 0), (0, -levels.shape[1] % _LANES)), constant_values=np.nan)

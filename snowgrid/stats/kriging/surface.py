@@ -12,6 +12,7 @@ from snowgrid.stats.compiled import exp, kernel
 from snowgrid.stats.kriging.covariance import Covariance, fit_covariance
 from snowgrid.stats.kriging.spline import Spline
 from snowgrid.stats.kriging.universal import Kriging
+from snowgrid.stats.places import Places
 
 LEAVE_OUT_RADIUS = 2.0  # km; a twin station next door would flatter any validation
 _STATIONS_TO_TILT = 40
@@ -31,14 +32,15 @@ class SurfaceFit:
 
 
 def fit_surface(
-    positions: Array, elevation: Array, depth: Array, noise: Array | None, scales: Sequence[Scale]
+    stations: Places, depth: Array, noise: Array | None, scales: Sequence[Scale]
 ) -> SurfaceFit:
     """Krige on whichever of the scales predicts left-out stations best.
 
-    `noise` is the variance that each station's depth has beyond a complete record's.
+    `depth` has one value per station, and so has `noise`: the sampling variance of that depth
+    beyond a complete record's.
     """
-    spline = Spline.through(elevation)
-    drift = _drift(spline, True, positions, positions[:, 0], positions[:, 1], elevation)
+    spline, positions = Spline.through(stations.elevation), stations.positions
+    drift = _drift(spline, True, positions, stations)
     standard = (drift - drift.mean(axis=0)) / (drift.std(axis=0) + 1e-12)
     tilted = len(depth) >= _STATIONS_TO_TILT and bool(np.linalg.cond(standard) < 100)
     drift = drift if tilted else drift[:, :-2]
@@ -50,45 +52,38 @@ def fit_surface(
     ]
 
     def error(fit: SurfaceFit) -> float:
-        surface = Surface(fit, positions, elevation, depth, noise)
+        surface = Surface(fit, stations, depth, noise)
         left_out = surface.to_depth(surface.kriging.leave_out(LEAVE_OUT_RADIUS))
         return float(np.mean((left_out - depth) ** 2))
 
     return min(fits, key=error)
 
 
-def fit_regional(positions: Array, elevation: Array, depth: Array, noise: Array) -> SurfaceFit:
+def fit_regional(stations: Places, depth: Array, noise: Array) -> SurfaceFit:
     """On the logarithm, with a main direction and a gain with height that varies by region."""
-    spline = Spline.through(elevation)
+    spline = Spline.through(stations.elevation)
     rich = len(depth) >= _STATIONS_TO_TILT and spline.highest > spline.lowest
     values = _scaled(depth, noise, "logarithm")
-    covariance = fit_covariance(positions, spline.basis(elevation), *values, regional=rich)
+    drift = spline.basis(stations.elevation)
+    covariance = fit_covariance(stations.positions, drift, *values, regional=rich)
     return SurfaceFit("logarithm", spline, False, covariance)
 
 
 class Surface:
     """Never negative. Past the stations' elevations it goes on along a line, not the spline."""
 
-    def __init__(
-        self,
-        fit: SurfaceFit,
-        positions: Array,
-        elevation: Array,
-        depth: Array,
-        noise: Array | None = None,
-    ):
-        self.fit, self.positions = fit, positions
-        drift = self.drift(positions[:, 0], positions[:, 1], elevation)
+    def __init__(self, fit: SurfaceFit, stations: Places, depth: Array, noise: Array | None = None):
+        self.fit, self.positions = fit, stations.positions
         values, noise = _scaled(depth, noise, fit.scale)
-        self.kriging = Kriging(positions, drift, values, fit.covariance, noise)
+        self.kriging = Kriging(self.positions, self.drift(stations), values, fit.covariance, noise)
         self.rates = self._rates()
 
-    def __call__(self, x: Array, y: Array, elevation: Array, *, gridded: bool = False) -> Array:
+    def __call__(self, places: Places) -> Array:
         spline, first = self.fit.spline, None
         if self.fit.covariance.gradient:
-            first = np.clip(elevation, spline.lowest, spline.highest) - spline.lowest
-        residual = self.kriging.residual(x, y, first, gridded=gridded)
-        return _finish(residual, x, y, elevation, *self._trend)
+            first = np.clip(places.elevation, spline.lowest, spline.highest) - spline.lowest
+        residual = self.kriging.residual(places.x, places.y, first, gridded=places.gridded)
+        return _finish(residual, places.x, places.y, places.elevation, *self._trend)
 
     @cached_property
     def _trend(self) -> tuple[Any, ...]:
@@ -104,27 +99,19 @@ class Surface:
         )
         return *(tuple(map(float, group)) for group in groups), _SCALES[self.fit.scale]
 
-    def error(
-        self,
-        x: Array,
-        y: Array,
-        elevation: Array,
-        *,
-        gridded: bool = False,
-        depth: Array | None = None,
-    ) -> Array:
+    def error(self, places: Places, depth: Array | None = None) -> Array:
         """The standard error. Give the surface's `depth` at these places if it is at hand.
 
         Past the stations' elevations, all that the straight line adds counts as error too.
         """
-        depth = self(x, y, elevation, gridded=gridded) if depth is None else depth
-        variance = self.kriging.variance(x, y, self.drift(x, y, elevation), gridded=gridded)
-        return _error(depth, variance, elevation, self._trend[0], _SCALES[self.fit.scale])
+        depth, drift = self(places) if depth is None else depth, self.drift(places)
+        variance = self.kriging.variance(places.x, places.y, drift, gridded=places.gridded)
+        return _error(depth, variance, places.elevation, self._trend[0], _SCALES[self.fit.scale])
 
-    def reference(self, x: Array, y: Array, elevation: Array) -> Array:
+    def reference(self, places: Places) -> Array:
         """The surface from PyKrige and plain NumPy."""
-        spline = self.fit.spline
-        depth = self.to_depth(self.kriging.reference(x, y, self.drift(x, y, elevation))[0])
+        spline, elevation = self.fit.spline, places.elevation
+        depth = self.to_depth(self.kriging.reference(places.x, places.y, self.drift(places))[0])
         beyond = np.minimum(elevation - spline.lowest, 0), np.maximum(elevation - spline.highest, 0)
         return np.maximum(depth + self.rates @ beyond, depth / 2)
 
@@ -133,8 +120,8 @@ class Surface:
             return np.exp(kriged)
         return np.maximum(kriged, 0) ** (2 if self.fit.scale == "square root" else 1)
 
-    def drift(self, x: Array, y: Array, elevation: Array) -> Array:
-        return _drift(self.fit.spline, self.fit.tilted, self.positions, x, y, elevation)
+    def drift(self, places: Places) -> Array:
+        return _drift(self.fit.spline, self.fit.tilted, self.positions, places)
 
     def _rates(self) -> Array:
         """cm per km at the bottom and the top: the trend's slope there, at most its mean slope."""
@@ -143,7 +130,7 @@ class Surface:
             return np.zeros(2)
         step, trend = 1e-3 * (high - low), self.kriging.trend
         x, y = np.repeat(_box(self.positions)[1][:, None], 4, axis=1)
-        drift = self.drift(x, y, np.array([low, low + step, high - step, high]))
+        drift = self.drift(Places(x, y, np.array([low, low + step, high - step, high])))
         depth = self.to_depth(trend[0] + drift @ trend[1:])
         overall = max((depth[3] - depth[0]) / (high - low), 0)
         return np.clip(np.diff(depth)[::2] / step, 0, overall)
@@ -162,14 +149,14 @@ def _box(positions: Array) -> Array:
     return np.array([positions.min(axis=0), positions.mean(axis=0), positions.max(axis=0)])
 
 
-def _drift(
-    spline: Spline, tilted: bool, stations: Array, x: Array, y: Array, elevation: Array
-) -> Array:
+def _drift(spline: Spline, tilted: bool, stations: Array, places: Places) -> Array:
     """The tilt stops growing at the edge of the stations' box."""
-    terms = spline.basis(elevation).T
+    terms = spline.basis(places.elevation).T
     if tilted:
-        height = terms[0] if len(terms) else np.zeros(len(x))
-        for along, (first, middle, last) in zip((x, y), _box(stations).T, strict=True):
+        height = terms[0] if len(terms) else np.zeros(len(places))
+        for along, (first, middle, last) in zip(
+            (places.x, places.y), _box(stations).T, strict=True
+        ):
             terms = np.vstack([terms, (np.clip(along, first, last) - middle) * height])
     return terms.T
 

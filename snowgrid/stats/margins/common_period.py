@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from snowgrid.stats import Array
+from snowgrid.stats.places import Places
 
 OWN_SHARE = 0.5  # of a record's sampling variance; its neighbours tell the rest
 NEIGHBOURS = 8
@@ -27,21 +28,21 @@ def shortfalls(values: Array) -> Array:
     return np.maximum(1 / present.sum(axis=1) - 1 / common_winters(present).sum(), 0)
 
 
-def factors(positions: Array, elevation: Array, values: Array) -> Array:
+def factors(stations: Places, values: Array) -> Array:
     """Each station's mean over the common period, as a multiple of that over its own winters."""
     present = np.isfinite(values)
     if (present == present.any(axis=0)).all():
         return np.ones(len(values))
-    return _Neighbourhood(positions, elevation, present).factors(values)
+    return _Neighbourhood(stations, present).factors(values)
 
 
 class _Neighbourhood:
     """For each station and winter, the nearest other stations that observed that winter."""
 
-    def __init__(self, positions: Array, elevation: Array, present: Array):
+    def __init__(self, stations: Places, present: Array):
         self.present, self.common = present, common_winters(present)
         self.short = (present != self.common).any(axis=1)
-        places = np.column_stack([positions, _CLIMB * elevation])
+        places = stations.points * [1, 1, _CLIMB]
         distance = cdist(places, places)
         np.fill_diagonal(distance, np.inf)
         shape = (*present.shape, NEIGHBOURS)

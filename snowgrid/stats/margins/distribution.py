@@ -1,7 +1,6 @@
-"""What the rest of snowgrid may ask of margins: a site's distribution, and the doubt about it."""
+"""The distribution of the winter maximum at some places, and its uncertainty."""
 
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,9 +33,9 @@ class Distribution:
 
 @dataclass(frozen=True)
 class MarginUncertainty:
-    """How far the true distribution at some sites may lie from the best guess."""
+    """How far the true distribution at some sites may lie from the best estimate."""
 
-    guess: Distribution
+    estimate: Distribution
     size_variance: Array  # of the log of a factor on all levels: interpolation, trend, conversion
     share_variance: Array  # of the log of the scale, with the 10-year level held
     # Of the sampling errors in the location (in scales), the log scale and the shape.
@@ -49,7 +48,7 @@ class MarginUncertainty:
     def quantile(self, frechet: float, chance: float) -> Array:
         """A bound that the true level stays below with this chance. Errors are log-normal."""
         level, error = self._levels_and_errors(frechet)
-        size = np.maximum(level, self.guess.parameters[1])  # a level of zero is uncertain too
+        size = np.maximum(level, self.estimate.parameters[1])  # a level of zero is uncertain too
         spread = np.minimum(error / size, predictive.WIDEST)
         return np.maximum(level + size * np.expm1(ndtri(chance) * spread), 0)
 
@@ -57,12 +56,13 @@ class MarginUncertainty:
         """The level that is exceeded as rarely as promised, on average over what may be true."""
         level, error = self._levels_and_errors(max(frechet, FRECHET_10Y))
         spread = error / np.maximum(level, 1e-300)
-        location, scale, shape = self.guess.parameters
+        location, scale, shape = self.estimate.parameters
         return predictive.levels(location, scale, shape, spread, frechet)
 
     def draw(self, rng: np.random.Generator) -> Distribution:
-        """One distribution that may be the true one, with the same luck at every site."""
-        location, scale, shape = self.guess.parameters
+        """One possible true distribution. Its errors are the same multiple of their standard
+        errors at every place."""
+        location, scale, shape = self.estimate.parameters
         size, share = rng.standard_normal(2)
         shared = rng.multivariate_normal(np.zeros(3), self.shared_covariance, check_valid="ignore")
         wider = scale * np.exp(share * np.sqrt(self.share_variance))
@@ -75,26 +75,9 @@ class MarginUncertainty:
     def times(self, factor: Array, variance: Array) -> "MarginUncertainty":
         """With every level scaled by an uncertain factor, whose log has this variance."""
         size_variance = self.size_variance + variance
-        return replace(self, guess=self.guess.times(factor), size_variance=size_variance)
+        return replace(self, estimate=self.estimate.times(factor), size_variance=size_variance)
 
     def _levels_and_errors(self, frechet: float) -> Array:
         variances = self.size_variance, self.share_variance, self.shared_covariance
         logs = np.log([frechet, FRECHET_10Y]).tolist()
-        return predictive.levels_and_errors(*self.guess.parameters, *variances, *logs)
-
-
-class Margins(Protocol):
-    """Positions and elevations are in km. Say `gridded` for many cells in row order."""
-
-    def __call__(
-        self, x: Array, y: Array, elevation: Array, mean_depth: Array, *, gridded: bool = False
-    ) -> Distribution:
-        """The best guess."""
-
-    def at_stations(self) -> Distribution:
-        """The fitted stations' own."""
-
-    def uncertainty(
-        self, x: Array, y: Array, elevation: Array, mean_depth: Array, *, gridded: bool = False
-    ) -> MarginUncertainty:
-        """About the best guess at the same places."""
+        return predictive.levels_and_errors(*self.estimate.parameters, *variances, *logs)

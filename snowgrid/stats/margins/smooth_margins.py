@@ -20,21 +20,21 @@ from snowgrid.stats.margins.distribution import FRECHET_10Y, Distribution, Margi
 from snowgrid.stats.margins.gev import frechet_level, from_frechet
 from snowgrid.stats.margins.gev_fit import POOLED_SHAPES, PooledFits, fit_pooled
 from snowgrid.stats.margins.predictive import growth
+from snowgrid.stats.places import Places
 
 _GUMBEL_10Y, _MEDIAN_Y = np.log(frechet_level([10, 2])).tolist()
 # From the theory of Gumbel fits to n winters. Times 1/n: the variances of the 10-year level, in
 # scales squared, and of the log scale; and the share by which the fitted scale falls short.
 _LEVEL_VARIANCE, _SCALE_VARIANCE, _SCALE_BIAS = 5.35, 0.61, 0.77
-_SAME_SITE = 0.01  # km
 
 
 @dataclass(frozen=True)
 class MarginsFit:
     """Stored with a model. The lists run over the stations that were fitted."""
 
-    anchor_levels: list[float]
-    log_shares: list[float]
-    anchor_surface: SurfaceFit
+    anchor_levels: list[float]  # the 10-year levels, under the model file's name for them
+    log_shares: list[float]  # log(GEV scale / 10-year level)
+    anchor_surface: SurfaceFit  # of the 10-year level
     share_covariance: Covariance
     shape_line: tuple[float, float]
     snowiness_span: tuple[float, float]
@@ -71,20 +71,18 @@ def pooled_fit(maxima: Array, mean_depth: Array) -> tuple[PooledFits, tuple[floa
 
 
 def fit_margins(
-    positions: Array,
-    elevation: Array,
-    mean_depth: Array,
+    stations: Places,
     maxima: Array,
     shortfalls: Array,
     *,
     regional: bool = False,
     like: MarginsFit | None = None,
 ) -> MarginsFit:
-    """For maxima that are never negative. Without mean depths, give zeros.
+    """For maxima, (station, winter), that are never negative, at stations with a mean depth.
 
     The kriging covariances are those of `like`, if it is given.
     """
-    pooled, span = pooled_fit(maxima, mean_depth)
+    pooled, span = pooled_fit(maxima, stations.mean_depth)
     location, scale, shape = pooled.estimates.T
     # The basic method leaves complete records as maximum likelihood has them.
     scale = scale * (
@@ -94,15 +92,17 @@ def fit_margins(
     shares = np.log(scale / level_10y)
     level_noise, share_noise = _noise(level_10y, shares, shortfalls)
     if like is None:
-        place = positions, elevation, level_10y, level_noise
+        known = stations, level_10y, level_noise
         surface = (
-            fit_regional(*place) if regional else fit_surface(*place, ("logarithm", "square root"))
+            fit_regional(*known) if regional else fit_surface(*known, ("logarithm", "square root"))
         )
         spline = surface.spline if regional else None
-        drift = _share_drift(_snowiness(mean_depth, span), span, elevation, spline)
-        covariance = fit_covariance(positions, drift, shares, share_noise)
+        drift = _share_drift(
+            _snowiness(stations.mean_depth, span), span, stations.elevation, spline
+        )
+        covariance = fit_covariance(stations.positions, drift, shares, share_noise)
     else:
-        surface = replace(like.anchor_surface, spline=Spline.through(elevation))
+        surface = replace(like.anchor_surface, spline=Spline.through(stations.elevation))
         covariance = like.share_covariance
     return MarginsFit(
         anchor_levels=level_10y.tolist(),
@@ -122,82 +122,61 @@ def fit_margins(
 class SmoothMargins:
     """In the climate that the maxima were referred to."""
 
-    def __init__(
-        self,
-        fit: MarginsFit,
-        positions: Array,
-        elevation: Array,
-        mean_depth: Array,
-        above_mean_depth: bool,
-    ):
+    def __init__(self, fit: MarginsFit, stations: Places, above_mean_depth: bool):
         self.fit, self._floored = fit, above_mean_depth
-        self._snowiness = _snowiness(mean_depth, fit.snowiness_span)
+        self._snowiness = _snowiness(stations.mean_depth, fit.snowiness_span)
         level_10y, shares = np.array(fit.anchor_levels), np.array(fit.log_shares)
-        noise = _noise(level_10y, shares, np.array(fit.shortfalls or np.zeros(len(level_10y))))
-        self._level_10y = Surface(fit.anchor_surface, positions, elevation, level_10y, noise[0])
+        noise = _noise(level_10y, shares, np.array(fit.shortfalls or np.zeros(len(shares))))
+        self._level_10y = Surface(fit.anchor_surface, stations, level_10y, noise[0])
         self._spline = fit.anchor_surface.spline if fit.regional else None
-        drift = _share_drift(self._snowiness, fit.snowiness_span, elevation, self._spline)
-        self._share = Kriging(positions, drift, shares, fit.share_covariance, noise[1])
-        self._sites = (
-            KDTree(np.column_stack([positions, elevation])) if fit.common_winters else None
-        )
+        drift = _share_drift(self._snowiness, fit.snowiness_span, stations.elevation, self._spline)
+        self._share = Kriging(stations.positions, drift, shares, fit.share_covariance, noise[1])
+        self._stations = KDTree(stations.points) if fit.common_winters else None
 
-    def __call__(
-        self, x: Array, y: Array, elevation: Array, mean_depth: Array, *, gridded: bool = False
-    ) -> Distribution:
-        return self._guess(x, y, elevation, mean_depth, gridded)[0]
+    def distribution(self, places: Places) -> Distribution:
+        """The best estimate, at places that have a mean depth."""
+        return self._estimate(places)[0]
 
-    def at_stations(self) -> Distribution:
-        """The stations' own parameters under the pooled shape, before any kriging."""
+    def of_records(self) -> Distribution:
+        """From each station's record alone, under the pooled shape. It is only for comparison."""
         level_10y, shape = np.array(self.fit.anchor_levels), self._shape(self._snowiness)
         scale = level_10y * np.exp(self.fit.log_shares)
-        return Distribution(
-            np.stack([level_10y - scale * growth(shape, _GUMBEL_10Y), scale, shape])
-        )
+        location = level_10y - scale * growth(shape, _GUMBEL_10Y)
+        return Distribution(np.stack([location, scale, shape]))
 
-    def uncertainty(
-        self, x: Array, y: Array, elevation: Array, mean_depth: Array, *, gridded: bool = False
-    ) -> MarginUncertainty:
-        guess, kriged, drift = self._guess(x, y, elevation, mean_depth, gridded)
-        location, scale, shape = guess.parameters
+    def uncertainty(self, places: Places) -> MarginUncertainty:
+        estimate, kriged, drift = self._estimate(places)
+        location, scale, shape = estimate.parameters
         level_10y = np.maximum(location + scale * growth(shape, _GUMBEL_10Y), 1e-9)
-        size = (
-            self._level_10y.error(x, y, elevation, gridded=gridded, depth=kriged) / level_10y
-        ) ** 2
-        sites, stations = self._on_stations(x, y, elevation, gridded)
-        if sites.size:
-            size[sites] = self._own[1][stations]
-        share = self._share.variance(x, y, drift, gridded=gridded)
+        size = (self._level_10y.error(places, kriged) / level_10y) ** 2
+        rows, stations = self._on_stations(places)
+        if rows.size:
+            size[rows] = self._own[1][stations]
+        share = self._share.variance(places.x, places.y, drift, gridded=places.gridded)
         shared = np.array(self.fit.shared_covariance)
-        return MarginUncertainty(guess, size + self.fit.conversion_error**2, share, shared)
+        return MarginUncertainty(estimate, size + self.fit.conversion_error**2, share, shared)
 
-    def _guess(
-        self, x: Array, y: Array, elevation: Array, mean_depth: Array, gridded: bool
-    ) -> tuple[Distribution, Array, Array]:
+    def _estimate(self, places: Places) -> tuple[Distribution, Array, Array]:
         """With the kriged 10-year level and the share's drift."""
-        snowiness = _snowiness(mean_depth, self.fit.snowiness_span)
-        drift = _share_drift(snowiness, self.fit.snowiness_span, elevation, self._spline)
-        level_10y = np.maximum(self._level_10y(x, y, elevation, gridded=gridded), 1e-9)
-        sites, stations = self._on_stations(x, y, elevation, gridded)
-        if sites.size:
-            level_10y[sites] = np.exp(self._own[0][stations])
-        scale = level_10y * np.exp(self._share.predict(x, y, drift, gridded=gridded))
-        shape = self._shape(snowiness)
+        snowiness = _snowiness(places.mean_depth, self.fit.snowiness_span)
+        drift = _share_drift(snowiness, self.fit.snowiness_span, places.elevation, self._spline)
+        level_10y = np.maximum(self._level_10y(places), 1e-9)
+        rows, stations = self._on_stations(places)
+        if rows.size:
+            level_10y[rows] = np.exp(self._own[0][stations])
+        share = self._share.predict(places.x, places.y, drift, gridded=places.gridded)
+        scale, shape = level_10y * np.exp(share), self._shape(snowiness)
         location = level_10y - scale * growth(shape, _GUMBEL_10Y)
         if self._floored:  # a typical winter's maximum cannot lie below the mean depth
-            least = mean_depth - scale * growth(shape, _MEDIAN_Y)
-            np.maximum(location, least, out=location, where=mean_depth > 0)
+            least = places.mean_depth - scale * growth(shape, _MEDIAN_Y)
+            np.maximum(location, least, out=location, where=places.mean_depth > 0)
         return Distribution(np.stack([location, scale, shape])), level_10y, drift
 
-    def _on_stations(
-        self, x: Array, y: Array, elevation: Array, gridded: bool
-    ) -> tuple[Array, Array]:
-        """Listed sites that are a station's, and which: its record tells more than the map."""
-        if gridded or self._sites is None:
+    def _on_stations(self, places: Places) -> tuple[Array, Array]:
+        """Which places are stations, and which stations: there a record tells more than the map."""
+        if places.gridded or self._stations is None:
             return np.empty(0, int), np.empty(0, int)
-        places = np.nan_to_num(np.column_stack([x, y, elevation]), nan=1e9)
-        apart, stations = self._sites.query(places, distance_upper_bound=_SAME_SITE)
-        return np.flatnonzero(np.isfinite(apart)), stations[np.isfinite(apart)]
+        return places.among(self._stations)
 
     @cached_property
     def _own(self) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ from scipy.special import softmax
 
 from snowgrid.stats import Array
 from snowgrid.stats.compiled import kernel
+from snowgrid.stats.places import Places
 
 # Standard deviations of the prior, in log change per degree of global warming; docs/climate.md
 # gives the reasons. The terms: the network's mean, per km of height, per km east and north.
@@ -32,22 +33,22 @@ class Extent:
     highest: tuple[float, float, float]
 
     @classmethod
-    def of(cls, x: Array, y: Array, elevation: Array) -> "Extent":
-        places = np.stack([elevation, x, y])
-        lowest, highest = np.quantile(places, [_OUTERMOST, 1 - _OUTERMOST], axis=1)
-        return cls(*(tuple(row.tolist()) for row in (lowest, places.mean(axis=1), highest)))
+    def of(cls, stations: Places) -> "Extent":
+        axes = np.stack([stations.elevation, stations.x, stations.y])
+        lowest, highest = np.quantile(axes, [_OUTERMOST, 1 - _OUTERMOST], axis=1)
+        return cls(*(tuple(row.tolist()) for row in (lowest, axes.mean(axis=1), highest)))
 
-    def terms(self, x: Array, y: Array, elevation: Array) -> Array:
-        """(term, site)"""
-        terms = np.ones((4, len(x)))
-        for n, values in enumerate((elevation, x, y)):
+    def terms(self, places: Places) -> Array:
+        """(term, place): one, and then elevation, x and y from the middle of the network."""
+        terms = np.ones((4, len(places)))
+        for n, values in enumerate((places.elevation, places.x, places.y)):
             terms[n + 1] = np.clip(values, self.lowest[n], self.highest[n]) - self.middle[n]
         return terms
 
-    def slope(self, slopes: "Slopes", x: Array, y: Array, elevation: Array) -> Array:
-        """`slopes.at(self.terms(...))` in one pass, for maps."""
+    def slope(self, slopes: "Slopes", places: Places) -> Array:
+        """`slopes.at(self.terms(places))` in one pass, for maps."""
         box = np.array([self.lowest, self.middle, self.highest])
-        return _slope(np.array(slopes.coefficients), box, elevation, x, y)
+        return _slope(np.array(slopes.coefficients), box, places.elevation, places.x, places.y)
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,9 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 
 from snowgrid.stats.dependence import pairs
-from snowgrid.stats.dependence.climate import Sites, Structure
+from snowgrid.stats.dependence.climate import Structure
 from snowgrid.stats.dependence.likelihood import PairwiseLikelihood, Specification, usable_pairs
+from snowgrid.stats.places import Places
 from tests import plain
 
 LAWS = [("smith", None), ("brown-resnick", None)] + [
@@ -41,7 +42,7 @@ seeds = st.integers(0, 2**32 - 1)
 def random_case(specification, seed, stations=7):
     rng = np.random.default_rng(seed)
     values = {p.name: rng.uniform(*SPANS[p.stem]) for p in specification.parameters()}
-    sites = Sites(*rng.uniform([-40, -40, 0, 0, -25], [40, 40, 2, 90, 25], (stations, 5)).T.copy())
+    sites = Places(*rng.uniform([-40, -40, 0, 0, -25], [40, 40, 2, 90, 25], (stations, 5)).T.copy())
     levels = -1 / np.log(rng.uniform(0.2, 0.8, 11) + rng.uniform(-0.1, 0.1, (stations, 11)))
     levels[rng.random(levels.shape) < 0.15] = np.nan
     return values, sites, levels
@@ -119,7 +120,7 @@ def test_winters_scores_add_up_to_the_gradient():
 def test_very_different_neighbours_stay_finite(family, correlation):
     specification = Specification(family, correlation, False, STRUCTURES[1])
     values = random_case(specification, 0)[0]
-    sites = Sites(np.array([0, 0.011]), *np.zeros((4, 2)))
+    sites = Places(np.array([0, 0.011]), *np.zeros((4, 2)))
     height, gradient = likelihood(specification, sites, np.array([[0.2, 900], [900, 0.2]]))(values)
     assert np.isfinite([height, *gradient.values()]).all()
 

@@ -5,10 +5,11 @@ import pytest
 from scipy import stats
 
 from snowgrid.stats.dependence import pairs, student
-from snowgrid.stats.dependence.climate import Sites, Structure
+from snowgrid.stats.dependence.climate import Structure
 from snowgrid.stats.dependence.families import FAMILIES
 from snowgrid.stats.dependence.likelihood import PairwiseLikelihood, Specification, usable_pairs
 from snowgrid.stats.margins.gev import frechet_level
+from snowgrid.stats.places import Places
 
 HALF = np.array([np.log(2)])  # the distance at which the correlation is one half
 
@@ -43,7 +44,7 @@ def test_two_sites_pass_their_medians_as_sheppard_found(family):
 @pytest.mark.parametrize("nu", [1, 4.5, 500])
 def test_students_density_equals_scipys(nu):
     scores = stats.t.ppf(np.random.default_rng(0).random((2, 30)) ** 4, nu)
-    levels, sites = -1 / stats.t.logcdf(scores, nu), Sites(np.r_[0, HALF], *np.zeros((4, 2)))
+    levels, sites = -1 / stats.t.logcdf(scores, nu), Places(np.r_[0, HALF], *np.zeros((4, 2)))
     plane = Structure((), "isotropic", "none", 1)
     specification = Specification("student-copula", "exponential", False, plane)
     likelihood = PairwiseLikelihood(specification, levels, sites, usable_pairs(levels, sites))

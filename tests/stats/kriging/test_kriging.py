@@ -11,6 +11,7 @@ from snowgrid.stats.kriging.exponential_sum import TiledSum, direct_sum
 from snowgrid.stats.kriging.spline import Spline
 from snowgrid.stats.kriging.surface import Surface, fit_surface
 from snowgrid.stats.kriging.universal import Kriging
+from snowgrid.stats.places import Places
 
 
 def field(count, seed=0):
@@ -92,15 +93,15 @@ def test_the_kernel_equals_pykrige(scale, count):
     positions, elevation, noise = field(count)
     positions[1] = positions[0]
     depth = (4 * elevation + 3 + noise) ** 2
-    fit = fit_surface(positions, elevation, depth, None, [scale])
-    surface = Surface(fit, positions, elevation, depth)
+    stations = Places(*positions.T.copy(), elevation)
+    surface = Surface(fit_surface(stations, depth, None, [scale]), stations, depth)
     x, y, heights = (
         np.random.default_rng(1).uniform([-80, -80, 0], [280, 280, 4.6], (3000, 3)).T.copy()
     )
-    expected = surface.reference(x, y, heights)
+    expected = surface.reference(Places(x, y, heights))
     assert expected.min() >= 0
-    np.testing.assert_allclose(surface(x, y, heights), expected, atol=1e-6)
-    np.testing.assert_allclose(surface(x, y, heights, gridded=True), expected, atol=1e-3)
+    np.testing.assert_allclose(surface(Places(x, y, heights)), expected, atol=1e-6)
+    np.testing.assert_allclose(surface(Places(x, y, heights, gridded=True)), expected, atol=1e-3)
 
 
 REGIONAL = Covariance(3, 25, 0.1, 2, (0.2, -0.15))

@@ -44,7 +44,7 @@ def test_predictive_levels_rise_with_the_period_and_with_the_doubt():
     found = np.array([uncertainty().predictive_level(level) for level in levels])
     assert (np.diff(found, axis=0) >= 0).all()
     z = float(frechet_level(50))
-    assert (uncertainty().guess.level(z) < uncertainty().predictive_level(z)).all()
+    assert (uncertainty().estimate.level(z) < uncertainty().predictive_level(z)).all()
     assert (uncertainty().predictive_level(z) < uncertainty(0.09).predictive_level(z)).all()
 
 

@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import minimize
 
 from snowgrid.stats.margins.trend import Extent, fit_slopes, plain_slopes
+from snowgrid.stats.places import Places
 
 WARMING = np.linspace(0.25, 1.3, 60)
 
@@ -12,7 +13,7 @@ WARMING = np.linspace(0.25, 1.3, 60)
 def network(rng, slope, by_height=0.0, stations=40, memory=0.0):
     x, y = rng.uniform(-100, 100, (2, stations))
     elevation = rng.uniform(0.3, 2.3, stations)
-    terms = Extent.of(x, y, elevation).terms(x, y, elevation)
+    terms = Extent.of(Places(x, y, elevation)).terms(Places(x, y, elevation))
     shared = rng.standard_normal((2, len(WARMING)))
     for winter in range(1, len(WARMING)):
         shared[:, winter] = (

@@ -5,12 +5,13 @@ from scipy.spatial.distance import cdist
 
 import snowgrid
 from snowgrid.stats.dependence import pairs
-from snowgrid.stats.dependence.climate import Sites, Structure
+from snowgrid.stats.dependence.climate import Structure
 from snowgrid.stats.dependence.families import FAMILIES
 from snowgrid.stats.dependence.likelihood import PairwiseLikelihood, Specification, usable_pairs
 from snowgrid.stats.dependence.optimise import maximise
 from snowgrid.stats.margins.gev import frechet_level, to_frechet
 from snowgrid.stats.margins.gev_fit import fit_gev
+from snowgrid.stats.places import Places
 from snowgrid.stats.risk.group_risk import GroupRisk
 from tests import plain
 
@@ -52,7 +53,7 @@ def test_a_thin_tail_matches_the_mixture_of_normal_laws(nu):
 def test_simulated_winters_lead_back_to_their_joint_risk(truth, nu):
     rng, values = np.random.default_rng(0), {"range": 30, "degrees_of_freedom": nu}
     places = rng.uniform(0, 70, (24, 2))
-    distance, sites = cdist(places, places), Sites(*places.T.copy(), *np.zeros((3, 24)))
+    distance, sites = cdist(places, places), Places(*places.T.copy(), *np.zeros((3, 24)))
     maxima = np.log(plain.brute_force(truth, values, distance, 1000, rng)).T
     levels = to_frechet(maxima, *fit_gev(maxima).estimates.T[:, :, None])
     model = Specification(

@@ -1,14 +1,12 @@
-"""The levels whose exceedance is asked about: return periods, or depths; and quantiles."""
+"""Checks of the arguments that many calls share: return periods, thresholds and quantiles."""
 
+from collections.abc import Sequence
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from snowgrid.errors import InputError
-from snowgrid.model.fitted_model import FittedModel
-from snowgrid.places.sites import Site, site_margins
-from snowgrid.stats import Array
-from snowgrid.stats.margins import gev
 from snowgrid.variable import Variable
 
 LONGEST_PERIOD = 1e6
@@ -59,11 +57,14 @@ def check_one_threshold(return_period: Any, depth: Any, variable: Variable | Non
         )
 
 
-def site_levels(model: FittedModel, sites: list[Site], return_period: Any, depth: Any) -> Array:
-    if depth is None:
-        return np.full(len(sites), gev.frechet_level(checked_period(return_period)))
-    depths = checked_depths(depth, model.variable, len(sites))
-    return site_margins(model, sites).frechet(np.array(depths))
+def whole_number(name: str, value: object, least: int) -> int:
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of {least} or more, not {value!r}.")
+    return int(value)
+
+
+def as_list(names: str | Sequence[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
 
 
 def _described(variable: Variable) -> str:
