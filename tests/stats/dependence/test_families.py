@@ -1,3 +1,5 @@
+from dataclasses import astuple
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -72,7 +74,7 @@ def test_gradient_equals_finite_differences(family, correlation, seed, nugget, s
 def test_density_is_the_derivative_of_the_distribution(family, correlation, seed, nugget):
     specification = Specification(family, correlation, nugget, FULL)
     values, sites, levels = random_case(specification, seed, stations=2)
-    distance = pdist(plain.climate(values, *sites))[0]
+    distance = pdist(plain.climate(values, *astuple(sites)[:5]))[0]
     expected = plain.density(family, correlation, values, distance, *levels)
     levels[:, ~(expected > 1e-4)] = np.nan  # where differences lose their digits
     found = likelihood(specification, sites, levels)(values)[0] if (expected > 1e-4).any() else 0
