@@ -1,4 +1,4 @@
-"""How far simulated fields are from the exact law, on the 1 km Swiss grid. Prints a table.
+"""How far simulated fields are from the exact model, on the 1 km Swiss grid. Prints a table.
 
 Run `python -m benchmarks.field_error [WINTERS]`.
 """
@@ -18,7 +18,7 @@ from snowgrid.stats.dependence.families import FAMILIES
 from snowgrid.stats.simulation.fields import Domain
 
 # Close to each family's fit to the Swiss stations, and then two hard cases.
-LAWS = [
+MODELS = [
     ("smith", None, {"range": 100}),
     ("schlather", "spherical", {"range": 447}),
     ("brown-resnick", None, {"range": 150, "smooth": 0.8}),
@@ -94,11 +94,11 @@ def main(winters=200):
     rng, points = np.random.default_rng(0), swiss_cells()
     pairs = random_pairs(points, rng)
     print(
-        "| law | scale, % | above the 10-year level, % | θ, waves | θ, fields |\n"
+        "| family | scale, % | above the 10-year level, % | θ, waves | θ, fields |\n"
         + "|---" * 5
         + "|"
     )
-    for family, correlation, values in LAWS:
+    for family, correlation, values in MODELS:
         row = measure(FAMILIES[family](values, correlation), points, *pairs, winters, rng)
         print("|", f"{family} {correlation or ''} {values} |", " | ".join(row), "|", flush=True)
 

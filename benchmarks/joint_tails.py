@@ -20,7 +20,7 @@ from snowgrid.stats.dependence.optimise import maximise
 from snowgrid.stats.margins.gev import frechet_level
 
 STRUCTURE = Structure(COORDINATES, "transformed", "blended", 1)
-LAWS = [  # the first is what the others are set against
+MODELS = [  # the first is what the others are set against
     ("student-copula", "exponential", True),
     ("student-copula", "matern", False),
     ("gaussian-copula", "exponential", True),
@@ -34,8 +34,10 @@ def run() -> Iterator[Result]:
     folder = SHARED / "data/swiss-snow"
     stations = snowgrid.read_stations(folder / "stations.csv", folder / "winters.csv")
     sample = prepare(stations, switzerland.divide("EPSG:2056")).sample
-    scored = [_by_winter(sample, Specification(*dependence, STRUCTURE)) for dependence in LAWS]
-    for (family, correlation, nugget), (deviance, seen, expected) in zip(LAWS, scored, strict=True):
+    scored = [_by_winter(sample, Specification(*dependence, STRUCTURE)) for dependence in MODELS]
+    for (family, correlation, nugget), (deviance, seen, expected) in zip(
+        MODELS, scored, strict=True
+    ):
         behind, judged = deviance - scored[0][0], family == "student-copula"
         ratios, errors = seen.sum(0) / expected.sum(0), _error(seen - expected) / expected.sum(0)
         shown = ", ".join(f"{r:.2f} ± {e:.2f}" for r, e in zip(ratios, errors, strict=True))

@@ -80,7 +80,7 @@ class Structure:
         return gradient
 
     def _arguments(self, sites: Sites, values: Values) -> tuple[Any, ...]:
-        """For the kernels. Coefficients that are not estimated are 0 or 1."""
+        """The kernels' arguments. An axis that the structure lacks has weight 0; a fixed one, 1."""
         plain = {
             "angle": 0,
             "across": 1,
@@ -98,7 +98,7 @@ class Structure:
 
 @inline
 def _southness(distance: float, per_band: float) -> float:
-    """With a step, the line itself is north; with no regions, everything is."""
+    """The southern share, from 0 to 1. With a step the line is north; with no regions, all is."""
     on_line = 0.5 if 0 < per_band < 1e300 else 0.0
     return min(max(on_line + distance * per_band, 0.0), 1.0)
 

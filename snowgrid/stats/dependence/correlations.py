@@ -1,4 +1,4 @@
-"""The paper's nine correlation functions, of u = distance / range."""
+"""The paper's nine correlation functions, of u = distance / range, and their matrices."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 from scipy.special import gammaln, kve
 
+from snowgrid.errors import warn
 from snowgrid.stats import Array
 from snowgrid.stats.dependence.parameter import Parameter
 
@@ -104,3 +105,24 @@ CORRELATIONS = {
     "powered-exponential": Correlation(_powered_exponential, Parameter("smooth", 1, 0.02, 2)),
     "cauchy": Correlation(_cauchy, Parameter("smooth", 0.5, 0.001, 50)),
 }
+
+
+def square_root(covariance: Array) -> Array:
+    """R with R.T @ R equal to a covariance that may be singular."""
+    sizes, axes = np.linalg.eigh(covariance)
+    return axes * np.sqrt(np.maximum(sizes, 0)) @ axes.T
+
+
+def repaired(links: Array, correlation: str) -> Array:
+    """A valid correlation matrix. Compact correlations may be invalid above three dimensions."""
+    least = np.linalg.eigvalsh(links)[0]
+    if least > -1e-8:
+        return links
+    warn(
+        f"The {correlation} correlation is not positive definite at these sites (least "
+        f"eigenvalue {least:.2g}), so its negative eigenvalues were set to zero. The exponential, "
+        "powered-exponential, matern and cauchy correlations are valid everywhere."
+    )
+    root = square_root(links)
+    root /= np.linalg.norm(root, axis=0)
+    return np.clip(root.T @ root, -1, 1)

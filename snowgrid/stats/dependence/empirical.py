@@ -22,7 +22,7 @@ class PairEstimates(NamedTuple):
 
 
 def pair_estimates(maxima: Array, first: Array, second: Array, estimator: str) -> PairEstimates:
-    """Each pair is ranked anew on the winters that it shares, over n + 1 with ties averaged."""
+    """For the stations `first[n]` and `second[n]`, ranked anew on the winters that they share."""
     maxima = np.ascontiguousarray(maxima, dtype=float)
     order, tawn = np.argsort(maxima, axis=1), estimator == "schlather-tawn"
     winters, madogram, by_minima = _pair_means(maxima, order, first, second, tawn)
@@ -36,7 +36,7 @@ def from_madogram(madogram: Array) -> Array:
 
 
 def pooled(coefficient: Array, weights: Array, bin_of: Array, estimator: str) -> Array:
-    """One coefficient per bin. What is averaged is what the estimator is a mean of."""
+    """One coefficient per bin, from each pair's: the mean of their madograms, or of 1 / θ."""
     offset = float(estimator == "madogram")
     with np.errstate(invalid="ignore", divide="ignore"):
         totals = np.bincount(bin_of, weights / (coefficient + offset))
@@ -44,7 +44,7 @@ def pooled(coefficient: Array, weights: Array, bin_of: Array, estimator: str) ->
 
 
 def expected_coefficient(dependence: Family, distance: Array, estimator: str) -> Array:
-    """What an estimator tends to. For a max-stable law, that is its extremal coefficient."""
+    """An estimator's limit for many winters: the extremal coefficient, if max-stable."""
     if isinstance(dependence, MaxStable):
         return pairs.extremal_coefficient(dependence, distance)
     nodes, weights = roots_legendre(48)

@@ -31,6 +31,7 @@ class Inference:
 
 
 def infer(likelihood: PairwiseLikelihood, values: Values, fixed: Values) -> Inference:
+    """At the maximum `values`. The parameters named in `fixed` were not estimated."""
     parameters = likelihood.specification.parameters()
     status = {p.name: _status(p, values[p.name], fixed) for p in parameters}
     inner = [p for p in parameters if status[p.name] == ESTIMATED]
@@ -79,7 +80,7 @@ def _expansion(surface: Deviance) -> tuple[Array, Array]:
 
 
 def _identified(curvature: Array) -> list[int]:
-    """Parameters left after dropping the one that leads each flat direction."""
+    """The parameters left after dropping the largest component of each flat eigenvector."""
     keep = list(range(len(curvature)))
     while keep:
         sizes, directions = np.linalg.eigh(curvature[np.ix_(keep, keep)])

@@ -127,7 +127,7 @@ class PairwiseLikelihood:
 
     @cached_property
     def _constant(self) -> float:
-        """The factor that kernels leave out, and the rest of the density of independent pairs."""
+        """The terms -2 log(z1 z2) of all pairs, and -1/z1 - 1/z2 of the independent ones."""
 
         def over(pairs: Array, term: Array) -> float:
             shared = (term * self._present) @ self._present.T

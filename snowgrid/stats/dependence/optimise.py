@@ -88,10 +88,10 @@ def maximise(
     if optimiser == "profile":
         return _profile(likelihood, start, free)
     if restarts and likelihood.all_pairs.shape[1] > 2 * _SCOUTS:
-        # Finding the right hill takes far fewer pairs than finding its top.
+        # A sample of the pairs is enough to choose between local maxima.
         start, restarts = maximise(likelihood.thinned(_SCOUTS), start, fixed, restarts=restarts), 0
     smooth = [p for p in free if p.differentiable]
-    # Rough climbs are enough to tell one hill from another; only the highest is climbed to its top.
+    # Restarts stop at a loose tolerance; only the best of them is refined.
     others = [
         _climb(likelihood, other, smooth, _ROUGH) for other in _variations(start, smooth, restarts)
     ]
@@ -116,7 +116,7 @@ def _best(likelihood: PairwiseLikelihood, candidates: list[dict[str, float]]) ->
 def _variations(start: Values, free: list[Parameter], count: int) -> Iterator[Values]:
     """Starts that point in other directions and weigh the coordinates differently."""
     if not any(p.stem in ("angle", "elevation", "mean_depth", "region") for p in free):
-        return  # a range and a shape or two: the first start does as well as any
+        return  # without these, the likelihood has one maximum in practice
     rng = np.random.default_rng(0)
     for number in range(1, count + 1):
         turn = np.pi * ((number / (count + 1) + 0.5) % 1 - 0.5)
@@ -159,7 +159,7 @@ def _climb(
 def _climb_plainly(
     likelihood: PairwiseLikelihood, start: Values, free: list[Parameter]
 ) -> dict[str, float]:
-    """Climb, restate the result by convention, and climb on if that moved it."""
+    """Maximise, put the angles in their `_conventional` form, and go on if that changed them."""
     values = _climb(likelihood, start, free)
     restated = _conventional(values, free)
     return values if restated == values else _climb(likelihood, restated, free)

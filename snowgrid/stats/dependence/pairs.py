@@ -1,9 +1,9 @@
-"""What a model says about two sites at a given climate distance."""
+"""What a model says about two sites at a given climate distance.
 
-from __future__ import annotations
+Levels are on the unit Fréchet scale. Levels and distances broadcast against each other.
+"""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,20 +12,13 @@ from scipy.optimize.elementwise import find_root
 from snowgrid.stats import Array
 from snowgrid.stats.compiled import TILE, kernel, same_bits
 from snowgrid.stats.dependence.climate import INDEPENDENT
-
-if TYPE_CHECKING:
-    from snowgrid.stats.dependence.families.base import Family
+from snowgrid.stats.dependence.families.base import Family, chance
 
 # Knots in squared distance, 128 to the octave, so that a float's leading bits are the index.
 _SHIFT = 52 - 7
 _FIRST, _LAST = (int(np.float64(2.0**power).view(np.int64)) >> _SHIFT for power in (-40, 50))
 _KNOTS = np.sqrt((np.arange(_FIRST, _LAST + 1) << _SHIFT).view(np.float64))
 _KNOTS[0], _KNOTS[-1] = 0, 10 * INDEPENDENT
-
-
-def chance(level: ArrayLike) -> Array:
-    """Of exceeding a unit Fréchet level in one year."""
-    return -np.expm1(-1 / np.asarray(level))
 
 
 def extremal_coefficient(dependence: Family, distance: Array) -> Array:
@@ -36,6 +29,7 @@ def extremal_coefficient(dependence: Family, distance: Array) -> Array:
 
 
 def both_exceed(dependence: Family, first: ArrayLike, second: ArrayLike, distance: Array) -> Array:
+    """The yearly chance that one site exceeds level `first` and the other level `second`."""
     first, second = np.asarray(first), np.asarray(second)
     apart, most = chance(first) * chance(second), np.minimum(chance(first), chance(second))
     least = apart if dependence.never_below_independence else 0
@@ -69,6 +63,17 @@ def distances(points: Array, others: Array) -> Array:
     return np.sqrt(sum((a[None, :] - b[:, None]) ** 2 for a, b in zip(points, others, strict=True)))
 
 
+def dependent_sets(dependence: Family, distance: Array) -> Iterator[tuple[Array, Array]]:
+    """The sites of each independent region, as indices, with their (site, site) links."""
+    with_first = distance[0] < INDEPENDENT
+    for members in (np.flatnonzero(with_first), np.flatnonzero(~with_first)):
+        if members.size:
+            yield (
+                members,
+                dependence.valid_links(dependence.link(distance[np.ix_(members, members)])),
+            )
+
+
 def tabulate(function: Callable[[Array], Array]) -> Array:
     """A function of distance, ready for `look_up`, which then errs by about 2e-6 of its value."""
     values = function(_KNOTS)
@@ -77,7 +82,7 @@ def tabulate(function: Callable[[Array], Array]) -> Array:
 
 @kernel
 def look_up(table: Array, points: Array, reference: Array) -> Array:
-    """The tabulated function of each point's distance to the reference, in their precision."""
+    """The tabulated function of the distance from (5, cell) points to a (5,) reference."""
     result, squares = np.empty(points.shape[1], points.dtype), np.empty(TILE)
     for start in range(0, len(result), TILE):
         count, first = np.uint64(min(TILE, len(result) - start)), np.uint64(start)

@@ -64,7 +64,7 @@ def _interpolated(size: Array, series: Array) -> Array:
 def both_above(first: Array, second: Array, correlation: Array, nu: float) -> Array:
     """The chance that two Student variables exceed these values.
 
-    Owen's split of the quadrant into two wedges holds for every elliptical law.
+    Owen's split of the quadrant into two wedges holds for every elliptical distribution.
     """
     h, k = (np.where(value == 0, 1e-100, value) for value in (first, second))
     root = np.sqrt(np.maximum((1 - correlation) * (1 + correlation), 1e-200))

@@ -15,8 +15,8 @@ from scipy.special import betainc, boxcox, inv_boxcox, ndtri, stdtrit
 from snowgrid.errors import InputError
 from snowgrid.stats import Array
 from snowgrid.stats.dependence.climate import WEIGHTS
+from snowgrid.stats.dependence.correlations import square_root
 from snowgrid.stats.dependence.inference import ESTIMATED, FIXED, Inference
-from snowgrid.stats.dependence.joint_law import square_root
 from snowgrid.stats.dependence.likelihood import Specification
 from snowgrid.stats.dependence.parameter import Parameter, Values
 
@@ -72,7 +72,7 @@ def corrected(
     aim: Array,
     winters: int,
 ) -> Bootstrap:
-    """Refits moved to where their scores, (resample, score), would average `aim`, and widened."""
+    """Bias correction: shifts refits until their (resample, score) scores average `aim`."""
     scale = np.where(scores.std(axis=0) > 0, scores.std(axis=0), np.inf)
     centred, wanted = (scores - scores.mean(axis=0)) / scale, (aim - scores.mean(axis=0)) / scale
     # With these weights on the refits, a regression on the scores predicts the move.
@@ -88,7 +88,7 @@ def corrected(
 
 
 def _moved(parameter: Parameter, column: Array, weights: Array, widening: float) -> Array:
-    """On the scale on which the refits are most nearly normal."""
+    """Shift and widen one parameter's refits, on the Box-Cox scale that is nearest to normal."""
 
     def move(even: Array) -> Array:
         middle = np.median(even)
@@ -97,7 +97,7 @@ def _moved(parameter: Parameter, column: Array, weights: Array, widening: float)
     small = _VANISHING * np.quantile(column, 0.75) if parameter.stem in WEIGHTS else -np.inf
     vanished = column <= max(small, parameter.lower * (not parameter.logarithmic))
     if vanished.any() or not parameter.logarithmic:
-        # A refit that has no use for a weight or a nugget would still have none after the move.
+        # Weights and nuggets that were estimated as zero stay zero.
         return np.where(vanished, column, np.clip(move(column), parameter.lower, parameter.upper))
     unit = np.median(column)
     power = max(_POWERS, key=partial(scipy.stats.boxcox_llf, data=column / unit))
@@ -107,11 +107,9 @@ def _moved(parameter: Parameter, column: Array, weights: Array, widening: float)
 
 
 def _widening(winters: int, lost: int, draws: int) -> float:
-    """For the degrees of freedom lost, for Student's t, and for a quantile of so few draws."""
+    """The factor on the spread for lost degrees of freedom, Student's t and few draws."""
     left = winters - lost
-    reached = (_TAIL * draws + 0.5) / (
-        draws + 1
-    )  # the chance below that of `quantiles_of`, on average
+    reached = (_TAIL * draws + 0.5) / (draws + 1)  # the mean coverage of `quantiles_of`
     return float(np.sqrt(winters / left) * stdtrit(left, _TAIL) / ndtri(reached))
 
 

@@ -1,13 +1,9 @@
 """Storms sorted by the pattern of sites that they exceed, and each pattern's reach to other cells.
 
-Given that one site (the anchor) is exceeded, the rest is Gaussian, so a pattern is an orthant.
+Given that a conditioning site is exceeded, the rest is Gaussian, so a pattern is an orthant.
 It is sampled by Genz's sequential conditioning at fixed quasi-random points. Any other cell is
 then exceeded with a normal probability per draw: a smooth function of the cell, with no speckle.
 """
-
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy
@@ -17,75 +13,75 @@ from snowgrid import limits
 from snowgrid.errors import warn
 from snowgrid.stats import Array
 from snowgrid.stats.compiled import TILE, kernel, normal_cdf_single
+from snowgrid.stats.dependence.families.base import Conditionable
 
-if TYPE_CHECKING:
-    from snowgrid.stats.dependence.families.base import Anchored
-
-_FEATURES = limits.GROUP_SITES + 1  # two for the anchor and one for each other site
+_FEATURES = limits.GROUP_SITES + 1  # two for the conditioning site, one for each other
 _PILOT, _DRAWS, _FOR_RATES = 128, 2**13, 8
 
 
 class Patterns:
-    """`signs` is (pattern, site): 1 exceeded, -1 not, 0 either. The first 1 is the anchor."""
+    """`signs` is (pattern, site): 1 exceeded, -1 not, 0 either. The first 1 is conditioned on."""
 
-    def __init__(self, dependence: Anchored, links: Array, levels: Array, signs: Array):
+    def __init__(self, dependence: Conditionable, links: Array, levels: Array, signs: Array):
         self.dependence, self.links, self.levels, self.signs = dependence, links, levels, signs
-        self.anchors = (signs == 1).argmax(axis=1)
-        self._factors = {anchor: self._factor(anchor) for anchor in np.unique(self.anchors)}
+        self.conditioning_sites = (signs == 1).argmax(axis=1)
+        self._factors = {given: self._factor(given) for given in np.unique(self.conditioning_sites)}
         self.rates = self._rates(np.full(len(signs), _PILOT))
 
     def refine(self, importance: Array) -> None:
-        """Spend the draws on the patterns that matter, and keep them for `reach`."""
+        """Share out the draws by each pattern's importance, and keep them for `reach`."""
         share = np.maximum(importance, 0) ** 0.75 + 1e-300
-        # Where some sites all but fix another, the integrand has steps and needs more draws.
+        # With nearly collinear sites, the integrand has steps and needs more draws.
         steep = any(f.diagonal().min() < 0.02 * f.diagonal().max() for f in self._factors.values())
         wanted = _DRAWS * (4 if steep else 1) * share / share.sum()
         sizes = 2 ** np.rint(np.log2(np.maximum(wanted, 8))).astype(int)
         self.rates = self._rates(np.maximum(_FOR_RATES * sizes, _PILOT))
         self._draws = {}
-        for anchor, (rows, features, weights) in self._sample(sizes).items():
+        for given, (rows, features, weights) in self._sample(sizes).items():
             ends = np.cumsum(sizes[rows])
             totals = np.repeat(np.add.reduceat(weights, ends - sizes[rows]), sizes[rows])
             units = np.abs(features).max(axis=0) + 1e-300  # to fit single precision
             padded = np.pad(features / units, ((0, 0), (0, _FEATURES - len(units))))
             shares = weights / np.maximum(totals, 1e-300)
-            self._draws[anchor] = rows, units, ends, np.float32(padded), np.float32(shares)
+            self._draws[given] = rows, units, ends, np.float32(padded), np.float32(shares)
 
     def reach(self, links: Array, level: Array) -> Array:
         """The rate, (pattern, cell), of storms that exceed the cell too, from (site, cell)."""
         result = np.empty((len(self.signs), links.shape[1]))
-        for anchor, (rows, units, ends, features, shares) in self._draws.items():
-            scaled = np.clip(self._coefficients(anchor, links, level) * units[:, None], -1e18, 1e18)
+        for given, (rows, units, ends, features, shares) in self._draws.items():
+            scaled = np.clip(self._coefficients(given, links, level) * units[:, None], -1e18, 1e18)
             coefficients = np.zeros((_FEATURES, TILE), np.float32)
             coefficients[: len(units), : links.shape[1]] = scaled
             result[rows] = _reached(features, shares, ends, coefficients)[:, : links.shape[1]]
         return self.rates[:, None] * np.minimum(result, 1)
 
-    def _others(self, anchor: int) -> Array:
-        return np.delete(np.arange(len(self.levels)), anchor)
+    def _others(self, given: int) -> Array:
+        return np.delete(np.arange(len(self.levels)), given)
 
-    def _factor(self, anchor: int) -> Array:
-        others = self._others(anchor)
-        to_anchor = self.links[anchor, others]
+    def _factor(self, given: int) -> Array:
+        others = self._others(given)
+        to_given = self.links[given, others]
         between = self.links[np.ix_(others, others)]
-        covariance = self.dependence.anchored_covariance(to_anchor[:, None], to_anchor, between)
+        covariance = self.dependence.conditional_covariance(to_given[:, None], to_given, between)
         # Smith's storms, and sites that coincide, make it singular.
         jitter = 1e-7 + 1e-10 * np.abs(covariance).max(initial=0)
         return np.linalg.cholesky(covariance + jitter * np.eye(len(others)))
 
-    def _coefficients(self, anchor: int, links: Array, level: Array) -> Array:
+    def _coefficients(self, given: int, links: Array, level: Array) -> Array:
         """(feature, cell): a draw's features times these is the cell's normal score."""
-        dependence, others, own = self.dependence, self._others(anchor), links[anchor]
-        cross = dependence.anchored_covariance(self.links[anchor, others, None], own, links[others])
-        loadings = _solve_lower(self._factors[anchor], np.ascontiguousarray(cross))
-        variance = dependence.anchored_covariance(own, own, np.asarray(dependence.same_site))
+        dependence, others, own = self.dependence, self._others(given), links[given]
+        cross = dependence.conditional_covariance(
+            self.links[given, others, None], own, links[others]
+        )
+        loadings = _solve_lower(self._factors[given], np.ascontiguousarray(cross))
+        variance = dependence.conditional_covariance(own, own, np.asarray(dependence.same_site))
         left = variance - (loadings**2).sum(axis=0)
         if dependence.unit_variance and (left < -1e-3).any():
             warn(
                 f"The {dependence.correlation} correlation is not positive definite at some cells; "
                 "their variance given the sites was raised to zero."
             )
-        means = dependence.anchored_mean(own, level)
+        means = dependence.conditional_mean(own, level)
         return np.vstack([means, loadings]) / np.sqrt(np.maximum(left, 1e-10))
 
     def _rates(self, sizes: Array) -> Array:
@@ -95,28 +91,28 @@ class Patterns:
         return rates / sizes
 
     def _sample(self, sizes: Array) -> dict[int, tuple[Array, Array, Array]]:
-        """By anchor: its patterns, and their draws' features and weights, one after another."""
+        """By conditioning site: its patterns' rows, and their draws' features and weights."""
         sobol = scipy.stats.qmc.Sobol(len(self.levels) + 1, rng=0)
         points = np.clip(sobol.random_base2(int(np.ceil(np.log2(sizes.sum())))), 1e-12, 1 - 1e-12)
-        # Largest first, each pattern gets an aligned block, which is evenly spread by itself.
+        # Sobol blocks are balanced if they start at a multiple of their size: largest first.
         order = np.argsort(-sizes, kind="stable")
         starts = np.empty_like(sizes)
         starts[order] = np.cumsum(sizes[order]) - sizes[order]
         found = {}
-        for anchor in self._factors:
-            rows = np.flatnonzero(self.anchors == anchor)
+        for given in self._factors:
+            rows = np.flatnonzero(self.conditioning_sites == given)
             uniforms = np.vstack([points[starts[row] : starts[row] + sizes[row]] for row in rows])
             signs = np.repeat(self.signs[rows], sizes[rows], axis=0)
-            found[anchor] = rows, *self._condition(anchor, uniforms, signs)
+            found[given] = rows, *self._condition(given, uniforms, signs)
         return found
 
-    def _condition(self, anchor: int, uniforms: Array, signs: Array) -> tuple[Array, Array]:
-        dependence, level, others = self.dependence, self.levels[anchor], self._others(anchor)
-        # Cubing favours the great storms that reach many sites.
-        weights = 3 * uniforms[:, 0] ** 2 * dependence.anchor_rate(level)
-        draws = dependence.anchor_draws(uniforms[:, :2] ** [3, 1], level)
-        means = draws @ dependence.anchored_mean(self.links[anchor, others], self.levels[others])
-        factor, noise = self._factors[anchor], np.zeros_like(means)
+    def _condition(self, given: int, uniforms: Array, signs: Array) -> tuple[Array, Array]:
+        dependence, level, others = self.dependence, self.levels[given], self._others(given)
+        # Importance sampling: cubed uniforms favour the large storms that reach many sites.
+        weights = 3 * uniforms[:, 0] ** 2 * dependence.exceedance_rate(level)
+        draws = dependence.exceedance_draws(uniforms[:, :2] ** [3, 1], level)
+        means = draws @ dependence.conditional_mean(self.links[given, others], self.levels[others])
+        factor, noise = self._factors[given], np.zeros_like(means)
         for n, sign in enumerate(signs[:, others].T):
             score = (means[:, n] + noise[:, :n] @ factor[n, :n]) / factor[n, n]
             allowed = np.where(sign == 0, 1, ndtr(sign * score))

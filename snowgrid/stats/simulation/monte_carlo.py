@@ -8,7 +8,7 @@ from snowgrid.stats.margins import gev
 from snowgrid.stats.margins.gev_fit import fit_gev
 
 LEVEL = 0.05
-BLOCK = 3  # winters that stay together in a permutation, in case one tells of the next
+BLOCK = 3  # winters that stay together in a permutation, to allow for serial correlation
 
 
 def envelopes(simulated: Array) -> dict[str, Array]:

@@ -1,29 +1,53 @@
 """Exact simulation at sites."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from functools import partial, singledispatch
+from typing import Any
 
 import numpy as np
 
 from snowgrid.stats import Array
-from snowgrid.stats.dependence.joint_law import dependent_sets
-
-if TYPE_CHECKING:
-    from snowgrid.stats.dependence.families.base import Family, MaxStable
+from snowgrid.stats.dependence.correlations import square_root
+from snowgrid.stats.dependence.families.base import Elliptical, Family, MaxStable
+from snowgrid.stats.dependence.pairs import dependent_sets
 
 _BATCH = 2_000_000  # values held at a time
 _NEIGHBOURS = 8  # earlier sites at which a storm is tried before it is drawn everywhere
 
+Sampler = Callable[[int, np.random.Generator], Array]  # makes so many random draws
+
 
 def simulate(dependence: Family, distance: Array, winters: int, rng: np.random.Generator) -> Array:
-    """Unit Fréchet maxima, (winter, site), for a matrix of climate distances."""
+    """Unit Fréchet maxima, (winter, site), for (site, site) climate distances."""
     result = np.empty((winters, len(distance)))
     for members, links in dependent_sets(dependence, distance):
-        draw, step = dependence.site_sampler(links), _BATCH // len(members)
+        draw, step = site_sampler(dependence, links), _BATCH // len(members)
         for start in range(0, winters, step):
             result[start : start + step, members] = draw(min(step, winters - start), rng)
     return result
+
+
+@singledispatch
+def site_sampler(dependence: Family, links: Array) -> Sampler:
+    """Draws maxima, (winter, site), at dependent sites with these (site, site) links."""
+    raise dependence.lacks("simulation at sites")
+
+
+@site_sampler.register
+def _copula_sampler(dependence: Elliptical, links: Array) -> Sampler:
+    root = square_root(links)
+
+    def draw(winters: int, rng: np.random.Generator) -> Array:
+        latent = rng.standard_normal((winters, len(root))) @ root
+        return dependence.level(latent / dependence.divisors(winters, rng)[:, None])
+
+    return draw
+
+
+@site_sampler.register
+def _storm_sampler(dependence: MaxStable, links: Array) -> Sampler:
+    root = square_root(dependence.latent_covariance(links))
+    return partial(extremal_functions, dependence, links, root)
 
 
 def extremal_functions(
@@ -42,7 +66,7 @@ def extremal_functions(
             rows, arrival = rows[open_], arrival[open_]
             if not rows.size:
                 break
-            # A storm that tops an earlier site was already drawn there. Most do so close by.
+            # A storm above the maximum at an earlier site is rejected. Try the nearest first.
             first, draws = rng.standard_normal((len(rows), len(near))), _Draws(rng)
             latent = first @ near_root
             storms = dependence.storms(latent, latent[:, :1], to_site[near], draws.record())
@@ -57,7 +81,7 @@ def extremal_functions(
 
 
 class _Draws:
-    """Stands in for a Generator, so that a storm keeps its own random numbers at both steps."""
+    """A Generator that replays its draws, so that a storm is the same when drawn in full."""
 
     def __init__(self, rng: np.random.Generator):
         self._rng, self._made = rng, list[Array]()

@@ -9,12 +9,12 @@ from snowgrid.stats.dependence.climate import Sites, Structure
 from snowgrid.stats.dependence.likelihood import PairwiseLikelihood, Specification, usable_pairs
 from tests import plain
 
-LAWS = [("smith", None), ("brown-resnick", None)] + [
+MODELS = [("smith", None), ("brown-resnick", None)] + [
     (family, correlation)
     for family in ("schlather", "extremal-t", "gaussian-copula")
     for correlation in plain.CORRELATIONS
 ]
-LAWS += [("student-copula", name) for name in ("spherical", "matern", "powered-exponential")]
+MODELS += [("student-copula", name) for name in ("spherical", "matern", "powered-exponential")]
 FULL = Structure(("elevation", "mean_depth", "region"), "transformed", "blended", 2)
 STRUCTURES = [
     FULL,
@@ -51,7 +51,7 @@ def likelihood(specification, sites, levels):
     return PairwiseLikelihood(specification, levels, sites, usable_pairs(levels, sites))
 
 
-@pytest.mark.parametrize(("family", "correlation"), LAWS)
+@pytest.mark.parametrize(("family", "correlation"), MODELS)
 @settings(max_examples=8)
 @given(seed=seeds, nugget=st.booleans(), structure=st.sampled_from(STRUCTURES))
 def test_gradient_equals_finite_differences(family, correlation, seed, nugget, structure):
@@ -65,7 +65,7 @@ def test_gradient_equals_finite_differences(family, correlation, seed, nugget, s
         assert gradient[name] == pytest.approx((up - down) / (2 * step), rel=2e-4, abs=2e-5), name
 
 
-@pytest.mark.parametrize(("family", "correlation"), LAWS)
+@pytest.mark.parametrize(("family", "correlation"), MODELS)
 @settings(max_examples=8)
 @given(seed=seeds, nugget=st.booleans())
 def test_density_is_the_derivative_of_the_distribution(family, correlation, seed, nugget):
@@ -78,7 +78,7 @@ def test_density_is_the_derivative_of_the_distribution(family, correlation, seed
     assert found == pytest.approx(np.log(expected[expected > 1e-4]).sum(), abs=2e-3)
 
 
-@pytest.mark.parametrize(("family", "correlation"), LAWS)
+@pytest.mark.parametrize(("family", "correlation"), MODELS)
 @settings(max_examples=5)
 @given(seed=seeds, nugget=st.booleans(), z1=st.floats(0.3, 500), z2=st.floats(0.3, 500))
 def test_pair_risk_and_coefficient_follow_the_distribution(
@@ -115,7 +115,7 @@ def test_winters_scores_add_up_to_the_gradient():
     np.testing.assert_allclose(total, list(function(values)[1].values()), rtol=1e-9)
 
 
-@pytest.mark.parametrize(("family", "correlation"), LAWS[:2] + LAWS[8::9] + LAWS[-1:])
+@pytest.mark.parametrize(("family", "correlation"), MODELS[:2] + MODELS[8::9] + MODELS[-1:])
 def test_very_different_neighbours_stay_finite(family, correlation):
     specification = Specification(family, correlation, False, STRUCTURES[1])
     values = random_case(specification, 0)[0]

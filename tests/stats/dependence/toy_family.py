@@ -6,6 +6,9 @@ import numpy as np
 
 from snowgrid.stats.dependence.families.base import Correlated
 from snowgrid.stats.dependence.families.schlather import Schlather
+from snowgrid.stats.risk.group_risk import group_event
+from snowgrid.stats.simulation.fields import field_knots, winter_field
+from snowgrid.stats.simulation.simulate import site_sampler
 
 
 def flipped(level):
@@ -36,20 +39,30 @@ class PairsOnly(Correlated):
 
 
 class UpsideDown(PairsOnly):
-    def site_sampler(self, links):
-        draw = self.upright.site_sampler(links)
-        return lambda winters, rng: flipped(draw(winters, rng))
+    """Registered with every product but the counts."""
 
-    def knots(self, points):
-        return self.upright.knots(points)
 
-    def field(self, knots, rng):
-        winter = self.upright.field(knots, rng)
-        return lambda features: flipped(winter(features))
+@site_sampler.register
+def _(family: UpsideDown, links):
+    draw = site_sampler(family.upright, links)
+    return lambda winters, rng: flipped(draw(winters, rng))
 
-    def group_law(self, links, levels, any_):
-        other = self.upright.group_law(links, flipped(levels), not any_)
-        return SimpleNamespace(
-            alone=1 - other.alone,
-            with_cells=lambda links, level: 1 - other.with_cells(links, flipped(level)),
-        )
+
+@field_knots.register
+def _(family: UpsideDown, points):
+    return field_knots(family.upright, points)
+
+
+@winter_field.register
+def _(family: UpsideDown, knots, rng):
+    winter = winter_field(family.upright, knots, rng)
+    return lambda features: flipped(winter(features))
+
+
+@group_event.register
+def _(family: UpsideDown, links, levels, any_):
+    other = group_event(family.upright, links, flipped(levels), not any_)
+    return SimpleNamespace(
+        alone=1 - other.alone,
+        with_cells=lambda links, level: 1 - other.with_cells(links, flipped(level)),
+    )

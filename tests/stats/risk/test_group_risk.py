@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from snowgrid import SnowgridWarning
 from snowgrid.stats.dependence import pairs
 from snowgrid.stats.dependence.families import FAMILIES
-from snowgrid.stats.dependence.joint_law import dependent_sets
+from snowgrid.stats.dependence.pairs import dependent_sets
 from snowgrid.stats.margins.gev import frechet_level
 from snowgrid.stats.risk.exceedance_counts import count_distribution
 from snowgrid.stats.risk.group_risk import GroupRisk

@@ -35,7 +35,7 @@ def test_group_risk_matches_winters_drawn_by_scipy():
 
 
 @pytest.mark.parametrize("nu", [2, 15])
-def test_a_thin_tail_matches_the_mixture_of_normal_laws(nu):
+def test_a_thin_tail_matches_the_mixture_of_normals(nu):
     """Equally correlated sites are independent given two numbers, which are integrated out."""
     dependence = FAMILIES["student-copula"]({"range": 1, "degrees_of_freedom": nu}, "exponential")
     distance, level = np.log(2) * (1 - np.eye(5)), frechet_level(1000)

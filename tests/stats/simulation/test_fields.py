@@ -6,9 +6,9 @@ from snowgrid import SnowgridWarning
 from snowgrid.stats.dependence.empirical import expected_coefficient, from_madogram
 from snowgrid.stats.dependence.families import FAMILIES
 from snowgrid.stats.simulation import fields
-from snowgrid.stats.simulation.waves import Spectrum
+from snowgrid.stats.simulation.fields import Spectrum
 
-LAWS = [
+MODELS = [
     FAMILIES["smith"]({"range": 40}),
     FAMILIES["schlather"]({"range": 90}, "spherical"),
     FAMILIES["brown-resnick"]({"range": 60, "smooth": 1, "nugget": 0.1}),
@@ -19,8 +19,8 @@ LAWS = [
 POINTS = np.random.default_rng(0).uniform(0, [100, 100, 50, 20, 20], (400, 5)).T
 
 
-@pytest.mark.parametrize("law", LAWS, ids=lambda dependence: dependence.title)
-def test_waves_have_the_laws_semivariogram(dependence):
+@pytest.mark.parametrize("dependence", MODELS, ids=lambda dependence: dependence.title)
+def test_waves_have_the_models_semivariogram(dependence):
     rng, spectrum, points = (
         np.random.default_rng(0),
         Spectrum.nearest(dependence, 5, 150),
@@ -37,12 +37,14 @@ def test_a_correlation_that_is_invalid_in_five_dimensions_keeps_unit_variance():
     np.testing.assert_allclose((features**2).sum(axis=1), 1, atol=1e-6)
 
 
-@pytest.mark.parametrize("law", LAWS, ids=lambda dependence: dependence.title)
-def test_fields_have_frechet_margins_and_the_laws_dependence_between_knots(dependence, monkeypatch):
+@pytest.mark.parametrize("dependence", MODELS, ids=lambda dependence: dependence.title)
+def test_fields_have_frechet_margins_and_the_models_dependence_between_knots(
+    dependence, monkeypatch
+):
     # Few knots and waves make this quick, and no easier.
-    monkeypatch.setattr("snowgrid.stats.simulation.waves.WAVES", 20)
+    monkeypatch.setattr("snowgrid.stats.simulation.fields.WAVES", 20)
     monkeypatch.setattr(fields, "_BATCH", 128)
-    monkeypatch.setattr("snowgrid.stats.simulation.waves._FREQUENCIES", 40)
+    monkeypatch.setattr("snowgrid.stats.simulation.fields._FREQUENCIES", 40)
     domain, rng = fields.Domain.covering(dependence, POINTS[:, 40:65]), np.random.default_rng(1)
     uniform = np.exp(-1 / np.array([domain.winter(rng)(POINTS[:, :40]) for _ in range(300)]))
     assert uniform.mean() == pytest.approx(0.5, abs=0.035)

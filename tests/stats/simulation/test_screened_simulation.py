@@ -7,7 +7,7 @@ from snowgrid.stats.simulation.simulate import simulate
 from tests import plain
 
 
-def test_storms_tried_at_neighbours_first_keep_the_law_at_many_sites():
+def test_storms_tried_at_neighbours_first_keep_the_dependence_at_many_sites():
     rng = np.random.default_rng(0)
     distance = squareform(pdist(rng.uniform(0, 100, (20, 2))))
     dependence = FAMILIES["schlather"]({"range": 60}, "exponential")

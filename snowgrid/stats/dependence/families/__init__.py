@@ -1,11 +1,10 @@
 """Dependence families. A new one is a file in this folder and a line in this table."""
 
 from snowgrid.stats.dependence.families.base import Family
-from snowgrid.stats.dependence.families.brown_resnick import BrownResnick
+from snowgrid.stats.dependence.families.brown_resnick import BrownResnick, Smith
 from snowgrid.stats.dependence.families.extremal_t import ExtremalT
 from snowgrid.stats.dependence.families.gaussian_copula import GaussianCopula
 from snowgrid.stats.dependence.families.schlather import Schlather
-from snowgrid.stats.dependence.families.smith import Smith
 from snowgrid.stats.dependence.families.student_copula import StudentCopula
 
 FAMILIES: dict[str, type[Family]] = {

@@ -1,26 +1,20 @@
-"""What a dependence family must provide, what it may, and the kinds that share their methods.
+"""What a dependence family must provide, and the kinds of family that share their methods.
 
 A family reduces the climate distance between two sites to one number, their `link`: a
 correlation, or a semivariogram. Levels are on the unit Fréchet scale throughout.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from snowgrid.errors import InputError
 from snowgrid.stats import Array
-from snowgrid.stats.dependence.correlations import CORRELATIONS
-from snowgrid.stats.dependence.joint_law import repaired, square_root
+from snowgrid.stats.dependence.correlations import CORRELATIONS, repaired
 from snowgrid.stats.dependence.parameter import Parameter, Values
-from snowgrid.stats.risk.exceedance_counts import Exceedances, counts_from_storms
-from snowgrid.stats.risk.group_laws import GroupLaw, StormGroup
-from snowgrid.stats.simulation.fields import storm_field, storm_knots
-from snowgrid.stats.simulation.simulate import extremal_functions
 
 RANGE = Parameter("range", 100, 1e-3, 1e7)
 NUGGET = Parameter("nugget", 0.02, 0, 0.99, logarithmic=False)
@@ -28,16 +22,19 @@ LEAST_DISTANCE = 1e-9
 
 # The link, its derivative in distance, and its derivatives by parameter name.
 LinkSlopes = tuple[Array, Array, dict[str, Array]]
-# Makes so many random draws.
-Sampler = Callable[[int, np.random.Generator], Array]
+
+
+def chance(level: ArrayLike) -> Array:
+    """Of exceeding a unit Fréchet level in one year."""
+    return -np.expm1(-1 / np.asarray(level))
 
 
 @dataclass(frozen=True)
 class Family(ABC):
     """A family with values for its parameters.
 
-    The abstract methods give fits and maps against one site. Each of the others adds a product,
-    which is refused until the family supplies it.
+    The abstract methods give fits and maps against one site. The products in `risk` and
+    `simulation` dispatch on the family's class, and refuse one that is not registered with them.
     """
 
     values: Values
@@ -93,35 +90,16 @@ class Family(ABC):
             "at a return period, such as return_period=50, or map the joint risk."
         )
 
-    def site_sampler(self, links: Array) -> Sampler:
-        """Draws maxima, (winter, site), at sites with this matrix of links."""
-        raise self._lacks("simulation at sites")
-
-    def knots(self, points: Array) -> Array:
-        """Those of a map's (axis, cell) points at which `field` needs to see a winter."""
-        return points[:, :1]
-
-    def field(self, knots: Array, rng: np.random.Generator) -> Callable[[Array], Array]:
-        """One winter's maxima, as a function of the (site, feature) features of `Waves`."""
-        raise self._lacks("simulated fields")
-
-    def group_law(self, links: Array, levels: Array, any_: bool) -> GroupLaw:
-        """The law of all, or any, of two or more sites exceeding their levels, rarest first."""
-        raise self._lacks("risk for a group of sites")
-
-    def count_sampler(self, links: Array, levels: Array) -> Sampler:
-        """Estimates the chances that exactly 0, 1, 2, ... of the sites exceed their levels."""
-        raise self._lacks("exceedance counts")
-
-    def _lacks(self, product: str) -> InputError:
+    def lacks(self, product: str) -> InputError:
         return InputError(f"The {self.title} family gives no {product}. Fit another family.")
 
 
-class Anchored(Family):
+class Conditionable(Family):
     """A family built on a Gaussian field, whose rare events can be drawn directly.
 
-    Given that an anchor site is exceeded, another site is exceeded when a Gaussian variable is
-    positive. Its mean is `anchor_draws @ anchored_mean`. Group risk and counts rest on this.
+    Given that a conditioning site exceeds its level, another site exceeds when a Gaussian variable
+    with mean `exceedance_draws @ conditional_mean` is positive. Group risk and counts rest on this.
+    `to_given` is a site's link to the conditioning site, and `at_given` the field's value there.
     """
 
     @abstractmethod
@@ -129,23 +107,23 @@ class Anchored(Family):
         """The covariance of the Gaussian vector behind sites with this matrix of links."""
 
     @abstractmethod
-    def anchor_rate(self, level: Array) -> Array:
-        """How many of the events that `anchor_draws` describes occur in a year, on average."""
+    def exceedance_rate(self, level: Array) -> Array:
+        """How many of the events that `exceedance_draws` describes occur in a year, on average."""
 
     @abstractmethod
-    def anchor_draws(self, uniforms: Array, level: float) -> Array:
-        """Two numbers per draw, from two uniforms, that describe an exceedance of the anchor."""
+    def exceedance_draws(self, uniforms: Array, level: float) -> Array:
+        """(draw, 2) numbers that fix an exceedance of the conditioning site, from uniforms."""
 
     @abstractmethod
-    def anchored_mean(self, to_anchor: Array, level: Array) -> Array:
+    def conditional_mean(self, to_given: Array, level: Array) -> Array:
         """The two coefficients of each site, stacked on a new first axis."""
 
     @abstractmethod
-    def anchored_covariance(self, first: Array, second: Array, between: Array) -> Array:
-        """The covariance of two sites, from their links to the anchor and to each other."""
+    def conditional_covariance(self, first: Array, second: Array, between: Array) -> Array:
+        """Of two sites, from their links to the conditioning site and each other."""
 
 
-class MaxStable(Anchored):
+class MaxStable(Conditionable):
     """A family that is the pointwise maximum of many storms."""
 
     max_stable = True
@@ -157,13 +135,13 @@ class MaxStable(Anchored):
 
     @abstractmethod
     def storms(
-        self, latent: Array, at_anchor: Array, to_anchor: Array, rng: np.random.Generator
+        self, latent: Array, at_given: Array, to_given: Array, rng: np.random.Generator
     ) -> Array:
-        """Storms scaled to 1 at an anchor, from latent (storm, site) and its anchor column."""
+        """(storm, site) profiles that are 1 at the conditioning site, from Gaussian fields."""
 
     @abstractmethod
-    def field_storms(self, anchors: Array, rng: np.random.Generator) -> Array:
-        """Like `storms`, as (storm, feature) weights, from each one's features at its anchor."""
+    def field_storms(self, given: Array, rng: np.random.Generator) -> Array:
+        """Like `storms`, as (storm, feature) weights, from its conditioning site's features."""
 
     @abstractmethod
     def log_profiles(self, storms: Array, features: Array) -> Array:
@@ -177,23 +155,8 @@ class MaxStable(Anchored):
         neither = np.expm1(-self.exponent(first, second, link))
         return neither - np.expm1(-1 / first) - np.expm1(-1 / second)
 
-    def anchor_rate(self, level: Array) -> Array:
+    def exceedance_rate(self, level: Array) -> Array:
         return 1 / level
-
-    def site_sampler(self, links: Array) -> Sampler:
-        return partial(extremal_functions, self, links, square_root(self.latent_covariance(links)))
-
-    def knots(self, points: Array) -> Array:
-        return storm_knots(self, points)
-
-    def field(self, knots: Array, rng: np.random.Generator) -> Callable[[Array], Array]:
-        return storm_field(self, knots, rng)
-
-    def group_law(self, links: Array, levels: Array, any_: bool) -> GroupLaw:
-        return StormGroup(self, links, levels, any_)
-
-    def count_sampler(self, links: Array, levels: Array) -> Sampler:
-        return partial(counts_from_storms, Exceedances(self, links, levels))
 
 
 class Correlated(Family):
@@ -229,5 +192,30 @@ class Correlated(Family):
     def latent_covariance(self, links: Array) -> Array:
         return links
 
-    def anchored_covariance(self, first: Array, second: Array, between: Array) -> Array:
+    def conditional_covariance(self, first: Array, second: Array, between: Array) -> Array:
         return between - first * second
+
+
+class Elliptical(Correlated, Conditionable):
+    """A copula in which a winter's scores are one Gaussian field, divided by one random number.
+
+    Its `exceedance_draws` are the field's value at the conditioning site, and the divisor.
+    """
+
+    @abstractmethod
+    def score(self, level: Array) -> Array:
+        """The score that is exceeded as often as a level."""
+
+    @abstractmethod
+    def level(self, score: Array) -> Array:
+        """The inverse of `score`."""
+
+    @abstractmethod
+    def divisors(self, winters: int, rng: np.random.Generator) -> Array:
+        """One for each winter."""
+
+    def exceedance_rate(self, level: Array) -> Array:
+        return chance(level)
+
+    def conditional_mean(self, to_given: Array, level: Array) -> Array:
+        return np.stack(np.broadcast_arrays(to_given, -self.score(level)))

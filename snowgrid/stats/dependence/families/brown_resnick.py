@@ -1,4 +1,4 @@
-"""Brown-Resnick: log-Gaussian storms, which become independent far apart."""
+"""Brown-Resnick and its special case, Smith: log-Gaussian storms, independent far apart."""
 
 import numpy as np
 from scipy.special import ndtr
@@ -49,25 +49,38 @@ class BrownResnick(MaxStable):
         return means + means[:, None] - means.mean() - links
 
     def storms(
-        self, latent: Array, at_anchor: Array, to_anchor: Array, rng: np.random.Generator
+        self, latent: Array, at_given: Array, to_given: Array, rng: np.random.Generator
     ) -> Array:
-        return np.exp(latent - at_anchor - to_anchor)
+        return np.exp(latent - at_given - to_given)
 
-    def field_storms(self, anchors: Array, rng: np.random.Generator) -> Array:
-        return rng.standard_normal(anchors.shape) + anchors
+    def field_storms(self, given: Array, rng: np.random.Generator) -> Array:
+        return rng.standard_normal(given.shape) + given
 
     def log_profiles(self, storms: Array, features: Array) -> Array:
         return storms @ features.T - np.einsum("sf,sf->s", features, features) / 2
 
-    def anchor_draws(self, uniforms: Array, level: float) -> Array:
+    def exceedance_draws(self, uniforms: Array, level: float) -> Array:
         return np.column_stack([np.log(level / uniforms[:, 0]), np.ones(len(uniforms))])
 
-    def anchored_mean(self, to_anchor: Array, level: Array) -> Array:
-        offset = -to_anchor - np.log(level)
+    def conditional_mean(self, to_given: Array, level: Array) -> Array:
+        offset = -to_given - np.log(level)
         return np.stack([np.ones_like(offset), offset])
 
-    def anchored_covariance(self, first: Array, second: Array, between: Array) -> Array:
+    def conditional_covariance(self, first: Array, second: Array, between: Array) -> Array:
         return first + second - between
+
+
+class Smith(BrownResnick):
+    """Gaussian storm profiles, whose standard deviation is the range: a quadratic semivariogram."""
+
+    title = "Smith"
+
+    @classmethod
+    def parameters(cls, correlation: str | None) -> list[Parameter]:
+        return [RANGE]
+
+    def semivariogram(self, u: Array) -> tuple[Array, float, dict[str, Array]]:
+        return u * u / 2, 2, {}
 
 
 @kernel

@@ -42,26 +42,26 @@ class ExtremalT(Correlated, MaxStable):
         return below / first + other / second
 
     def storms(
-        self, latent: Array, at_anchor: Array, to_anchor: Array, rng: np.random.Generator
+        self, latent: Array, at_given: Array, to_given: Array, rng: np.random.Generator
     ) -> Array:
         radius = np.sqrt(rng.chisquare(self.power + 1, (len(latent), 1)))
-        return np.maximum(to_anchor + (latent - to_anchor * at_anchor) / radius, 0) ** self.power
+        return np.maximum(to_given + (latent - to_given * at_given) / radius, 0) ** self.power
 
-    def field_storms(self, anchors: Array, rng: np.random.Generator) -> Array:
-        noise = rng.standard_normal(anchors.shape)
-        radius = np.sqrt(rng.chisquare(self.power + 1, len(anchors)))
-        return noise + anchors * (radius - (noise * anchors).sum(axis=1))[:, None]
+    def field_storms(self, given: Array, rng: np.random.Generator) -> Array:
+        noise = rng.standard_normal(given.shape)
+        radius = np.sqrt(rng.chisquare(self.power + 1, len(given)))
+        return noise + given * (radius - (noise * given).sum(axis=1))[:, None]
 
     def log_profiles(self, storms: Array, features: Array) -> Array:
         return self.power * np.log(np.maximum(storms @ features.T, 1e-300))
 
-    def anchor_draws(self, uniforms: Array, level: float) -> Array:
-        at_anchor = np.sqrt(chdtri(self.power + 1, uniforms[:, 1]))
-        unit = at_anchor * (uniforms[:, 0] / level) ** (1 / self.power)
-        return np.column_stack([at_anchor, unit])
+    def exceedance_draws(self, uniforms: Array, level: float) -> Array:
+        at_given = np.sqrt(chdtri(self.power + 1, uniforms[:, 1]))
+        unit = at_given * (uniforms[:, 0] / level) ** (1 / self.power)
+        return np.column_stack([at_given, unit])
 
-    def anchored_mean(self, to_anchor: Array, level: Array) -> Array:
-        return np.stack(np.broadcast_arrays(to_anchor, -(level ** (1 / self.power))))
+    def conditional_mean(self, to_given: Array, level: Array) -> Array:
+        return np.stack(np.broadcast_arrays(to_given, -(level ** (1 / self.power))))
 
 
 @lru_cache(maxsize=4)

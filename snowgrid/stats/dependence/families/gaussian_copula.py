@@ -5,7 +5,7 @@ from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp, owens_t
 
 from snowgrid.stats import Array
 from snowgrid.stats.compiled import kernel, log
-from snowgrid.stats.dependence.families.elliptical import Elliptical
+from snowgrid.stats.dependence.families.base import Elliptical
 
 
 class GaussianCopula(Elliptical):
@@ -40,7 +40,7 @@ class GaussianCopula(Elliptical):
         wedges = owens_t(h, (k / h - link) / root) + owens_t(k, (h / k - link) / root)
         return (ndtr(h) + ndtr(k) - (h * k < 0)) / 2 - wedges
 
-    def anchor_draws(self, uniforms: Array, level: float) -> Array:
+    def exceedance_draws(self, uniforms: Array, level: float) -> Array:
         above = -ndtri(uniforms[:, 0] * -np.expm1(-1 / level))
         return np.column_stack([above, np.ones(len(uniforms))])
 

@@ -9,9 +9,8 @@ from scipy.special import chdtri, digamma, ndtri, ndtri_exp, poch, stdtr
 from snowgrid.stats import Array
 from snowgrid.stats.compiled import kernel, log, split
 from snowgrid.stats.dependence import student
-from snowgrid.stats.dependence.families.elliptical import Elliptical
+from snowgrid.stats.dependence.families.base import Elliptical, chance
 from snowgrid.stats.dependence.families.extremal_t import ExtremalT
-from snowgrid.stats.dependence.pairs import chance
 from snowgrid.stats.dependence.parameter import Parameter
 
 
@@ -54,7 +53,7 @@ class StudentCopula(Elliptical):
     def extremal_coefficient(self, link: Array) -> Array:
         return ExtremalT(self.values, self.correlation).extremal_coefficient(link)
 
-    def anchor_draws(self, uniforms: Array, level: float) -> Array:
+    def exceedance_draws(self, uniforms: Array, level: float) -> Array:
         score = student.quantiles(-ndtri(uniforms[:, 0] * chance(level)), self.nu)[0]
         divisor = np.sqrt(chdtri(self.nu + 1, uniforms[:, 1]) / (self.nu + score**2))
         return np.column_stack([score * divisor, divisor])
