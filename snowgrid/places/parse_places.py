@@ -1,9 +1,6 @@
 """The places that a user asks about: names, positions, and CSV files of either."""
 
-import csv
-import io
 import os
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from numbers import Real
@@ -14,8 +11,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from snowgrid import files, geo, limits
-from snowgrid.errors import InputError, warn
+from snowgrid import files, limits
+from snowgrid.errors import InputError
 from snowgrid.model.fitted_model import FittedModel
 from snowgrid.places.sites import (
     Site,
@@ -28,24 +25,20 @@ from snowgrid.places.sites import (
 )
 from snowgrid.stations.formats.station_list import has_positions, read_positions
 from snowgrid.stations.records.positions import Positions, convert
-from snowgrid.stations.tables import headers
-from snowgrid.stations.tables.context import Context, NotStationData
-from snowgrid.stations.tables.delimited import split
-from snowgrid.stations.tables.source import InputFile
+from snowgrid.stations.tables.reading import read_table
 from snowgrid.stations.tables.table import Table, text_of
 from snowgrid.stats import Array
 
 _TEXTS, _WORKBOOKS = (".csv", ".tsv", ".txt"), (".xlsx", ".xls", ".ods")
-_PLACE = re.compile(
+_PLACE = (
     "(place|town|city|village|locality|location|municipality|orts?|ortschaft|gemeinde|lieu|ville"
     "|localite|commune|luogo|localita|comune)(name|s)?"
 )
 _NAMING = ("station", "name", "place")  # a row is labelled by the first, and found by the last
-_ROLES = {*_NAMING, "lon", "lat", "x", "y", "elevation"}
+_ROLES = dict.fromkeys((*_NAMING, "lon", "lat", "x", "y", "elevation")) | {"place": _PLACE}
 _FORM = "Give a column of towns or stations named place, or lon and lat, or x and y."
 _APART = 10_000, 100  # metres across and up, from which a station is not its town
 _MOST_FAULTS = 5
-_NO_SUCH_OPTION = re.compile(r"Give --(encoding|decimal).*")  # remedies meant for station files
 
 
 def asked_sites(model: FittedModel, places: Any) -> tuple[list[Site], list[Path]]:
@@ -107,20 +100,8 @@ def _towns(model: FittedModel, text: Any, station: Site) -> str:
     ) * bool(others)
 
 
-class _PlaceContext(Context):
-    def meanings(self, header: str) -> dict[str, headers.Meaning]:
-        if _PLACE.fullmatch(headers.plain(header)):
-            return {"place": headers.Meaning(0, None)}
-        return {role: own for role, own in headers.meanings(header).items() if role in _ROLES}
-
-
-class _PlaceTable(Table):
-    def _drop_footer(self) -> None:
-        """A last row such as "St. Moritz" is a place, where among records it would be a remark."""
-
-
 def _read(model: FittedModel, path: Path) -> list[Site]:
-    table = _table(path)
+    table = read_table(path, _ROLES, what="list of places", unnamed=["place"])
     limits.check_limit(len(table.cells), limits.STATIONS, "places", f"Split {path}.")
     named = [table.find(role) for role in _NAMING]
     columns = [column for column in dict.fromkeys(named) if column is not None]
@@ -128,7 +109,8 @@ def _read(model: FittedModel, path: Path) -> list[Site]:
         raise InputError(f"{path} does not say where its places are. {_FORM}")
     if not len(table.cells):
         raise InputError(f"{path} lists no places. {_FORM}")
-    points, elevations = _positions(table, model.frame.crs), _elevations(table)
+    points = _positions(table, model.frame.crs)
+    elevations = table.metres("elevation") if table.has("elevation") else [np.nan] * len(points)
     sites, faults = [], []
     for row, line in enumerate(table.cells.index):
         texts = [text for column in columns if (text := text_of(table.cells[column].iloc[row]))]
@@ -140,8 +122,7 @@ def _read(model: FittedModel, path: Path) -> list[Site]:
             break
     if faults:
         raise InputError("\n".join(faults))
-    for message in table.context.messages():
-        warn(_NO_SUCH_OPTION.sub("Save it as UTF-8 if they look wrong.", message))
+    table.context.warn()
     return sites
 
 
@@ -154,41 +135,6 @@ def _row(model: FittedModel, texts: list[str], point: Array, elevation: float, l
     site = _as_asked(model, texts[-1])
     name = texts[0] if len(texts) > 1 else site.name
     return replace(site if np.isnan(elevation) else at_height(site, elevation), name=name)
-
-
-def _table(path: Path) -> Table:
-    """Under the row that names most columns. Without any such row, each line is a place."""
-    if path.suffix.lower() in _WORKBOOKS or path.is_dir():
-        raise InputError(f"{path} is not a CSV file. Save the places as CSV.")
-    context = _PlaceContext()
-    try:
-        lines = InputFile(path, context).text.split("\n")
-    except NotStationData as error:
-        raise InputError(f"{error.reason}. Save the places as CSV.") from error
-    known, before, separator = max(
-        (sum(bool(context.meanings(cell)) for cell in split(line, mark)), -number, mark)
-        for number, line in enumerate(lines[:30])
-        for mark in ";\t,|"
-    )
-    start = 1 - before if known else 0
-    names = split(lines[start - 1], separator) if known else ["place"]
-    # In a single column, a comma belongs to the place: "Buchs, SG".
-    delimiter = separator if len(names) > 1 else "\t"
-    text = io.StringIO("\n".join(lines[start:]))
-    reader, rows = csv.reader(text, delimiter=delimiter, skipinitialspace=True, strict=True), {}
-    try:
-        for cells in reader:
-            if "".join(cells[len(names) :]).strip():
-                raise csv.Error(f"it has {len(cells)} cells under a header of {len(names)}")
-            if cells and not cells[0].startswith("# "):
-                rows[start + reader.line_num] = (cells + [""] * len(names))[: len(names)]
-    except csv.Error as error:
-        raise InputError(
-            f"{path}, line {start + reader.line_num} cannot be read: {error}. Check the header, "
-            "and put quotation marks round any name or number that holds the separator."
-        ) from error
-    frame = pd.DataFrame(list(rows.values()), list(rows), range(len(names)), dtype=object)
-    return _PlaceTable(str(path), names, frame, context)
 
 
 def _positions(table: Table, crs: str) -> Array:
@@ -206,15 +152,3 @@ def _positions(table: Table, crs: str) -> Array:
             given = Positions(table.label, lines[rows].tolist(), points[rows], table.context)
             points[rows] = convert(*given.identify(angular=in_degrees, crs=crs), crs)
     return points
-
-
-def _elevations(table: Table) -> Array:
-    if not table.has("elevation"):
-        return np.full(len(table.cells), np.nan)
-    try:
-        values, unit = table.measure("elevation")
-    except InputError as error:
-        raise InputError(_NO_SUCH_OPTION.sub("Write whole metres.", str(error))) from error
-    if unit and unit not in geo.METRES:
-        raise InputError(f"{table.label} gives the elevation in {unit}. Use metres.")
-    return values * geo.METRES[unit or "m"]

@@ -1,4 +1,4 @@
-"""The one door through which a Dataset of stations reaches a fit or a check."""
+"""The checks that every Dataset of stations passes before a fit or a comparison."""
 
 import numpy as np
 import rioxarray  # noqa: F401  (registers the rio accessor)
@@ -23,14 +23,14 @@ def validate(stations: xr.Dataset | xr.DataArray) -> xr.Dataset:
     are in metres. Mean depths are in cm, and those that came from `winter_mean_depth` are its mean
     over the winters that are left. The checks of reading are made again, and that of elevations.
     """
-    settled, notes = validate_quietly(stations)
+    checked, notes = validate_quietly(stations)
     for note in notes:
         warn(note)
-    return settled
+    return checked
 
 
 def validate_quietly(stations: xr.Dataset | xr.DataArray) -> tuple[xr.Dataset, list[str]]:
-    """As `settle`, for callers that pass on its findings among their own."""
+    """As `validate`, for callers that pass on its findings among their own."""
     stations = _as_dataset(stations)
     crs, context = station_crs(stations), Context()
     stations = validate_values(stations, context)
@@ -39,11 +39,11 @@ def validate_quietly(stations: xr.Dataset | xr.DataArray) -> tuple[xr.Dataset, l
 
 
 def validate_values(stations: xr.Dataset, context: Context) -> xr.Dataset:
-    """The part of `settle` that needs no positions."""
+    """The part of `validate` that needs no positions."""
     variable = station_variable(stations)
     stations, factor = _in_order(stations), variable.factor(_units(stations))
     stations = stations.assign(max_depth=_maxima(stations["max_depth"], variable, context))
-    return mean_depths.settled(stations, variable, factor, context)
+    return mean_depths.validate_means(stations, variable, factor, context)
 
 
 def station_variable(stations: xr.Dataset) -> Variable:
@@ -122,14 +122,11 @@ def _maxima(maxima: xr.DataArray, variable: Variable, context: Context) -> xr.Da
     if maxima.dtype.kind not in "iuf":
         raise InputError("max_depth must hold numbers. Read text with snowgrid.read_stations.")
     stated = maxima.attrs.get("units")
-    values = units.without_codes(units.as_written(maxima.to_numpy()))
+    values = units.resolve_codes(units.as_written(maxima.to_numpy()))
     values = units.converted(values, str(stated or variable.units), variable)
     wrong = units.impossible(values, variable) & np.isfinite(values)
-    cases = [
-        f"{maxima['station'].values[row]} "
-        f"({variable.amount(values[row, column])} in {maxima['winter'].values[column]})"
-        for row, column in np.argwhere(wrong)
-    ]
+    codes = maxima["station"].to_numpy().astype(str)
+    cases = units.cases(codes[:, None], maxima["winter"].values, values, wrong, variable)
     if stated is None:  # it may be another quantity, of which nothing is known
         context.note(
             "max_depth has no units and is taken as snow depth in cm, which these cannot be: {}. "
@@ -145,13 +142,7 @@ def _maxima(maxima: xr.DataArray, variable: Variable, context: Context) -> xr.Da
         context.note(units.left_out_message(variable), *cases)
         values = np.where(wrong, np.nan, values)
     if variable.above_mean_depth:
-        codes = maxima["station"].to_numpy()
-        small = [
-            str(code)
-            for code, own in zip(codes, values, strict=True)
-            if units.looks_like_metres(own)
-        ]
-        context.note(units.MAY_BE_METRES, *small)
+        context.note(units.MAY_BE_METRES, *codes[list(map(units.looks_like_metres, values))])
     return maxima.copy(data=values).assign_attrs(long_name=variable.long_name, units=variable.units)
 
 

@@ -14,7 +14,7 @@ from snowgrid.files import PathLike, existing
 from snowgrid.stations.formats.station_list import has_positions, read_positions
 from snowgrid.stations.records.positions import Points, Positions, convert, in_area
 from snowgrid.stations.tables.context import Context, NotStationData
-from snowgrid.stations.tables.delimited import read_tables
+from snowgrid.stations.tables.reading import station_tables
 from snowgrid.stations.tables.source import InputFile
 
 _VECTOR_FILES = (".geojson", ".json", ".gpkg", ".shp")
@@ -57,7 +57,7 @@ def _read_table(source: InputFile) -> tuple[Points, bool]:
     if source.path.is_dir():
         raise InputError(f"The divide {source.path} is a folder. Give a file.")
     try:
-        tables = list(read_tables(source))
+        tables = list(station_tables(source))
     except NotStationData as error:
         raise InputError(f"{error.reason}. {remedy}") from error
     if len(tables) > 1 or not has_positions(tables[0]):

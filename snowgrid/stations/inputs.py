@@ -1,26 +1,33 @@
-"""Files, folders, patterns and objects, each handed to the format that reads it."""
+"""Files, archives, folders, patterns and objects, each handed to the format that reads it."""
 
 import glob
+import gzip
 import os
 import re
-from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
 
 import pandas as pd
 import xarray as xr
 
 from snowgrid.errors import InputError, MissingFileError
 from snowgrid.files import existing
-from snowgrid.stations import archives, formats
+from snowgrid.stations import formats
 from snowgrid.stations.formats import netcdf
 from snowgrid.stations.records.collection import Collection
 from snowgrid.stations.tables.context import NotStationData
-from snowgrid.stations.tables.source import InputFile
+from snowgrid.stations.tables.source import WORKBOOKS, InputFile
 from snowgrid.stations.tables.table import from_frame
 
 _DATA = {".csv", ".tsv", ".tab", ".txt", ".dat", ".dly", ".smet", ".nc", ".nc4"}
-_DATA |= {".xlsx", ".xlsm", ".xls", *archives.SUFFIXES}
+_DATA |= {".xlsx", ".xlsm", ".xls", ".zip", ".gz"}
+_HIDDEN = (".", "~$", "__MACOSX")
+_LARGEST = 1_000_000_000  # bytes of one unpacked file
+_GZIP, _ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
+_DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, NotImplementedError)
 _NESTING = 3  # archives within archives
 _PAPERWORK = re.compile(
     r"(credits|readme|licen[cs]e)\b.*|.*\.(md|json|html|pdf|png)", re.IGNORECASE
@@ -72,7 +79,7 @@ def _collect_path(path: Path, collection: Collection, seen: set[Path]) -> None:
 
 def _walk(folder: Path) -> Iterator[Path]:
     for entry in sorted(folder.iterdir()):
-        if entry.name.startswith(archives.HIDDEN):
+        if entry.name.startswith(_HIDDEN):
             continue
         if not entry.is_dir():
             yield entry
@@ -101,8 +108,8 @@ def _read_once(file: Path, collection: Collection, seen: set[Path]) -> NotStatio
 def _read(source: InputFile, collection: Collection, depth: int = 0) -> NotStationData | None:
     """Add a file, or name it as passed over and give the reason."""
     try:
-        if depth < _NESTING and archives.is_archive(source):
-            members = archives.members(source, lambda path: _may_be_data(path, collection))
+        if depth < _NESTING and _is_archive(source):
+            members = _members(source, lambda path: _may_be_data(path, collection))
             refusals = [_read(member, collection, depth + 1) for member in members]
             return refusals[0] if len(refusals) == 1 else None
         formats.read_file(source, collection)
@@ -111,3 +118,47 @@ def _read(source: InputFile, collection: Collection, depth: int = 0) -> NotStati
         collection.context.note("Passed over: {}.", reason)
         return refusal
     return None
+
+
+def _is_archive(source: InputFile) -> bool:
+    zipped = source.start.startswith(_ZIP) and source.path.suffix.lower() not in WORKBOOKS
+    return zipped or source.start.startswith(_GZIP)
+
+
+def _members(source: InputFile, wanted: Callable[[Path], bool]) -> Iterator[InputFile]:
+    """The file in a gzip, or the wanted files of a zip. Nothing is written to disk."""
+    try:
+        with source.open() as packed:
+            if source.start.startswith(_GZIP):
+                named = source.path.suffix.lower() == ".gz"
+                path = source.path.with_suffix("") if named else source.path
+                yield _unpacked(gzip.GzipFile(fileobj=packed), path, source)  # type: ignore[arg-type]
+                return
+            archive = zipfile.ZipFile(packed)
+            for entry in sorted(archive.infolist(), key=lambda entry: entry.filename):
+                parts = PurePosixPath(entry.filename.replace("\\", "/").lstrip("/")).parts
+                path = source.path.joinpath(*parts)
+                hidden = any(part.startswith(_HIDDEN) and part != ".." for part in parts)
+                if entry.is_dir() or hidden or not wanted(path):
+                    continue
+                if entry.flag_bits & 1:
+                    raise NotStationData(f"{source.path} needs a password. Unpack it first.")
+                yield _unpacked(archive.open(entry), path, source)
+    except _DAMAGE as error:
+        raise NotStationData(
+            f"{source.path} is an archive that cannot be read ({error}). "
+            "Unpack it, or download it again."
+        ) from error
+
+
+def _unpacked(file: IO[bytes], path: Path, source: InputFile) -> InputFile:
+    pieces, size = [], 0
+    with file:
+        while piece := file.read(1 << 24):
+            pieces.append(piece)
+            if (size := size + len(piece)) > _LARGEST:
+                raise NotStationData(
+                    f"{path} unpacks to more than {_LARGEST / 1e9:g} GB. Give the stations of one "
+                    "region."
+                )
+    return InputFile(path, source.context, b"".join(pieces))

@@ -33,14 +33,14 @@ def _as_read(stations: xr.Dataset) -> tuple[NDArray[np.float64], NDArray[np.bool
     return np.array([read.get(code) for code in codes], float), np.isin(codes, list(read))
 
 
-def settled(
+def validate_means(
     stations: xr.Dataset, variable: Variable, factor: float, context: Context
 ) -> xr.Dataset:
-    """The maxima are in their own units already, into which `factor` has brought them."""
+    """Mean depths in cm. `factor` is that by which the maxima have just been converted."""
     names = [name for name in ("mean_depth", "winter_mean_depth") if name in stations]
     if not names:
         return stations
-    means = {name: units.without_codes(units.as_written(stations[name].values)) for name in names}
+    means = {name: units.resolve_codes(units.as_written(stations[name].values)) for name in names}
     labels = {name: stations[name].attrs.get("units") for name in names}
     proven = _proven_factor(stations, labels.get("mean_depth"), factor, context)
     for name in names:
@@ -49,14 +49,16 @@ def settled(
         else:
             own = _factor(name, means[name], stations, variable, factor, context)
         means[name] = means[name] * own
+    codes = stations["station"].to_numpy()
     if stations.get("winter_mean_depth", stations["station"]).ndim == 2:
         if variable.above_mean_depth:
-            means["winter_mean_depth"] = _possible(means["winter_mean_depth"], stations, context)
+            cells = codes[:, None], stations["winter"].values, means["winter_mean_depth"]
+            maxima = stations["max_depth"].values
+            means["winter_mean_depth"] = units.possible_means(*cells, maxima, context)
         if AS_READ in stations.attrs and "mean_depth" in means:
             fresh = of_winters(means["winter_mean_depth"])
             derived = _derived(stations, means["mean_depth"], fresh, context)
             means["mean_depth"] = np.where(derived, fresh, means["mean_depth"])
-            codes = stations["station"].to_numpy()
             stations = stations.assign_attrs(record(codes, np.where(derived, fresh, np.nan)))
     return stations.assign(
         {name: stations[name].copy(data=means[name]).assign_attrs(units="cm") for name in names}
@@ -66,6 +68,7 @@ def settled(
 def _derived(
     stations: xr.Dataset, means: NDArray, fresh: NDArray, context: Context
 ) -> NDArray[np.bool_]:
+    """Which mean depths came from the winters' means, and so must follow a choice of winters."""
     if stations["winter_mean_depth"].attrs and not stations["mean_depth"].attrs:
         return np.zeros(len(means), dtype=bool)  # assigned anew, from bare numbers
     as_read, known = _as_read(stations)
@@ -85,7 +88,7 @@ def _same(first: NDArray, second: NDArray) -> NDArray[np.bool_]:
 def _proven_factor(
     stations: xr.Dataset, label: str | None, factor: float, context: Context
 ) -> float | None:
-    """What gives the mean depths as they were read: their label, or the change of the maxima."""
+    """The factor that restores the mean depths as read, if their unit's or the maxima's does."""
     if AS_READ not in stations.attrs or "mean_depth" not in stations:
         return None
     values, as_read = stations["mean_depth"].to_numpy(), _as_read(stations)[0]
@@ -111,7 +114,7 @@ def _factor(
     factor: float,
     context: Context,
 ) -> float:
-    """Into cm. The label counts, unless the means and the maxima then belie each other."""
+    """The factor into cm: that of the stated unit, unless the maxima rule it out."""
     label = stations[name].attrs.get("units")
     labelled = DEPTH.factor(str(label or "cm"))
     if variable.conversions != CENTIMETRES:
@@ -139,13 +142,3 @@ def _factor(
         name,
     )
     return labelled
-
-
-def _possible(means: NDArray, stations: xr.Dataset, context: Context) -> NDArray:
-    wrong = units.impossible_means(means, stations["max_depth"].to_numpy())
-    codes, winters = stations["station"].to_numpy(), stations["winter"].to_numpy()
-    context.note(
-        units.MEANS_LEFT_OUT,
-        *(f"{codes[at]} ({means[at, on]:g} cm in {winters[on]})" for at, on in np.argwhere(wrong)),
-    )
-    return np.where(wrong, np.nan, means)

@@ -8,13 +8,13 @@ from scipy.spatial import KDTree
 
 from snowgrid.stats import Array
 
-_CANDIDATES = 20  # nearest stations, among which each winter finds its witnesses
-_WITNESSES = 5
+_CANDIDATES = 20  # nearest stations, among which the best are chosen for each winter
+_COMPARED = 5  # neighbours that a value is compared with
 _FARTHEST = 150e3  # m
 _HEIGHT_WEIGHT = 50  # 200 m of height count as 10 km
 _COMMON = 4  # winters that two stations must share to be compared
-_TELLING = 5  # winters with snow that a record needs to be judged on its own
-_CUSHION = 0.05  # of a station's upper quartile, added before taking logs: zeros are common
+_FEWEST = 5  # winters with snow that a record needs to be judged on its own
+_OFFSET = 0.05  # of a station's upper quartile, added before taking logs: zeros are common
 _LEAST_SCATTER = 0.12  # a short record can look steadier than any station is
 _BLOCK = 500  # stations at a time, to bound memory
 
@@ -30,23 +30,23 @@ def find_outliers(maxima: Array, places: Array) -> tuple[Array, Array]:
     usable = np.isfinite(maxima) & ~(maxima < 0).any(axis=1, keepdims=True)
     maxima = np.where(usable, maxima, np.nan)
     snowy = np.where(maxima > 0, maxima, np.nan)
-    cushion = _CUSHION * _quantile(snowy, 0.75)
-    logs = np.log(maxima + cushion)
+    shift = _OFFSET * _quantile(snowy, 0.75)
+    logs = np.log(maxima + shift)
     usual = _quantile(logs, 0.5)
-    lowest, middle, highest = _testimony(logs, places)
+    lowest, middle, highest = _implied_range(logs, places)
 
-    surprise = logs - middle
-    scatter = _scatter(surprise)
-    high = (surprise > np.maximum(np.log(3), 3 * scatter)) & (logs > highest + np.log(2))
-    low = (-surprise > np.maximum(np.log(4), 5 * scatter)) & (logs < lowest - np.log(2))
-    # An ordinary value of its own station is not to blame for its neighbours' faults.
+    residual = logs - middle
+    scatter = _scatter(residual)
+    high = (residual > np.maximum(np.log(3), 3 * scatter)) & (logs > highest + np.log(2))
+    low = (-residual > np.maximum(np.log(4), 5 * scatter)) & (logs < lowest - np.log(2))
+    # If the value is ordinary for its own station, the fault lies with the neighbours.
     by_neighbours = (high & (logs > usual + np.log(1.5))) | (low & (logs < usual - np.log(1.5)))
 
-    # Neighbours that agree excuse much, but not a whole winter typed in the wrong unit.
+    # A whole winter in the wrong unit agrees with its neighbours, so judge each record alone too.
     alone = np.isnan(middle)
     by_record = _beyond_record(np.log(snowy), np.log(np.where(alone, 3, 5)))
     expected = np.where(by_neighbours, middle, usual)
-    return by_neighbours | by_record, np.maximum(np.exp(expected) - cushion, 0)
+    return by_neighbours | by_record, np.maximum(np.exp(expected) - shift, 0)
 
 
 def _beyond_record(logs: Array, margin: Array) -> Array:
@@ -55,18 +55,18 @@ def _beyond_record(logs: Array, margin: Array) -> Array:
     # More than the one value is set aside in a long record, or two slips would hide each other.
     aside = (1 + count // 20) / np.maximum(count - 1, 1)
     aside = np.minimum(aside, 1)
-    surprise = logs - _quantile(logs, 0.5)
-    scatter = _scatter(surprise)
-    high = (logs > _quantile(logs, 1 - aside) + margin) & (surprise > 3 * scatter)
-    low = (logs < _quantile(logs, aside) - margin) & (-surprise > 6 * scatter)
-    return (high | low) & (count >= _TELLING)
+    residual = logs - _quantile(logs, 0.5)
+    scatter = _scatter(residual)
+    high = (logs > _quantile(logs, 1 - aside) + margin) & (residual > 3 * scatter)
+    low = (logs < _quantile(logs, aside) - margin) & (-residual > 6 * scatter)
+    return (high | low) & (count >= _FEWEST)
 
 
-def _testimony(logs: Array, places: Array) -> Array:
+def _implied_range(logs: Array, places: Array) -> Array:
     """The lowest, median and highest value that the neighbours imply; NaN with fewer than two."""
     near = _neighbours(places)
     padded = np.vstack([logs, np.full(logs.shape[1], np.nan)])
-    testimony = np.empty((3, *logs.shape))
+    implied_range = np.empty((3, *logs.shape))
     for first in range(0, len(logs), _BLOCK):
         block = slice(first, first + _BLOCK)
         theirs = padded[near[block]]  # station, neighbour, winter
@@ -74,16 +74,16 @@ def _testimony(logs: Array, places: Array) -> Array:
         offset = _quantile(difference, 0.5)
         common = np.isfinite(difference).sum(axis=-1, keepdims=True)
         implied = np.where(common >= _COMMON, theirs + offset, np.nan)
-        # The best witnesses are those that have followed the station most closely, for longest.
+        # The best neighbours are those that have followed the station most closely, for longest.
         uncertainty = _quantile(abs(difference - offset), 0.75) + 1 / np.maximum(common, 1)
         implied = np.take_along_axis(
             implied, np.argsort(uncertainty, axis=1, kind="stable"), axis=1
         )
-        heard = np.isfinite(implied).cumsum(axis=1)
-        implied[(heard > _WITNESSES) | (heard[:, -1:] < 2)] = np.nan
+        used = np.isfinite(implied).cumsum(axis=1)
+        implied[(used > _COMPARED) | (used[:, -1:] < 2)] = np.nan
         found = _quantile(implied.transpose(0, 2, 1), np.array([0, 0.5, 1]))
-        testimony[:, block] = found.transpose(2, 0, 1)
-    return testimony
+        implied_range[:, block] = found.transpose(2, 0, 1)
+    return implied_range
 
 
 def _neighbours(places: Array) -> Array:

@@ -46,9 +46,9 @@ def water_equivalent(depth: xr.DataArray) -> xr.DataArray:
     day = _day_numbers(depth)
     factor = DEPTH.factor(str(depth.attrs.get("units", "cm")))
     if depth.chunks:
-        # A pack remembers its winter, so a chunk takes all days, and fewer places to make room.
-        sizes = zip(depth.dims, depth.chunks, strict=True)
-        depth = depth.chunk({name: _chunk(name, chunks, depth) for name, chunks in sizes})
+        # Each day depends on those before, so a chunk holds all days, and fewer places.
+        others = [] if len(depth.chunksizes["time"]) == 1 else depth.dims
+        depth = depth.chunk(dict.fromkeys(others, "auto") | {"time": -1})
     water = xr.apply_ufunc(
         _convert,
         depth,
@@ -69,14 +69,6 @@ def water_equivalent(depth: xr.DataArray) -> xr.DataArray:
             f"than {LONGEST_BRIDGE} days."
         )
     return water.rename("water_equivalent")
-
-
-def _chunk(
-    name: object, chunks: tuple[int, ...], depth: xr.DataArray
-) -> int | str | tuple[int, ...]:
-    if name == "time":
-        return -1
-    return chunks if len(depth.chunksizes["time"]) == 1 else "auto"
 
 
 def _convert(depth: Array, day: Array, factor: float) -> Array:

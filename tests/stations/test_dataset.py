@@ -217,7 +217,7 @@ def test_neighbours_get_no_swiss_divide(some, lon, lat):
 def test_swiss_stations_in_kilometres_get_the_divide(some):
     kilometres = {axis: (some[axis] / 1000).assign_attrs(units="km") for axis in "xy"}
     model = fitted(some.assign_coords(kilometres), divide="auto", regions="independent")
-    assert model._record.frame.divide is not None
+    assert model._fitted.frame.divide is not None
 
 
 def test_mean_depth_does_not_bound_another_quantity(shared):

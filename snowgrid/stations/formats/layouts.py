@@ -1,13 +1,11 @@
 """Observations in tables: which layout a table has, and the long ones, daily or by winter."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from snowgrid.errors import InputError, listing
-from snowgrid.stations.formats.conventions import OWN, Conventions
+from snowgrid.stations.formats.networks import OWN, Network, network_of
 from snowgrid.stations.formats.station_list import has_positions, read_station_list, station_codes
 from snowgrid.stations.formats.wide import read_wide
 from snowgrid.stations.records import units
@@ -27,8 +25,9 @@ _MAXIMA = {
 _ANY_VALUES = ("load", "max_depth", "max_load", "max_increase", "maximum")
 
 
-def read_table(table: Table, network: Conventions, collection: Collection) -> None:
+def add_table(table: Table, collection: Collection) -> None:
     """Add whatever the table holds: a station list, observations or both."""
+    network = network_of(table)
     table.name_columns(network.columns)
     dated = table.has("date") or table.has("day")
     named = table.has("station") or table.has("name")
@@ -60,10 +59,10 @@ def read_table(table: Table, network: Conventions, collection: Collection) -> No
         )
     if listed:
         collection.lists.append(read_station_list(table))
-    collection.credit(network.credit)
+    collection.credits.append(network.credit)
 
 
-def _lacking(table: Table, network: Conventions, dated: bool, has_depth: bool) -> tuple[str, str]:
+def _lacking(table: Table, network: Network, dated: bool, has_depth: bool) -> tuple[str, str]:
     """The column that would make the table usable, and how to give it."""
     variable = table.context.variable
     if _maximum_role(table):
@@ -97,7 +96,7 @@ def _lacking(table: Table, network: Conventions, dated: bool, has_depth: bool) -
     return "'lon' and 'lat' (or 'x' and 'y'), 'winter' or 'date'", UNKNOWN_HEADER
 
 
-def _depth_columns(table: Table, network: Conventions) -> list[int]:
+def _depth_columns(table: Table, network: Network) -> list[int]:
     own = [table.keys.index(key) for key in network.depth_columns if key in table.keys]
     if own and not table.is_named("depth"):
         return own
@@ -119,18 +118,16 @@ def _is_yearly(table: Table) -> bool:
     return bool(spans >= 250 * (len(rows) - days.ngroups))
 
 
-def _values(
-    table: Table, column: int, role: str, network: Conventions
-) -> tuple[NDArray, str | None]:
+def _values(table: Table, column: int, role: str, network: Network) -> tuple[NDArray, str | None]:
     """A column's numbers with its codes resolved, and its unit if the table states it."""
     values, stated = table.measure(role) if role in table.roles[column] else table.numbers(column)
     if network is not OWN:  # a format's own codes outrank the user's
-        values = units.with_no_snow(units.without_codes(values), network.no_snow)
-    return units.without_codes(units.with_no_snow(values, table.context.no_snow)), stated
+        values = units.resolve_codes(values, network.no_snow)
+    return units.resolve_codes(values, table.context.no_snow), stated
 
 
 def _read_long_daily(
-    table: Table, columns: list[int], loads: bool, network: Conventions, collection: Collection
+    table: Table, columns: list[int], loads: bool, network: Network, collection: Collection
 ) -> None:
     roles = ["depth"] * len(columns)
     if loads:
@@ -150,38 +147,29 @@ def _read_long_daily(
         used = ~np.isnan(values) & (is_load | ~taken)
         if not (is_load or network.fills) and taken.any():
             served = np.isin(places, places[taken])  # a later column is for the other stations
-            _note_unused(table, [codes[at] for at in np.unique(places[used & served])], network)
+            table.context.note(
+                f"Sensor depths were not used to fill the observer's gaps, as {network.unlike} "
+                "says that the two cannot be compared: {}.",
+                *(codes[at] for at in np.unique(places[used & served]) if network.unlike),
+            )
             used &= ~served
         if not used.any():
             continue
         if is_load:
             values = units.to_load(table, values, stated)
         else:
-            usual = None if stated else network.unit(table)
+            usual = None if stated else network.usual_unit(table)
             unit = units.depth_unit(table, values[used], places[used], stated=stated, usual=usual)
-            values, step = units.to_centimetres(values, unit), CENTIMETRES[unit]
+            values, step = units.converted(values, unit), CENTIMETRES[unit]
         taken |= used
-        automatic = not is_load and network.is_automatic(table.keys[column])
-        for code, members in _by_station(places, codes, np.flatnonzero(used)):
+        automatic = not is_load and network.is_sensor(table.keys[column])
+        own = np.flatnonzero(used)
+        for place, at in sorted(pd.Series(own).groupby(places[own]).indices.items()):
+            code, members = codes[place], own[at]
             flags = None if suspect is None or is_load else suspect[rows[members]]
             series = DailySeries(code, days[members], values[members], flags, automatic, step)
             series.is_load, series.unlike = is_load, network.unlike
             collection.add_series(table.label, series)
-
-
-def _note_unused(table: Table, codes: list[str], network: Conventions) -> None:
-    if network.unlike:
-        table.context.note(
-            f"Sensor depths were not used to fill the observer's gaps, as {network.unlike} says "
-            "that the two cannot be compared: {}.",
-            *codes,
-        )
-
-
-def _by_station(places: NDArray, codes: list[str], rows: NDArray) -> Iterator[tuple[str, NDArray]]:
-    order = rows[np.argsort(places[rows], kind="stable")]
-    groups = np.split(order, np.cumsum(np.bincount(places[rows], minlength=len(codes)))[:-1])
-    return ((code, own) for code, own in zip(codes, groups, strict=True) if len(own))
 
 
 def _read_long_winters(table: Table, role: str, collection: Collection) -> None:
@@ -203,12 +191,11 @@ def _read_long_winters(table: Table, role: str, collection: Collection) -> None:
         maxima = units.to_load(table, maxima, unit)
     elif variable.name:
         unit = units.depth_unit(table, maxima, places, stated=unit)
-        maxima = units.to_centimetres(maxima, unit)
+        maxima = units.converted(maxima, unit)
     if table.has("mean_depth"):
         values, stated = _values(table, table.column("mean_depth"), "mean_depth", OWN)
         stated = stated or (unit if variable == DEPTH else None)
         means = values[rows]
-        means = units.to_centimetres(means, units.depth_unit(table, means, places, stated=stated))
-    frame = pd.DataFrame({"winter": winters, "maximum": maxima, "mean": means})
-    frame = frame.assign(station=np.array(codes, object)[places], line=table.cells.index[rows])
-    collection.add_winters(table.label, frame, variable)
+        means = units.converted(means, units.depth_unit(table, means, places, stated=stated))
+    found = {"station": np.array(codes, object)[places], "winter": winters}
+    collection.add_winters(table, rows, variable, **found, maximum=maxima, mean=means)

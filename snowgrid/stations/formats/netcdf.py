@@ -23,6 +23,7 @@ from snowgrid.variable import DEPTH, LOAD, Variable, unit_symbol
 
 Roles = dict[Hashable, dict[str, Meaning]]
 
+SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _VALUES = {"depth", "max_depth", "max_increase", "maximum"}
 _LOADS = {"load", "max_load"}
 _PLACE = {"name", "lon", "lat", "x", "y", "elevation", "mean_depth"}
@@ -30,10 +31,6 @@ _WITH_UNIT = {*_VALUES, *_LOADS, "mean_depth", "elevation", "x", "y"}
 _WATER = ("surface_snow_amount", "lwe_thickness_of_surface_snow_amount")
 _YEARLY = {"depth": "max_depth", "load": "max_load"}
 _MAST = 10  # m; a `height` no greater than this is that of an instrument above the ground
-
-
-def recognises(source: InputFile) -> bool:
-    return source.start.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"))
 
 
 def read(source: InputFile, collection: Collection) -> Iterable[Table]:
@@ -107,7 +104,9 @@ def read_dataset(
     )
     if has_positions(listed):
         collection.lists.append(read_station_list(listed, _crs(dataset)))
-    collection.credit(str(dataset.attrs.get("credits") or dataset.attrs.get("institution", "")))
+    collection.credits.append(
+        str(dataset.attrs.get("credits") or dataset.attrs.get("institution", ""))
+    )
     if not observed:
         return []
     roles[time] = {"winter" if "winter" in roles[time] else "date": Meaning(0, None)}
@@ -125,7 +124,7 @@ def read_dataset(
 def _own_maxima(
     dataset: xr.Dataset, label: str, collection: Collection
 ) -> tuple[xr.Dataset, Variable | None]:
-    """A Dataset as we make them goes by the rules of a fit. Gives its variable, unless depth."""
+    """Check a Dataset from `read_stations` as a fit would. Gives its variable, unless depth."""
     maxima, asked = dataset.get("max_depth"), collection.context.variable
     if maxima is None or "units" not in maxima.attrs:
         return dataset, None
@@ -162,7 +161,8 @@ def _roles(name: Hashable, variable: xr.Variable, context: Context) -> dict[str,
             roles = meanings(standard)
         elif "depth" in roles and (standard or variable.attrs.get("positive") == "down"):
             roles = {}
-        if "elevation" in roles and roles["elevation"].rank > 1 and _is_mast(variable):
+        vague = "elevation" in roles and roles["elevation"].rank > 1
+        if vague and variable.dtype.kind in "iuf" and not (variable > _MAST).any():
             roles = {}
     if not unit:
         return roles
@@ -173,10 +173,6 @@ def _roles(name: Hashable, variable: xr.Variable, context: Context) -> dict[str,
         role: one._replace(unit=symbol) if role in _WITH_UNIT else one
         for role, one in roles.items()
     }
-
-
-def _is_mast(heights: xr.Variable) -> bool:
-    return heights.dtype.kind in "iuf" and not (heights > _MAST).any()
 
 
 def _owners(dataset: xr.Dataset, label: str) -> xr.DataArray | None:
@@ -273,6 +269,3 @@ def _cells(values: np.ndarray) -> np.ndarray:
     if values.dtype == np.float32:
         return as_written(values)
     return values.astype(object) if values.dtype.kind in "SU" else values
-
-
-FILES = ((recognises, read),)

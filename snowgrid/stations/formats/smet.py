@@ -1,7 +1,6 @@
 """SMET, the station format of MeteoIO and SNOWPACK. Its depths are in metres."""
 
 import re
-from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from snowgrid import geo
 from snowgrid.errors import InputError
 from snowgrid.stations.formats.station_list import read_station_list
 from snowgrid.stations.records.collection import Collection, DailySeries
-from snowgrid.stations.records.units import DEEPEST, to_centimetres
+from snowgrid.stations.records.units import DEEPEST, converted
 from snowgrid.stations.tables.context import NotStationData
 from snowgrid.stations.tables.dates import read_days
 from snowgrid.stations.tables.source import InputFile
@@ -22,11 +21,7 @@ _JULIAN_1970 = 2440587.5
 _PLACE = ("latitude", "longitude", "easting", "northing", "altitude")
 
 
-def recognises(source: InputFile) -> bool:
-    return source.text.startswith("SMET ")
-
-
-def read(source: InputFile, collection: Collection) -> Iterable[Table]:
+def read(source: InputFile, collection: Collection) -> None:
     text = _COMMENT.sub("", source.text).replace("\xa0", " ")
     head, marker, body = text.partition("[DATA]")
     header = dict(re.findall(r"^[ \t]*(\w+)[ \t]*=[ \t]*(.*?)[ \t]*$", head, re.MULTILINE))
@@ -41,21 +36,17 @@ def read(source: InputFile, collection: Collection) -> Iterable[Table]:
         raise NotStationData(f"{source.path} has no snow depths (field HS).")
     table = _table(source, fields, body, head.count("\n") + 1)
     header["version"] = re.findall(r"[\d.]+|$", head[:20])[0] or "1.1"
-    try:
-        nodata = float(header.get("nodata", -999))
-        depths = _depths(table, header, fields.index("HS"), nodata)
-    except (IndexError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError(
-            f"{source.path}: nodata must be a number, and units_multiplier and units_offset "
-            "must have one number for each field."
-        ) from error
+    nodata, depths = _depths(table, header, fields.index("HS"))
     series = DailySeries(header["station_id"], _days(table), depths, automatic=True)
     collection.add_series(table.label, series)
-    _add_station(source, header, nodata, collection)
-    collection.credit(header.get("source", ""))
-    return ()
+    place = {key: _number(header.get(key, "nan")) for key in _PLACE}
+    row = {key: np.nan if value in (None, nodata) else value for key, value in place.items()}
+    names = {"station": header["station_id"], "name": header.get("station_name", "")}
+    listed = from_frame(pd.DataFrame([names | row]), table.label, source.context)
+    stated = (_number(header.get("epsg", "0")) or 0) > 0
+    crs = geo.crs_text(f"EPSG:{header['epsg']}") if stated else None
+    collection.lists.append(read_station_list(listed, crs))
+    collection.credits.append(header.get("source", ""))
 
 
 def _table(source: InputFile, fields: list[str], body: str, first_line: int) -> Table:
@@ -75,19 +66,27 @@ def _table(source: InputFile, fields: list[str], body: str, first_line: int) -> 
     return Table(str(source.path), [time, "HS"], frame, source.context)
 
 
-def _depths(table: Table, header: dict[str, str], at: int, nodata: float) -> NDArray[np.float64]:
-    factor = float(header["units_multiplier"].split()[at]) if "units_multiplier" in header else 1
-    offset = float(header["units_offset"].split()[at]) if "units_offset" in header else 0
-    if float(header["version"]) <= 1:
-        offset *= factor  # until version 1.1, the offset was added first
+def _depths(table: Table, header: dict[str, str], at: int) -> tuple[float, NDArray[np.float64]]:
+    try:
+        nodata = float(header.get("nodata", -999))
+        factor, offset = (
+            float(header[key].split()[at]) if key in header else default
+            for key, default in (("units_multiplier", 1), ("units_offset", 0))
+        )
+        offset *= factor if float(header["version"]) <= 1 else 1  # once it was added first
+    except (IndexError, ValueError) as error:
+        raise InputError(
+            f"{table.label}: nodata must be a number, and units_multiplier and units_offset "
+            "must have one number for each field."
+        ) from error
     raw = table.convert(1, _number, "is not a number. Mend it, or write the nodata value.")
-    depths = to_centimetres(np.where(raw == nodata, np.nan, raw) * factor + offset, "m")
+    depths = converted(np.where(raw == nodata, np.nan, raw) * factor + offset, "m")
     if np.sum(depths > DEEPEST) > 0.2 * np.sum(depths > 0):
         raise InputError(
             f"{table.label} has depths of up to {np.nanmax(depths) / 100:g} m. If HS is in cm, "
             "give it a units_multiplier of 0.01."
         )
-    return depths
+    return nodata, depths
 
 
 def _number(text: str) -> float | None:
@@ -101,21 +100,5 @@ def _days(table: Table) -> NDArray[np.int64]:
     if table.headers[0] == "timestamp":
         return read_days(table, np.arange(len(table.cells)))
     julian = table.convert(0, _number, "is not a Julian date.")
-    if (wrong := ~((julian > 2.1e6) & (julian < 3e6))).any():
-        raise table.fault(int(wrong.argmax()), 0, "is not a Julian date.")
+    table.refuse(~((julian > 2.1e6) & (julian < 3e6)), 0, "is not a Julian date.")
     return np.floor(julian - _JULIAN_1970).astype(np.int64)
-
-
-def _add_station(
-    source: InputFile, header: dict[str, str], nodata: float, collection: Collection
-) -> None:
-    place = {key: _number(header.get(key, "nan")) for key in _PLACE}
-    row = {key: np.nan if value in (None, nodata) else value for key, value in place.items()}
-    names = {"station": header["station_id"], "name": header.get("station_name", "")}
-    table = from_frame(pd.DataFrame([names | row]), str(source.path), source.context)
-    stated = (_number(header.get("epsg", "0")) or 0) > 0
-    crs = geo.crs_text(f"EPSG:{header['epsg']}") if stated else None
-    collection.lists.append(read_station_list(table, crs))
-
-
-FILES = ((recognises, read),)

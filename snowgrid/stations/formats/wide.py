@@ -1,7 +1,6 @@
 """Tables with a column of dates or winters, and then one column for each station."""
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from snowgrid.errors import InputError, listing
@@ -30,8 +29,14 @@ def read_wide(table: Table, dated: bool, collection: Collection) -> None:
             values[members], loads[members] = units.to_load(table, values[members], unit), True
             continue
         places = np.repeat(members, values.shape[1])
-        unit = _depth_unit(table, values[members].ravel(), places, unit)
-        values[members] = units.to_centimetres(values[members], unit)
+        try:
+            unit = units.depth_unit(table, values[members].ravel(), places, stated=unit)
+        except InputError as error:
+            raise InputError(
+                f"{error} The columns {listing(filter(None, table.headers), 30)} were taken for a "
+                f"time and one station each. If they are not: {column_remedy('station', 'depth')}"
+            ) from error
+        values[members] = units.converted(values[members], unit)
         steps[members] = CENTIMETRES[unit]
     collection.wide.append(table.label)
     for code, own, step, is_load in zip(codes, values, steps, loads, strict=True):
@@ -39,10 +44,10 @@ def read_wide(table: Table, dated: bool, collection: Collection) -> None:
         if dated:
             series = DailySeries(code, times[known], own[known], step=step, is_load=is_load)
             collection.add_series(table.label, series)
-            continue
-        frame = pd.DataFrame({"station": code, "winter": times, "maximum": own, "mean": np.nan})
-        frame = frame.assign(line=table.cells.index[rows])[known]
-        collection.add_winters(table.label, frame, variable)
+        else:
+            collection.add_winters(
+                table, rows[known], variable, station=code, winter=times[known], maximum=own[known]
+            )
 
 
 def _variable(table: Table, dated: bool, stated: list[str | None]) -> Variable:
@@ -66,20 +71,6 @@ def _variable(table: Table, dated: bool, stated: list[str | None]) -> Variable:
     return variable
 
 
-def _depth_unit(table: Table, values: NDArray, places: NDArray, stated: str | None) -> str:
-    try:
-        return units.depth_unit(table, values, places, stated=stated)
-    except InputError as error:
-        raise InputError(f"{error} {_perhaps_not_wide(table)}") from error
-
-
-def _perhaps_not_wide(table: Table) -> str:
-    return (
-        f"The columns {listing(filter(None, table.headers), 30)} were taken for a time and one "
-        f"station each. If they are not: {column_remedy('station', 'depth')}"
-    )
-
-
 def _station_columns(table: Table) -> tuple[list[str], NDArray[np.float64], list[str | None]]:
     columns = [
         at for at, name in enumerate(table.headers) if name and not _CALENDAR & {*table.roles[at]}
@@ -99,15 +90,10 @@ def _station_columns(table: Table) -> tuple[list[str], NDArray[np.float64], list
         raise InputError(f"{table.label} has two columns for {listing(sorted(twice))}. Keep one.")
     values, typed = zip(*(table.numbers(at) for at in columns), strict=True)
     stated = [in_cells or in_header for in_cells, in_header in zip(typed, in_headers, strict=True)]
-    resolved = units.without_codes(units.with_no_snow(np.array(values), table.context.no_snow))
+    resolved = units.resolve_codes(np.array(values), table.context.no_snow)
     return list(codes), resolved, stated
 
 
 def _holds_only_words(table: Table, column: int) -> bool:
-    words = False
-    for point, comma, _ in map(readings, table.distinct(column)[1]):
-        if point is None and comma is None:
-            words = True
-        elif point is None or not np.isnan(point):
-            return False
-    return words
+    read = [readings(cell)[:2] for cell in table.distinct(column)[1]]
+    return (None, None) in read and bool(np.isnan(np.array(read, float)).all())

@@ -1,6 +1,7 @@
 """Everything that was read, as one Dataset of stations and winters."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,7 @@ def assemble(collection: Collection, season: Season, crs: str | None) -> xr.Data
     context = collection.context
     context.check_columns_found()
     _check_both_parts(collection)
-    listed = pd.concat([one.rows for one in collection.lists])
+    listed = pd.concat(collection.lists)
     codes = station_places.match_codes(collection.observed, listed)
     context.note(
         "Left out, with observations but in no station list: {}.",
@@ -53,16 +54,12 @@ def assemble(collection: Collection, season: Season, crs: str | None) -> xr.Data
         reasons = " ".join(context.messages())
         raise InputError(f"No station has both a position and a winter{asked}. {reasons}")
     dataset = _dataset(rows[rows["station"].isin(places.index)], places, collection)
-    return _with_crs(dataset, target)
-
-
-def _with_crs(dataset: xr.Dataset, crs: str) -> xr.Dataset:
     # rioxarray takes our `name` for the object's own and fails whenever it has to search for
     # the grid mapping. So the names are added last, and an attribute spares it the search.
     names = dataset["name"].variable
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*lost in conversion to CF")  # crs_wkt keeps it all
-        located = dataset.drop_vars("name").rio.write_crs(crs)
+        located = dataset.drop_vars("name").rio.write_crs(target)
     return located.assign_coords(name=names).assign_attrs(grid_mapping="spatial_ref")
 
 
@@ -74,7 +71,9 @@ def _check_both_parts(collection: Collection) -> None:
         roles = ("lon", "lat", "elevation") if collection.observed else ("date", "depth")
         reasons += " " + column_remedy("station", *roles)
     if not collection.observed:
-        lists = listing(dict.fromkeys(one.label for one in collection.lists), 3)
+        lists = listing(
+            dict.fromkeys(one["label"].iloc[0] for one in collection.lists if len(one)), 3
+        )
         found = f"{lists} lists stations but holds" if lists else "The input holds"
         raise InputError(
             f"{found} no observations. Add a table of station, winter, max_depth_cm, "
@@ -107,7 +106,7 @@ def _winter_rows(
         *sorted(southern),
     )
     for code, parts in by_station.items():
-        own = season.southern() if code in southern else season
+        own = replace(season, first=(5, 1), last=(10, 31)) if code in southern else season
         frames.append(daily.summarise(code, parts, own, context))
     frames = [frame for frame in frames if len(frame)] or [pd.DataFrame()]
     rows = _one_row_each(pd.concat(frames, ignore_index=True).reindex(columns=_COLUMNS))
@@ -131,21 +130,15 @@ def _note_unlike(by_station: dict[str, list[DailySeries]], context: Context) -> 
 
 
 def _possible(rows: pd.DataFrame, variable: Variable, context: Context) -> pd.DataFrame:
-    def note(message: str, found: pd.DataFrame, column: str, of: Variable) -> None:
-        cases = found[["station", column, "winter"]].itertuples(index=False)
-        context.note(
-            message, *(f"{code} ({of.amount(value)} in {on})" for code, value, on in cases)
-        )
-
-    wrong = units.impossible(rows["maximum"].to_numpy(), variable)
-    note(units.left_out_message(variable), rows[wrong], "maximum", variable)
-    if (rows["maximum"][wrong] == -1).sum() > 2:
+    codes, winters, maxima, means = (rows[name].to_numpy() for name in _COLUMNS[:4])
+    wrong = units.impossible(maxima, variable)
+    cases = units.cases(codes, winters, maxima, wrong, variable)
+    context.note(units.left_out_message(variable), *cases)
+    if (maxima[wrong] == -1).sum() > 2:
         context.note("If {} stands for no snow, give --no-snow -1 (in Python no_snow=-1).", "-1")
-    rows = rows[~wrong]
-    bound = rows["maximum"].to_numpy() if variable.above_mean_depth else np.full(len(rows), np.inf)
-    wrong = units.impossible_means(rows["mean"].to_numpy(), bound)
-    note(units.MEANS_LEFT_OUT, rows[wrong], "mean", DEPTH)
-    return rows.assign(mean=rows["mean"].mask(wrong))
+    bound = maxima if variable.above_mean_depth else np.inf
+    means = units.possible_means(codes, winters, np.where(wrong, np.nan, means), bound, context)
+    return rows.assign(mean=means)[~wrong]
 
 
 def _one_row_each(rows: pd.DataFrame) -> pd.DataFrame:
@@ -193,6 +186,6 @@ def _dataset(rows: pd.DataFrame, places: pd.DataFrame, collection: Collection) -
     if mean.notna().any():
         attrs = {"long_name": "mean snow depth", "units": "cm"}
         dataset["mean_depth"] = ("station", mean.to_numpy(float), attrs)
-    if collection.credits:
-        dataset.attrs["credits"] = "; ".join(collection.credits)
+    if credits := dict.fromkeys(filter(None, collection.credits)):
+        dataset.attrs["credits"] = "; ".join(credits)
     return dataset

@@ -1,6 +1,7 @@
 """What the formats hand over: station lists, daily series and winter values, depths in cm."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from snowgrid import limits
 from snowgrid.errors import InputError
 from snowgrid.stations.tables.context import Context, NotStationData
+from snowgrid.stations.tables.table import Table
 from snowgrid.variable import Variable
 
 
@@ -27,21 +29,18 @@ class DailySeries:
 
 
 @dataclass
-class StationList:
-    """Columns: station, name, east, north, elevation, mean_depth, and `angular` for lon/lat."""
-
-    label: str
-    rows: pd.DataFrame
-    crs: str | None = None  # where the file states it
-
-
-@dataclass
 class Collection:
+    """All that has been read so far.
+
+    `lists` have the columns station, name, east, north, angular (for lon/lat), crs, elevation,
+    mean_depth and label. `winters` have station, winter, maximum, mean, label and line.
+    """
+
     context: Context
-    lists: list[StationList] = field(default_factory=list)
+    lists: list[pd.DataFrame] = field(default_factory=list)
     series: list[DailySeries] = field(default_factory=list)
     winters: list[pd.DataFrame] = field(default_factory=list)
-    credits: dict[str, None] = field(default_factory=dict)
+    credits: list[str] = field(default_factory=list)
     observed: dict[str, None] = field(default_factory=dict)
     refusals: list[NotStationData] = field(default_factory=list)  # of files given by name
     wide: list[str] = field(default_factory=list)  # tables whose headers were taken for stations
@@ -56,14 +55,12 @@ class Collection:
         self._observe(label, [series.station], self.context.variable)
         self.series.append(series)
 
-    def add_winters(self, label: str, rows: pd.DataFrame, variable: Variable) -> None:
-        """Columns: station, winter, maximum, mean and line."""
-        self._observe(label, list(rows["station"].unique()), variable)
-        self.winters.append(rows.assign(label=label))
-
-    def credit(self, text: str) -> None:
-        if text:
-            self.credits[text] = None
+    def add_winters(
+        self, table: Table, rows: NDArray[np.intp], variable: Variable, **columns: Any
+    ) -> None:
+        frame = pd.DataFrame({"mean": np.nan, **columns, "line": table.cells.index[rows]})
+        self._observe(table.label, list(frame["station"].unique()), variable)
+        self.winters.append(frame.assign(label=table.label))
 
     def _observe(self, label: str, stations: list[str], variable: Variable) -> None:
         self.observed.update(dict.fromkeys(stations))

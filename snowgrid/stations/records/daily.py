@@ -100,7 +100,10 @@ def _loads(
 
 def _note_winters(message: str, code: str, winters: NDArray, context: Context) -> None:
     if len(winters):
-        context.note(message, f"{code} ({_runs(winters)})")
+        runs = np.split(winters, np.flatnonzero(np.diff(winters) > 1) + 1)
+        text = " ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+        text = text if len(runs) <= 4 else f"{len(winters)} from {winters[0]} to {winters[-1]}"
+        context.note(message, f"{code} ({text})")
 
 
 def _note_partial(
@@ -122,7 +125,7 @@ def _note_partial(
 
 
 def _has_code_below_zero(code: str, series: DailySeries, context: Context) -> bool:
-    """Left out as impossible, a code for no snow would leave only the snowy days and winters."""
+    """If a code for no snow were left out as impossible, only the snowy winters would remain."""
     below = series.depths[series.depths < 0]
     if len(below) < 10 or series.automatic:
         return False
@@ -149,7 +152,7 @@ def _joined(code: str, parts: list[DailySeries], season: Season, context: Contex
 
 
 def _screen(code: str, series: DailySeries, season: Season, context: Context) -> Readings:
-    """The usable readings in order of time. Only depth needs none outside the wanted winters."""
+    """The usable readings in order of time. Loads and increases also need days before a season."""
     rows = np.argsort(series.days, kind="stable")
     rows = rows[~np.isnan(series.depths[rows])]
     if not len(rows):
@@ -238,9 +241,3 @@ def _flag_spikes(
 def _example(code: str, days: NDArray, depths: NDArray, variable: Variable = DEPTH) -> str:
     more = f" and {len(days) - 1} more" if len(days) > 1 else ""
     return f"{code} ({variable.amount(depths[0])} on {days[0].astype('datetime64[D]')}{more})"
-
-
-def _runs(years: NDArray) -> str:
-    runs = np.split(years, np.flatnonzero(np.diff(years) > 1) + 1)
-    texts = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
-    return " ".join(texts) if len(texts) <= 4 else f"{len(years)} from {years[0]} to {years[-1]}"

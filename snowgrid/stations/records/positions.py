@@ -30,7 +30,9 @@ class Positions:
         if small and (angular or self._mostly(_in_swiss_degrees)):
             return self._lon_lat(crs), geo.LON_LAT
         if self._mostly(_in_swiss_grid) and not self._belongs_abroad(crs):
-            return self._swiss(), switzerland.LV95
+            points = self._swap(_in_swiss_grid(self.points[:, ::-1]))
+            self._refuse(~_in_swiss_grid(points), "lie outside the Swiss grid of the others")
+            return _as_lv03(points) + switzerland.LV95_SHIFT, switzerland.LV95
         if crs is None or np.abs(self.points).max() < 10_000:
             east, north = self.points[0]
             raise InputError(
@@ -48,11 +50,6 @@ class Positions:
         if crs is None or in_area(_SWISS_MIDDLE, crs, margin=5).all():
             return False
         return bool(in_area(convert(self.points, crs, geo.LON_LAT), crs, margin=0).all())
-
-    def _swiss(self) -> Points:
-        points = self._swap(_in_swiss_grid(self.points[:, ::-1]))
-        self._refuse(~_in_swiss_grid(points), "lie outside the Swiss grid of the others")
-        return _as_lv03(points) + switzerland.LV95_SHIFT
 
     def _lon_lat(self, crs: str | None) -> Points:
         swapped = _in_swiss_degrees(self.points[:, ::-1]) & self._mostly(_in_swiss_degrees)

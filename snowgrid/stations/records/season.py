@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from snowgrid.stations.tables.dates import calendar_days
 
 
 class _Default(tuple[str, str]):
-    """Equal to the same days given by the user, yet to be told from them."""
+    """The default season as a type of its own, to tell it from the same days given by the user."""
 
 
 USUAL = _Default(("11-01", "04-30"))
@@ -42,9 +42,6 @@ class Season:
             raise InputError("Give the season's first and last day, such as ('11-01', '04-30').")
         first, last = map(_month_day, season)
         return cls(first, last, completeness, _range(winters), season is not USUAL)
-
-    def southern(self) -> "Season":
-        return replace(self, first=(5, 1), last=(10, 31))
 
     def bounds(self, days: NDArray[np.int64]) -> tuple[NDArray, NDArray, NDArray]:
         """The wanted winters around these sorted days, with their first day and the day after."""

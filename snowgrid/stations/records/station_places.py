@@ -1,6 +1,5 @@
 """Station lists joined into one, with every position in the model's CRS."""
 
-import unicodedata
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -12,7 +11,7 @@ from snowgrid import geo, switzerland
 from snowgrid.errors import InputError, listing
 from snowgrid.stations.records.collection import Collection
 from snowgrid.stations.records.positions import Points, Positions, convert, in_area
-from snowgrid.stations.tables.context import Context
+from snowgrid.stations.tables.context import Context, folded
 from snowgrid.variable import VARIABLES
 
 _LAND = (-430, 8850)  # m
@@ -26,13 +25,13 @@ def match_codes(observed: Iterable[str], listed: pd.DataFrame) -> dict[str, str]
     unobserved = codes.difference(observed)
     alike: list[dict[str, set[str]]] = [{}, {}, {}]
     for code, name in zip(listed["station"], listed["name"], strict=True):
-        alike[0].setdefault(_folded(code), set()).add(code)
-        alike[1].setdefault(_folded(name), set()).add(code)
+        alike[0].setdefault(folded(code), set()).add(code)
+        alike[1].setdefault(folded(name), set()).add(code)
         if code.isdigit() and code in unobserved:  # spreadsheets and pandas rewrite numbers
             alike[2].setdefault(code.lstrip("0"), set()).add(code)
     matches = {}
     for code in observed:
-        key = _folded(code)
+        key = folded(code)
         found = {code} if code in codes else alike[0].get(key) or alike[1].get(key)
         found = found or alike[2].get(key.removesuffix(".0").lstrip("0"), set())
         if len(found) == 1:
@@ -55,9 +54,10 @@ def southern(collection: Collection, wanted: Iterable[str], crs: str | None) -> 
 
 def locate(collection: Collection, wanted: set[str], crs: str | None) -> tuple[pd.DataFrame, str]:
     """The wanted stations that have a position and an elevation, by code, and their CRS."""
-    groups = _identified(collection, wanted, crs)
+    groups, note = _identified(collection, wanted, crs), collection.context.note
+    placed = {code for rows, _, _ in groups for code in rows["station"]}
+    note("Left out, with no position: {}.", *sorted(wanted - placed))
     if not groups:
-        _note_unplaced(wanted, pd.DataFrame(columns=["elevation"]), collection)
         return pd.DataFrame(), crs or switzerland.LV95
     lon_lat = np.vstack([convert(points, source, geo.LON_LAT) for _, points, source in groups])
     target = crs or switzerland.default_crs(*lon_lat.T)
@@ -68,7 +68,7 @@ def locate(collection: Collection, wanted: set[str], crs: str | None) -> tuple[p
     codes, points = rows["station"].to_numpy(), rows[["x", "y"]].to_numpy()
     check_positions(codes, points, target, collection.context, strict=bool(crs))
     sites = _one_row_each(rows.sort_values("order"), collection.context)
-    _note_unplaced(wanted, sites, collection)
+    note("Left out, with no usable elevation: {}.", *sites.index[sites["elevation"].isna()])
     return sites.dropna(subset="elevation"), target
 
 
@@ -77,15 +77,15 @@ def _identified(
 ) -> list[tuple[pd.DataFrame, Points, str]]:
     groups, count = [], 0
     for listed in collection.lists:
-        rows = listed.rows.assign(label=listed.label, order=count + np.arange(len(listed.rows)))
+        rows = listed.assign(order=count + np.arange(len(listed)))
         count += len(rows)
         rows = rows[rows["station"].isin(wanted)].dropna(subset=["east", "north"])
-        for angular, part in rows.groupby("angular"):
+        for (angular, label, stated), part in rows.groupby(["angular", "label", "crs"]):
             points = part[["east", "north"]].to_numpy(float)
-            if listed.crs and not angular:
-                groups.append((part, points, listed.crs))
+            if stated and not angular:
+                groups.append((part, points, str(stated)))
                 continue
-            positions = Positions(listed.label, list(part["station"]), points, collection.context)
+            positions = Positions(str(label), list(part["station"]), points, collection.context)
             groups.append((part, *positions.identify(angular=bool(angular), crs=crs)))
     return groups
 
@@ -157,13 +157,3 @@ def _one_row_each(rows: pd.DataFrame, context: Context) -> pd.DataFrame:
         *rows["station"][(apart > 100) | (higher > 10)],
     )
     return sites
-
-
-def _note_unplaced(wanted: set[str], sites: pd.DataFrame, collection: Collection) -> None:
-    note = collection.context.note
-    note("Left out, with no position: {}.", *sorted(wanted - set(sites.index)))
-    note("Left out, with no usable elevation: {}.", *sites.index[sites["elevation"].isna()])
-
-
-def _folded(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).casefold()

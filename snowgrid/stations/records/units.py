@@ -7,15 +7,15 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from snowgrid.errors import InputError
+from snowgrid.stations.tables.context import Context
+from snowgrid.stations.tables.numbers import without_codes
 from snowgrid.stations.tables.table import Table
 from snowgrid.variable import CENTIMETRES, DEPTH, LENGTHS, LOAD, Variable, unit_symbol
 
 DEEPEST = DEPTH.plausible[1]
 MAY_BE_METRES = "Read as cm, but so small that they may be metres; check the unit of {}."
-MEANS_LEFT_OUT = "Left out means below zero or above their winter's maximum: {}."
 TRACES = (997, 998)  # SYNOP's codes for under half a centimetre, and for patchy cover
 _NINES = (*TRACES, 999, 999.9)
-_MISSING_CODES = (-999, -999.9, -9999, -9999.9, -99999, -32768)
 _IN_TITLE = re.compile(r"(?:\b(?:in|en|units?|einheit)\W+|[(\[])([mc]m)\b", re.IGNORECASE)
 _SAID_OF_DEPTH = re.compile(
     rf"(?:snow ?depths?|schneeh(?:ö|oe)hen?|de neige|neve)\W+(?:(?:in|en)\W+)?({'|'.join(LENGTHS)})"
@@ -24,12 +24,9 @@ _SAID_OF_DEPTH = re.compile(
 )
 
 
-def with_no_snow(values: NDArray[np.float64], codes: ArrayLike) -> NDArray[np.float64]:
-    return np.where(np.isin(values, codes), 0.0, values) if np.size(codes) else values
-
-
-def without_codes(values: NDArray[np.float64]) -> NDArray[np.float64]:
-    return np.where(np.isin(values, _MISSING_CODES), np.nan, values)
+def resolve_codes(values: NDArray[np.float64], no_snow: ArrayLike = ()) -> NDArray[np.float64]:
+    """Zero for the codes of no snow, and NaN for the usual codes of a missing value."""
+    return without_codes(np.where(np.isin(values, no_snow), 0.0, values))
 
 
 def as_written(values: NDArray) -> NDArray[np.float64]:
@@ -40,14 +37,12 @@ def as_written(values: NDArray) -> NDArray[np.float64]:
     return distinct.astype(str).astype(float)[places].reshape(values.shape)
 
 
-def converted(values: NDArray[np.float64], unit: str, variable: Variable) -> NDArray[np.float64]:
+def converted(
+    values: NDArray[np.float64], unit: str, variable: Variable = DEPTH
+) -> NDArray[np.float64]:
     # Rounded, so that 0.29 m is exactly the 29 cm of another file.
     factor = variable.factor(unit)
     return values if factor == 1 else np.round(values * factor, 6)
-
-
-def to_centimetres(values: NDArray[np.float64], unit: str) -> NDArray[np.float64]:
-    return converted(values, unit, DEPTH)
 
 
 def impossible(values: NDArray[np.float64], variable: Variable = DEPTH) -> NDArray[np.bool_]:
@@ -60,9 +55,22 @@ def left_out_message(variable: Variable) -> str:
     return f"Left out impossible {'depths' if variable.above_mean_depth else 'values'}: {{}}."
 
 
-def impossible_means(means: NDArray[np.float64], maxima: NDArray[np.float64]) -> NDArray[np.bool_]:
+def cases(
+    codes: ArrayLike, winters: ArrayLike, values: NDArray, wrong: NDArray, variable: Variable
+) -> list[str]:
+    """The wrong values by station and winter, for a message. The arrays broadcast."""
+    columns = (np.broadcast_to(one, wrong.shape)[wrong] for one in (codes, values, winters))
+    return [f"{code} ({variable.amount(v)} in {on})" for code, v, on in zip(*columns, strict=True)]
+
+
+def possible_means(
+    codes: ArrayLike, winters: ArrayLike, means: NDArray, maxima: ArrayLike, context: Context
+) -> NDArray[np.float64]:
     # Half a centimetre of slack, for maxima that were rounded and means that were not.
-    return (means < 0) | (means > maxima + 0.5)
+    wrong = (means < 0) | (means > np.add(maxima, 0.5))
+    message = "Left out means below zero or above their winter's maximum: {}."
+    context.note(message, *cases(codes, winters, means, wrong, DEPTH))
+    return np.where(wrong, np.nan, means)
 
 
 def depth_unit(
@@ -81,7 +89,7 @@ def depth_unit(
         raise InputError(f"{table.label} gives depths in {stated}. Use mm, cm, m or in.")
     if stated:
         return stated
-    # Users convert a network's file and keep its headers. Then the values belie the format.
+    # Users may convert a network's file and keep its headers, so the values must fit its unit.
     if usual and not looks_like_metres(values):
         snow = _snow(values) * CENTIMETRES[usual] if context.depth_unit else values[:0]
         if not (snow.size and np.mean(snow > DEEPEST) > 0.05):

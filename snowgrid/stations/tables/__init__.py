@@ -1,1 +1,1 @@
-"""Tables as people save them: encodings, separators, headers, numbers and dates."""
+"""Tables as people save them. `reading.read_table` is the way in for other folders."""

@@ -44,6 +44,7 @@ class Context:
     variable: Variable = DEPTH
     columns: Mapping[str, Any] | None = None
     no_snow: Any = None
+    roles: Mapping[str, str | None] | None = None  # of other tables; see `reading.read_table`
     _named: dict[str, tuple[str, str]] = field(default_factory=dict)  # role and header
     _headers: dict[str, None] = field(default_factory=dict)
     _notes: dict[str, dict[str, None]] = field(default_factory=dict)
@@ -67,12 +68,21 @@ class Context:
             raise InputError(
                 f"The code for no snow is a number, such as -1, or a list, not {self.no_snow!r}."
             ) from error
-        self._named = _by_header({} if self.columns is None else self.columns)
+        self._named = _by_header({} if self.columns is None else self.columns, self.roles or ROLES)
+
+    @property
+    def for_stations(self) -> bool:
+        return self.roles is None
 
     def meanings(self, header: str) -> dict[str, Meaning]:
         """The roles that a column may have. The one that the user gave it outranks all others."""
         own = headers.meanings(header)
-        if not self._named or (key := _folded(header)) not in self._named:
+        if self.roles is not None:
+            key = headers.plain(header)
+            found = [role for role, text in self.roles.items() if text and re.fullmatch(text, key)]
+            usual = {role: one for role, one in own.items() if self.roles.get(role, "") is None}
+            own = dict.fromkeys(found, Meaning(0, None)) or usual
+        if not self._named or (key := folded(header)) not in self._named:
             return own
         role, unit = self._named[key][0], headers.unit_within(header)
         is_water = "load" in own or unit in WEIGHTS.values() or _WATER.search(header)
@@ -91,7 +101,7 @@ class Context:
             self._headers.update(dict.fromkeys(found))
 
     def check_columns_found(self) -> None:
-        seen = set(map(_folded, self._headers))
+        seen = set(map(folded, self._headers))
         for key, (role, header) in self._named.items():
             if key not in seen and seen:
                 raise InputError(
@@ -115,20 +125,20 @@ class Context:
         self._notes.clear()
 
 
-def _by_header(columns: Mapping[str, Any]) -> dict[str, tuple[str, str]]:
+def _by_header(columns: Mapping[str, Any], roles: Iterable[str]) -> dict[str, tuple[str, str]]:
     if not isinstance(columns, Mapping):
-        raise InputError('Give the columns by role, as in {"date": "Tid", "depth": "Snø"}.')
+        raise InputError(f'Give the columns by role, as in {{"{next(iter(roles))}": "HEADER"}}.')
     named: dict[str, tuple[str, str]] = {}
     for role, given in columns.items():
-        check_choice("role of a column", role, ROLES)
+        check_choice("role of a column", role, roles)
         for header in map(str, given if isinstance(given, list | tuple) else [given]):
-            other = named.setdefault(_folded(header), (role, header))[0]
+            other = named.setdefault(folded(header), (role, header))[0]
             if {other, role} == {"station", "name"}:
-                named[_folded(header)] = ("station", header)  # a code also serves as the name
+                named[folded(header)] = ("station", header)  # a code also serves as the name
             elif other != role:
                 raise InputError(f"The column {header!r} cannot hold both {other} and {role}.")
     return named
 
 
-def _folded(header: str) -> str:
+def folded(header: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", header).casefold().split())

@@ -43,7 +43,7 @@ def read_days(table: Table, rows: NDArray[np.intp]) -> NDArray[np.int64]:
     series = table.cells[column]
     if series.dtype.kind == "M":
         days = series.dt.tz_localize(None).to_numpy()[rows].astype("datetime64[D]")
-        _refuse(table, column, rows, np.isnat(days), _NOT_A_DATE)
+        table.refuse(np.isnat(days), column, _NOT_A_DATE, rows)
         return days.astype(np.int64)
     parts = np.zeros((3, len(rows)), dtype=np.int64)
     marks = np.zeros(len(rows), dtype=np.uint8)
@@ -57,7 +57,7 @@ def read_days(table: Table, rows: NDArray[np.intp]) -> NDArray[np.int64]:
     if _is_month_first(table, column, rows, parts, marks):
         parts[1:] = np.where(marks > 0, parts[:0:-1], parts[1:])
     days, valid = calendar_days(*parts)
-    _refuse(table, column, rows, ~valid, _NOT_A_DATE)
+    table.refuse(~valid, column, _NOT_A_DATE, rows)
     return days
 
 
@@ -77,7 +77,7 @@ def read_winters(table: Table, rows: NDArray[np.intp]) -> NDArray[np.int64]:
     column = table.column("winter")
     problem = "is not a winter. Write the year of its spring, 1966, or both years, 1965/66."
     winters = table.convert(column, _winter, problem)[rows]
-    _refuse(table, column, rows, np.isnan(winters), problem)
+    table.refuse(np.isnan(winters), column, problem, rows)
     return winters.astype(np.int64)
 
 
@@ -172,7 +172,7 @@ def _is_month_first(
         "may have the day or the month first. "
         "Give --date-order day-first or --date-order month-first."
     )
-    _refuse(table, column, rows, open_order & (marks != ord(".")) & (first != second), problem)
+    table.refuse(open_order & (marks != ord(".")) & (first != second), column, problem, rows)
     return False
 
 
@@ -184,10 +184,5 @@ def _from_three_columns(table: Table, rows: NDArray[np.intp]) -> NDArray[np.int6
     columns = years[0], table.column("month"), table.column("day")
     parts = [np.nan_to_num(table.numbers(column)[0][rows]).clip(0, 1e5) for column in columns]
     days, valid = calendar_days(*(part.astype(np.int64) for part in parts))
-    _refuse(table, columns[2], rows, ~valid, "does not make a date with its month and year.")
+    table.refuse(~valid, columns[2], "does not make a date with its month and year.", rows)
     return days
-
-
-def _refuse(table: Table, column: int, rows: NDArray, bad: NDArray, problem: str) -> None:
-    if bad.any():
-        raise table.fault(rows[bad.argmax()], column, problem)

@@ -42,7 +42,7 @@ def read_tables(source: InputFile) -> Iterator[Table]:
         end = _next_header(text, again, start, separator, source.context.meanings)
         block = text[start : end if end >= 0 else None]
         header, _, body = block.partition("\n")
-        yield _Block(source, separator, number + 1, header, body).table(title)
+        yield Block(source, separator, number + 1, split(header, separator), body).table(title)
         if end >= 0:
             number += block.count("\n")
         start = end
@@ -94,22 +94,23 @@ def _next_header(text: str, opening: str, start: int, separator: str, meanings: 
 
 
 @dataclass
-class _Block:
+class Block:
+    """The text below one header."""
+
     source: InputFile
     separator: str
     line: int  # of the header
-    header: str
+    headers: list[str]
     body: str
 
-    def table(self, title: str) -> Table:
-        headers = split(self.header, self.separator)
+    def table(self, title: str = "") -> Table:
+        path, context = self.source.path, self.source.context
         if "#" in self.body or "`" in self.body:
             self.body = _COMMENT.sub("", self.body)
-        self._drop_credits()
-        cells = self._parse(headers)
-        cells.index += self.line + 1
-        path = self.source.path
-        return Table(str(path), headers, cells, self.source.context, path.stem, title)
+        if context.for_stations:
+            self._drop_credits()
+        cells = self._parse()
+        return Table(str(path), self.headers, cells, context, path.stem, title, self.separator)
 
     def _drop_credits(self) -> None:
         """Before parsing, since a sentence may hold more separators than the header."""
@@ -118,15 +119,15 @@ class _Block:
         if newline and last.count('"') % 2 == 0 and is_remark(split(last, self.separator)):
             self.body = self.body[: self.body.rindex(last)]
 
-    def _parse(self, headers: list[str]) -> pd.DataFrame:
-        width = len(headers)
-        regular = self._is_regular(width)
-        names = range(width if regular else self._check_rows(width))
+    def _parse(self) -> pd.DataFrame:
+        width = len(self.headers)
+        longest, lines = (width, []) if self._is_regular(width) else self._check_rows(width)
+        names = range(longest)
         # Cells stay text, so that 007 stays 007. Dates, all distinct, are cheapest as bytes.
         meanings = self.source.context.meanings
-        dates = {at for at, header in enumerate(headers) if "date" in meanings(header)}
+        dates = {at for at, header in enumerate(self.headers) if "date" in meanings(header)}
         try:
-            return pd.read_csv(
+            cells = pd.read_csv(
                 io.BytesIO(self.body.encode()),
                 sep=r"\s+" if self.separator == " " else self.separator,
                 names=names,
@@ -142,6 +143,8 @@ class _Block:
                 f"{self.source.path} cannot be read as a table. Look for a quotation mark "
                 "that is never closed."
             ) from error
+        # A quoted cell may take up several lines.
+        return cells.set_axis(lines if len(lines) == len(cells) else cells.index + self.line + 1)
 
     def _is_regular(self, width: int) -> bool:
         """A quick proof that no row is short, given that the parser refuses long ones."""
@@ -152,26 +155,26 @@ class _Block:
         counts = first.count(self.separator), self.body.count(self.separator)
         return counts == (width - 1, rows * (width - 1))
 
-    def _check_rows(self, width: int) -> int:
-        """Refuse rows whose cells would fall under the wrong names. Gives the longest row."""
-        longest = width
+    def _check_rows(self, width: int) -> tuple[int, list[int]]:
+        """Refuse cells under the wrong names. Gives the longest row, and each row's line."""
+        longest, lines = width, []
         for line, cells in self._rows():
-            longest = max(longest, len(cells))
+            lines.append(line)
             if len(cells) == width:
                 continue
-            place = f"{self.source.path}, line {line}"
+            longest, place = max(longest, len(cells)), f"{self.source.path}, line {line}"
             filled = sum(bool(cell.strip()) for cell in cells)
             if "".join(cells[width:]).strip() or (self.separator == " " and filled > 1):
                 raise InputError(
-                    f"{place} has {len(cells)} cells, but the header has {width}. Put quotation "
-                    f"marks round any name or number that holds {self.separator!r}, and give "
-                    "every column a name and a value."
+                    f"{place} cannot be read: it has {len(cells)} cells, but the header has "
+                    f"{width}. Put quotation marks round any name or number that holds "
+                    f"{self.separator!r}, and give every column a name and a value."
                 )
             if len(cells) < width and filled > 1:
                 self.source.context.note(
                     "Rows shorter than their header were taken to lack their last cells: {}.", place
                 )
-        return longest
+        return longest, lines
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
         if self.separator == " ":
@@ -189,8 +192,8 @@ class _Block:
         except csv.Error as error:
             raise InputError(
                 f"{self.source.path}, line {self.line + done + 1} opens a quotation mark that "
-                "runs on over later rows. Close or remove it."
+                "runs on over later rows, so it cannot be read. Close or remove the mark."
             ) from error
 
     def _holds_rows(self, cell: str) -> bool:
-        return "\n" in cell and cell.count(self.separator) >= self.header.count(self.separator)
+        return "\n" in cell and cell.count(self.separator) >= len(self.headers) - 1

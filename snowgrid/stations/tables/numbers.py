@@ -3,13 +3,19 @@
 import math
 import re
 import unicodedata
+from itertools import compress
 from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from snowgrid.stations.tables.headers import UNITS
 
 _MISSING = {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "n.a.", "nan", "#n/a", "#nv", "null"}
 _MISSING |= {"none", "<na>", "nat", "k.a.", "n.d.", "nd", "missing"}
-_WHOLE = re.compile(r"-?[0-9]{1,15}")
+_MISSING_CODES = (-999, -999.9, -9999, -9999.9, -99999, -32768)
+# Digits with at most one decimal mark, unless that may be a thousands mark, as in 1.234.
+_PLAIN = re.compile(r"-?(?![1-9]\d{0,2}[.,]\d{3}$)\d{1,15}(?:'\d{3})*(?:[.,]\d+)?", re.ASCII)
 _UNIT = re.compile(rf"(.*\d)\s*({'|'.join(UNITS)})", re.IGNORECASE)
 _ANGLE = re.compile(
     r"""([+-]?)(\d+(?:[.,]\d+)?)\s*(?:[°:]\s*
@@ -35,13 +41,23 @@ class Readings(NamedTuple):
     unit: str | None = None
 
 
+def without_codes(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.where(np.isin(values, _MISSING_CODES), np.nan, values)
+
+
+def plain_numbers(cells: list[Any]) -> NDArray[np.float64]:
+    """All cells at once, with NaN for those that need `readings`."""
+    texts = [cell if isinstance(cell, str) else "" for cell in cells]
+    plain = np.fromiter(map(bool, map(_PLAIN.fullmatch, texts)), bool, len(texts))
+    values = np.full(len(texts), np.nan)
+    values[plain] = " ".join(compress(texts, plain)).replace("'", "").replace(",", ".").split()
+    return values
+
+
 def readings(cell: Any) -> Readings:
     if isinstance(cell, int | float) and not isinstance(cell, bool):
         return Readings(None, None) if math.isinf(cell) else Readings(cell, cell)
-    text = str(cell)
-    if _WHOLE.fullmatch(text):
-        return Readings(float(text), float(text))
-    text = unicodedata.normalize("NFKC", text).replace("−", "-").strip()
+    text = unicodedata.normalize("NFKC", str(cell)).replace("−", "-").strip()
     if text.casefold() in _MISSING:
         return Readings(math.nan, math.nan)
     unit = None

@@ -1,12 +1,15 @@
-"""A file's bytes, and its text in whichever encoding it was saved."""
+"""A file's bytes, its text in whichever encoding it was saved, or its sheets."""
 
 import codecs
 import io
 import re
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import BinaryIO
+
+import pandas as pd
 
 from snowgrid.errors import InputError
 from snowgrid.stations.tables.context import Context, NotStationData
@@ -18,6 +21,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _PACKED = (b"PK\x03\x04", b"\x1f\x8b", b"BZh9", b"7z\xbc\xaf")
+_OLD_OR_LOCKED = b"\xd0\xcf\x11\xe0"
+WORKBOOKS = (".xlsx", ".xlsm", ".ods")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 # Other code pages read as Windows-1252 give rare signs, runs of accents or capitals inside words.
 _NOT_WESTERN = re.compile("[^\0-\x7fÀ-ÏÑ-ÖÙ-Üß-ïñ-öù-ü°©’–\xa0]|[À-ü]{3}|[a-z][À-Ü]")
@@ -49,6 +54,37 @@ class InputFile:
             text = text.replace("\r\n", "\n").replace("\r", "\n")
         return text.replace("\ufeff", "").replace("\0", "")
 
+    @property
+    def is_workbook(self) -> bool:
+        named = self.path.suffix.lower() in WORKBOOKS
+        return self.start.startswith(_OLD_OR_LOCKED) or (named and self.start.startswith(b"PK"))
+
+    def sheets(self) -> dict[str, tuple[str, pd.DataFrame]]:
+        """By name, each filled sheet's label for messages, and its cells by row number."""
+        if self.start.startswith(_OLD_OR_LOCKED):
+            raise NotStationData(
+                f"{self.path} is an old or password-protected workbook. Save it as .xlsx or CSV."
+            )
+        try:
+            with warnings.catch_warnings(action="ignore"), self.open() as file:
+                sheets = pd.read_excel(
+                    file, None, header=None, dtype=object, na_filter=False, engine="openpyxl"
+                )
+        except ImportError:
+            raise
+        except Exception as error:  # damage surfaces as zip, XML, key or value errors
+            raise NotStationData(
+                f"{self.path} cannot be read as an Excel workbook ({error}). "
+                "Save it again as .xlsx or CSV."
+            ) from error
+        if all(sheet.empty for sheet in sheets.values()):
+            raise NotStationData(f"{self.path} is empty. Save or download it again.")
+        return {
+            name: (f"{self.path}, sheet {name!r}", sheet.set_axis(sheet.index + 1))
+            for name, sheet in sheets.items()
+            if not sheet.empty
+        }
+
     def _decode(self, data: bytes) -> str:
         marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
         encoding = marked or _unmarked_utf16(self.start)
@@ -62,7 +98,8 @@ class InputFile:
             return data.decode(encoding)
         except UnicodeError as error:
             raise InputError(
-                f"{self.path} is not valid {encoding} text. Save it as UTF-8, or check --encoding."
+                f"{self.path} is not valid {encoding} text. Save it as UTF-8"
+                + (", or check --encoding." if self.context.encoding else ".")
             ) from error
 
     def _decode_western(self, data: bytes) -> str:
@@ -72,9 +109,10 @@ class InputFile:
             data.decode("utf-8-sig", "surrogateescape"),
         )
         if "\0" not in text and _NOT_WESTERN.search(text):
+            remedy = "Give --encoding" if self.context.for_stations else "Save it as UTF-8"
             self.context.note(
                 "Not UTF-8, so read as Windows-1252, which may garble names: {}. "
-                "Give --encoding if it is another code page.",
+                f"{remedy} if it is another code page.",
                 str(self.path),
             )
         return text

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from snowgrid import geo
 from snowgrid.errors import InputError
 from snowgrid.stations.tables.context import Context, column_remedy
 from snowgrid.stations.tables.headers import (
@@ -23,19 +24,31 @@ from snowgrid.stations.tables.headers import (
     plain,
     split_unit,
 )
-from snowgrid.stations.tables.numbers import Readings, evident_marks, readings
+from snowgrid.stations.tables.numbers import (
+    Readings,
+    degrees,
+    evident_marks,
+    plain_numbers,
+    readings,
+    without_codes,
+)
 from snowgrid.variable import Variable
 
 _TOTALS = re.compile("(grand)?totale?s?|sum(me)?|somm[ae]|gesamt|mean|average|mittel(wert)?")
 _VALUES = ("depth", "load", "max_depth", "max_load", "max_increase", "maximum")
 _MEASURED = ("lon", "lat", "x", "y", "elevation", "mean_depth", *_VALUES)
 _UNIT_WORDS = ("unit", "units", "einheit", "unite", "unita", "uom")
+_SAMPLE = 10_000  # distinct cells of a column, which are enough to show its decimal mark
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?")
 
 
 @dataclass
 class Table:
-    """`cells` has one column per header, numbered from 0, and line numbers as its index."""
+    """`cells` has one column per header, numbered from 0, and line numbers as its index.
+
+    A cell that cannot be read is an error. Set `faults` to {} to have NaN for it instead, and
+    the message there, under the row's position.
+    """
 
     label: str
     headers: list[str]
@@ -43,6 +56,8 @@ class Table:
     context: Context
     stem: str = ""  # the station's code, should the table have no column for it
     title: str = ""
+    separator: str = ""
+    faults: dict[int, str] | None = None
     variable: Variable | None = None  # of its maxima, where the source says more than a header
     roles: list[dict[str, Meaning]] = field(init=False)
 
@@ -51,12 +66,17 @@ class Table:
         self.context.saw(self.headers)
         self.roles = [self.context.meanings(header) for header in self.headers]
         self._drop_empty_rows()
-        if len(self.cells) and is_unit_row(units := self._row(0)):
+        if len(self.cells) and is_unit_row(units := self._row(0)) and self._may_be_units(units):
             for column, unit in enumerate(map(known_unit, map(plain, units))):
                 self._add_unit(column, unit)
             self.cells = self.cells.iloc[1:]
         self._drop_footer()
         self._find_split_date()
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        """The cells as they were given, under their headers and by line."""
+        return self.cells.set_axis(self.headers, axis=1).rename_axis("line")
 
     def name_columns(self, roles: Mapping[str, str]) -> None:
         """Give roles by key, unless the user has named that column, or another for the role."""
@@ -101,6 +121,11 @@ class Table:
             f"{repr(cell[:60]) if cell else 'the empty cell'} {problem}"
         )
 
+    def refuse(self, bad: NDArray, column: int, problem: str, rows: NDArray | None = None) -> None:
+        """Raise for the first bad one of these rows, by default of all."""
+        if bad.any():
+            raise self.fault(int(bad.argmax() if rows is None else rows[bad][0]), column, problem)
+
     def distinct(self, column: int) -> tuple[NDArray[np.intp], list[Any]]:
         """Each row's place in a list of the column's distinct cells, in order of appearance."""
         return _distinct(self.cells[column])
@@ -111,28 +136,53 @@ class Table:
         merged, texts = pd.factorize(np.array([text_of(value) for value in values], dtype=object))
         return merged[places], texts.tolist()
 
+    def strings(self, role: str) -> NDArray[np.object_]:
+        places, texts = self.texts(self.column(role))
+        return np.array(texts, dtype=object)[places]
+
     def convert(self, column: int, parse: Callable[[Any], float | None], problem: str) -> NDArray:
         """The column through `parse`, which gives None for a cell that it cannot read."""
         places, values = self.distinct(column)
         return self._spread(column, places, [parse(value) for value in values], problem)
 
+    def angles(self, role: str) -> NDArray[np.float64]:
+        """In degrees, NaN where missing."""
+        if self.cells[column := self.column(role)].dtype.kind in "iuf":
+            return self.numbers(column)[0]
+        places, cells = self.distinct(column)
+        values = plain_numbers(cells).astype(object)
+        odd = np.flatnonzero(values != values)
+        values[odd] = [degrees(cells[at]) for at in odd]
+        problem = "is not an angle. Write degrees as 46.8, or leave the cell empty."
+        return self._spread(column, places, values, problem)
+
+    def metres(self, role: str) -> NDArray[np.float64]:
+        values, unit = self.measure(role)
+        if unit and unit not in geo.METRES:
+            raise InputError(f"{self.label} gives the {role} in {unit}. Use metres.")
+        if self.context.for_stations or role != "elevation":
+            values = without_codes(values)
+        return values * geo.METRES[unit or "m"]
+
     def numbers(self, column: int) -> tuple[NDArray[np.float64], str | None]:
         """The column's values, NaN where missing, and any unit typed beside them."""
         series = self.cells[column]
+        problem = "is not a number. Correct it, or empty the cell if the value is missing."
         if series.dtype.kind in "iuf":
             values = series.to_numpy(float, na_value=np.nan, copy=True)
-            if np.isinf(values).any():
-                raise self.fault(int(np.isinf(values).argmax()), column, "is not a number.")
-            return values, None
+            return self._without(np.isinf(values), values, column, problem), None
         places, cells = self.distinct(column)
-        read = [readings(cell) for cell in cells]
-        units = list(dict.fromkeys(cell.unit for cell in read if cell.unit))
+        values = plain_numbers(cells)
+        read = {at: readings(cells[at]) for at in np.flatnonzero(np.isnan(values)).tolist()}
+        units = list(dict.fromkeys(cell.unit for cell in read.values() if cell.unit))
         if len(units) > 1:
-            row = _first(places, [cell.unit for cell in read].index(units[1]))
-            raise self.fault(row, column, f"is not in {units[0]} as the others are. Use one unit.")
-        mark = self.context.decimal or self._decimal_mark(column, places, read)
-        chosen = [_choose(cell, mark) for cell in read]
-        problem = "is not a number. Correct it, or empty the cell if the value is missing."
+            odd = places == next(at for at in read if read[at].unit == units[1])
+            self.refuse(odd, column, f"is not in {units[0]} as the others are. Use one unit.")
+        mark = self.context.decimal or self._decimal_mark(column, places, cells, read)
+        chosen = values.astype(object)
+        for at, cell in read.items():
+            wanted, other = cell[:2] if mark == "point" else cell[1::-1]
+            chosen[at] = other if wanted is None else wanted
         return self._spread(column, places, chosen, problem), units[0] if units else None
 
     def measure(self, role: str) -> tuple[NDArray[np.float64], str | None]:
@@ -159,8 +209,8 @@ class Table:
             if key not in own and role != "maximum" and not any(map(known_unit, found)):
                 continue
             if len(found) > 1:
-                row = _first(places, units.index(found[1]))
-                raise self.fault(row, at, f"is not {found[0]} as in the rows before. Use one unit.")
+                odd = places == units.index(found[1])
+                self.refuse(odd, at, f"is not {found[0]} as in the rows before. Use one unit.")
             return found[0] if found else None
         return None
 
@@ -183,37 +233,51 @@ class Table:
                 if "date" in own and _CLOCK.fullmatch(text_of(self.cells[at].iloc[0])):
                     self.roles[at] = {"clock": Meaning(0, None)}
 
-    def _spread(self, column: int, places: NDArray, values: list[Any], problem: str) -> NDArray:
-        if None in values:
-            raise self.fault(_first(places, values.index(None)), column, problem)
-        return np.array(values, dtype=float)[places]
+    def _spread(self, column: int, places: NDArray, values: Any, problem: str) -> NDArray:
+        """The distinct cells' values, of which None is unreadable, for each row."""
+        unread = np.array([value is None for value in values], dtype=bool)
+        return self._without(unread[places], np.array(values, float)[places], column, problem)
 
-    def _decimal_mark(self, column: int, places: NDArray, read: list[Readings]) -> str:
+    def _without(self, bad: NDArray, values: NDArray, column: int, problem: str) -> NDArray:
+        for row in np.flatnonzero(bad).tolist():
+            if self.faults is None:
+                raise self.fault(row, column, problem)
+            self.faults.setdefault(row, str(self.fault(row, column, problem)))
+        return np.where(bad, np.nan, values)
+
+    def _decimal_mark(
+        self, column: int, places: NDArray, cells: list[Any], read: dict[int, Readings]
+    ) -> str:
         """The mark that settles cells such as 1.234, which can be read both ways."""
-        both = [(cell.point, cell.comma) for cell in read]
-        doubtful = [at for at, (a, b) in enumerate(both) if a and b and abs(a - b) > 0]
+        doubtful = [at for at, (a, b, _) in read.items() if a and b and abs(a - b) > 0]
         if not doubtful:
             return "point"
-        marks = evident_marks(read) or self._marks_in_table
+        sample = [*read.values(), *map(readings, cells[:_SAMPLE])]
+        marks = evident_marks(sample) or self._marks_in_table
         if len(marks) == 1:
             return next(iter(marks))
         # Among small values, 1.234 is a decimal. Beside 850, it may well be a thousand.
-        small = all(point is None or not abs(point) > 20 for point, _ in both)
+        small = all(point is None or not abs(point) > 20 for point, *_ in sample)
         header = self.headers[column]
         thousands_likely = "elevation" in self.roles[column] or plain(header).endswith("mm")
         if not marks and small and not thousands_likely:
             return "point"
-        raise self.fault(
-            _first(places, doubtful[0]),
-            column,
-            "may have a decimal mark or a thousands mark. Give --decimal point or --decimal comma.",
-        )
+        remedy = "Give --decimal point or --decimal comma."
+        if not self.context.for_stations:
+            whole = "elevation" in self.roles[column]
+            remedy = "Write whole metres." if whole else "Write it as 1234, or as 1.2340."
+        problem = f"may have a decimal mark or a thousands mark. {remedy}"
+        raise self.fault(int(np.argmax(places == doubtful[0])), column, problem)
 
     @cached_property
     def _marks_in_table(self) -> set[str]:
         columns = [at for at, own in enumerate(self.roles) if set(own) & {*_MEASURED}]
-        cells = (cell for at in columns or self.cells for cell in self.distinct(at)[1])
+        cells = (cell for at in columns or self.cells for cell in self.distinct(at)[1][:_SAMPLE])
         return evident_marks([readings(cell) for cell in cells])
+
+    def _may_be_units(self, cells: list[str]) -> bool:
+        """In a list of places, a row without Latin letters is a place."""
+        return self.context.for_stations or (len(cells) > 1 and any(map(plain, cells)))
 
     def _row(self, row: int) -> list[str]:
         return [text_of(cell) for cell in self.cells.iloc[row]]
@@ -234,8 +298,8 @@ class Table:
             if _TOTALS.fullmatch(plain(first)) and first != self._row(-2)[0]:
                 place = f"{self.label} line {self.cells.index[-1]}"
                 self.context.note("Passed over a row of totals: {}.", place)
-            elif not is_remark([first, *rest]):
-                return
+            elif not (self.context.for_stations and is_remark([first, *rest])):
+                return  # among places, a last row such as "St. Moritz" is no remark
             self.cells = self.cells.iloc[:-1]
 
 
@@ -268,12 +332,3 @@ def _distinct(cells: pd.Series) -> tuple[NDArray[np.intp], list[Any]]:
     if (places >= 0).all():
         return places, values.tolist()
     return np.where(places < 0, len(values), places), [*values.tolist(), np.nan]
-
-
-def _choose(cell: Readings, mark: str) -> float | None:
-    wanted, other = (cell.point, cell.comma) if mark == "point" else (cell.comma, cell.point)
-    return other if wanted is None else wanted
-
-
-def _first(places: NDArray, place: int) -> int:
-    return int(np.argmax(places == place))

@@ -80,8 +80,8 @@ def test_a_short_row_is_named(tmp_path):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        (TEXT.replace("41.5", "41,5"), "line 3 has 9 cells"),
-        (TEXT.replace("3.25", "3,25"), "line 2 has 9 cells"),
+        (TEXT.replace("41.5", "41,5"), "line 3 .* has 9 cells"),
+        (TEXT.replace("3.25", "3,25"), "line 2 .* has 9 cells"),
         (TEXT.replace("41.5", "ca. 41"), "line 3, column 'max_depth_cm': 'ca. 41'"),
         ("title\n\n" + TEXT.replace("\nBBB", "\n\nBBB").replace("157.0", "inf"), "line 7"),
         (TEXT.replace("Zürich", '"Zürich'), "quotation mark"),
