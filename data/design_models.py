@@ -16,7 +16,7 @@ import xarray as xr
 import snowgrid
 from data.derived_series import Relation
 from snowgrid import resources
-from snowgrid.model.fitted_model import FittedModel
+from snowgrid.model.fitted_model import FittedModel, Station
 from snowgrid.model.fitting import fit_notes
 from snowgrid.model.preparation import prepare
 from snowgrid.model.station_records import StationRecords
@@ -121,11 +121,22 @@ def widen(record: FittedModel, daily: xr.Dataset, depths: xr.Dataset) -> FittedM
     screening = implausible_note(stations)  # it would name values that nobody observed
     return replace(
         record,
-        stations=data.stations,
+        stations=with_largest(data.stations, daily),
         mean_depth=data.mean_depth,
         margins=replace(data.margins, shared_covariance=record.margins.shared_covariance),
         notes=[note, *(text for text in data.notes if text != screening)],
     )
+
+
+def with_largest(stations: list[Station], observed: xr.Dataset) -> list[Station]:
+    """With the largest maximum of the observed records. A derived series is no record."""
+    maxima = observed["max_depth"].to_pandas().dropna(how="all")
+    found = {
+        code: {"largest": float(f"{row.max():.4g}"), "largest_winter": int(row.idxmax())}
+        for code, row in maxima.iterrows()
+    }
+    unknown = {"largest": None, "largest_winter": None}
+    return [replace(station, **found.get(station.code, unknown)) for station in stations]
 
 
 def _height_note(daily: xr.Dataset) -> str:

@@ -81,7 +81,7 @@ class MapMethods:
         Returns
         -------
         DataArray
-            1 above the highest station, 200 m below the lowest or 30 km from the nearest; else 0.
+            1 above the highest station, 200 m below the lowest or 20 km from the nearest; else 0.
 
         Examples
         --------
@@ -201,6 +201,9 @@ class MapMethods:
         site_depths: Numbers | None = None,
         event: str = "all",
         quantile: Numbers | None = None,
+        level: float | None = None,
+        site_levels: Any = None,
+        predictive: bool = False,
     ) -> xr.DataArray:
         """The yearly chance that the cell and up to ten sites all exceed their return levels.
 
@@ -211,11 +214,13 @@ class MapMethods:
             Stations' codes or names, or (lon, lat) with an optional elevation in metres.
         return_period : float or list of float
             Years. A list adds a `return_period` dimension.
-        depth : float, optional
-            A threshold for the cell and the sites, instead of a return period.
+        level, depth : float, optional
+            Two names for a threshold at the cell and the sites, instead of a return period.
             In the units of the model's variable: cm for snow depth.
-        site_depths : float or list of float, optional
+        site_levels, site_depths : float, list, dict or Series, optional
             The sites' own thresholds, where they differ from the cell's.
+        predictive : bool
+            Count what is not known about each place in its chance of passing a threshold.
         event : str
             "all"; "any" for at least one of them; "conditional" for the cell's chance in
             winters when all the sites exceed.
@@ -236,10 +241,40 @@ class MapMethods:
         >>> bool(1 / 50**2 <= risk.min() < risk.max() <= 1 / 50)
         True
         """
+        from snowgrid.arguments import level_or_depth
         from snowgrid.maps.layers.joint_risk import joint_risk
 
+        levels = level_or_depth(level, depth), level_or_depth(site_levels, site_depths)
         on_grid = self._on_grid(model)
-        return joint_risk(on_grid, sites, return_period, depth, site_depths, event, quantile)
+        return joint_risk(on_grid, sites, return_period, *levels, event, quantile, predictive)
+
+    def design_level(self, model: Model, return_period: Numbers) -> xr.DataArray:
+        """The depth, or load, to design with.
+
+        It is the higher of two predictive levels: that of the model's climate, and that of the
+        mean climate of its last 30 fitted winters. So it counts any rise, but no later fall.
+
+        Parameters
+        ----------
+        model : SnowModel, file or built-in name
+        return_period : float or list of float
+            Years. A list adds a `return_period` dimension.
+
+        Returns
+        -------
+        DataArray
+            In the units of the model's variable: cm for snow depth.
+
+        Examples
+        --------
+        >>> import snowgrid
+        >>> maps = snowgrid.open_dem(resolution=20_000).snowgrid
+        >>> maps.design_level("swiss-2024", 50).long_name
+        '50-year design level of snow depth'
+        """
+        from snowgrid.maps.layers.predictive_level import design_level
+
+        return design_level(self._on_grid(model), return_period)
 
     def return_level(
         self,
@@ -340,14 +375,20 @@ class MapMethods:
             self._on_grid(model), reference, reference_period, return_period
         )
 
-    def return_period(self, model: Model, depth: float) -> xr.DataArray:
+    def return_period(
+        self, model: Model, depth: Any = None, *, level: Any = None, predictive: bool = False
+    ) -> xr.DataArray:
         """Years between winters that exceed a threshold.
 
         Parameters
         ----------
         model : SnowModel, file or built-in name
-        depth : float
-            In the units of the model's variable: cm for snow depth.
+        level, depth : float, list or array
+            Two names for the threshold, in the units of the model's variable: cm for snow depth.
+            A list adds a `level` dimension. A DataArray, a Series or an array of the places' shape
+            gives each place its own; labels are matched, and `units` converted.
+        predictive : bool
+            Count what is not known about the place. Without this, high levels come out too rare.
 
         Returns
         -------
@@ -361,9 +402,10 @@ class MapMethods:
         >>> maps.return_period("swiss", 150).long_name
         'Return period of 150 cm'
         """
+        from snowgrid.arguments import level_or_depth
         from snowgrid.maps.layers.return_period import return_period
 
-        return return_period(self._on_grid(model), depth)
+        return return_period(self._on_grid(model), level_or_depth(level, depth), predictive)
 
     def gev_parameters(self, model: Model) -> xr.Dataset:
         """The generalised extreme value (GEV) distribution behind the return levels.
@@ -401,7 +443,7 @@ class MapMethods:
         winters : int, optional
             So many independent winters, along a leading `winter` dimension.
         scale : str
-            "frechet" for the unit Fréchet scale, or "depth" for the variable's own units.
+            "frechet" for the unit Fréchet scale, or "level" (also "depth") for the model's units.
 
         Returns
         -------
@@ -415,9 +457,10 @@ class MapMethods:
         >>> maps.simulate("swiss", seed=1, winters=3, scale="depth").dims
         ('winter', 'y', 'x')
         """
+        from snowgrid.arguments import checked_scale
         from snowgrid.maps.layers.simulated_field import simulated_field
 
-        return simulated_field(self._on_grid(model), seed, winters, scale)
+        return simulated_field(self._on_grid(model), seed, winters, checked_scale(scale))
 
     def at_elevation(self, metres: float) -> xr.Dataset:
         """The same grid with every cell at one elevation, as building codes use.

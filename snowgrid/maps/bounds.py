@@ -41,6 +41,7 @@ class Threshold(NamedTuple):
 
     cell: float
     sites: list[float]
+    predictive: bool = False
 
 
 class _Draw(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from snowgrid import switzerland
-from snowgrid.arguments import checked_depths, checked_periods, checked_quantiles
+from snowgrid.arguments import check_no_bounds, checked_depths, checked_periods, checked_quantiles
 from snowgrid.errors import InputError, check_choice, warn
 from snowgrid.maps.engine.model_on_grid import ModelOnGrid
 from snowgrid.maps.layer import Layer, Request
@@ -35,6 +35,13 @@ def completed(request: Request, model: FittedModel) -> Request:
         if "depths" in used and "periods" not in used and not depths:
             units = model.variable.units or "the units of the fitted maxima"
             raise InputError(f"The {name} layer needs a threshold. Give --depth in {units}.")
+    if request.predictive and not depths:
+        raise InputError(
+            "--predictive is for the chance of a threshold, so give --level too. For return "
+            "levels, use --layers design_level or --layers predictive_level."
+        )
+    if request.predictive:
+        check_no_bounds(request.quantiles or None)
     references = list(dict.fromkeys(request.references))
     lacking = (u for u in uses if "references" in u and not ("groups" in u and request.groups))
     if not references and any(lacking):

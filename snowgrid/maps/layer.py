@@ -48,6 +48,7 @@ class Request:
     depths: Sequence[float] = ()
     engine: str = "compiled"
     quantiles: Sequence[float] = ()
+    predictive: bool = False  # for the chances of `depths`
 
 
 # Single-band rasters, each with the parts of its file name that follow the raster's own name.
@@ -81,9 +82,9 @@ def period_tag(period: float) -> str:
     return f"{period:.10g}y"
 
 
-def depth_tag(on_grid: ModelOnGrid, depth: float) -> str:
+def depth_tag(on_grid: ModelOnGrid, depth: float, request: Request) -> str:
     variable = on_grid.model.variable
     units = variable.units
     if variable.tag:
         units = unicodedata.normalize("NFKC", units).replace("/", "")
-    return f"{depth:.10g}{units and safe_name(units)}"
+    return f"{depth:.10g}{units and safe_name(units)}" + "_predictive" * request.predictive

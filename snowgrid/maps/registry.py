@@ -25,6 +25,7 @@ REGISTRY = {
     "conditional_risk": Listed(".joint_risk"),
     "return_level": Listed(".return_level", "by default"),
     "return_level_error": Listed(".return_level"),
+    "design_level": Listed(".predictive_level"),
     "predictive_level": Listed(".predictive_level"),
     "conditional_return_level": Listed(".conditional_level"),
     "return_period": Listed(".return_period"),

@@ -47,6 +47,8 @@ class Station:
     log_likelihood: float
     period_factor: float = 1.0  # what refers a short record's maxima to the common period
     mean_depth_variance: float = 0.0  # beyond that of a complete record
+    largest: float | None = None  # of its maxima as observed; unknown before model format 3
+    largest_winter: int | None = None
 
 
 @dataclass(frozen=True)
@@ -131,6 +133,23 @@ class FittedModel:
     def uncertainty(self, places: Places) -> MarginUncertainty:
         """`distribution` as its `estimate`, with what is unknown about it."""
         return self.trended(self.smooth_margins.uncertainty(places), places)
+
+    def frechet(self, places: Places, values: Array, predictive: bool = False) -> Array:
+        """How rare a value is at each place, as a unit Fréchet level."""
+        if predictive:
+            return self.uncertainty(places).predictive_frechet(values)
+        return self.distribution(places).frechet(values)
+
+    def design_level(self, places: Places, reference: MarginUncertainty, frechet: float) -> Array:
+        """The higher predictive level: of this climate, or of the last 30 fitted winters.
+
+        `reference` is `smooth_margins.uncertainty(places)`, which all climates share.
+        """
+        level = self.trended(reference, places).predictive_level(frechet)
+        if not (self.trend and self.climate):
+            return level
+        recent = self.in_climate(Climate.recent(self.trend, self.source.period))
+        return np.maximum(level, recent.trended(reference, places).predictive_level(frechet))
 
     def trended(self, reference: MarginUncertainty, places: Places) -> MarginUncertainty:
         """From the uncertainty in the reference climate to that in this model's."""
@@ -256,13 +275,25 @@ class FittedModel:
         return "Climate of {}-{}".format(*self.source.period)
 
     @property
+    def tail_caution(self) -> str:
+        """For a chosen warming beyond the fitted winters; otherwise empty."""
+        trend, climate = self.trend, self.climate
+        if not (trend and climate and climate.year is None and climate.value > trend.observed[1]):
+            return ""
+        return (
+            "Rare winters may fall more slowly with warming than ordinary ones, so rare levels "
+            "may be higher than shown."
+        ) * (trend.covariate.kind == "warming")
+
+    @property
     def climate_attributes(self) -> dict[str, Any]:
         """What a result says about its climate; nothing, without a trend."""
         if not (self.trend and self.climate):
             return {}
+        assumed = "Assumes that the fitted trend holds, and flat, open ground."
         found = {
             "climate": self.climate_text,
-            "comment": "Assumes that the fitted trend holds, and flat, open ground.",
+            "comment": f"{assumed} {self.tail_caution}".strip(),
             "year": self.climate.year,
             "warming": self.climate.value if self.trend.covariate.kind == "warming" else None,
             "covariate": self.climate.value if self.trend.covariate.kind == "series" else None,
@@ -291,7 +322,14 @@ class FittedModel:
 
 def station_table(stations: list[Station]) -> pd.DataFrame:
     table = pd.DataFrame([asdict(station) for station in stations])
-    optional = ["mean_depth", "location_error", "scale_error", "shape_error"]
+    optional = [
+        "mean_depth",
+        "location_error",
+        "scale_error",
+        "shape_error",
+        "largest",
+        "largest_winter",
+    ]
     return table.astype(dict.fromkeys(optional, float)).set_index("code").rename_axis("station")
 
 

@@ -159,6 +159,8 @@ def prepare(
     own = steady.of_stations(fitted)
     table.loc[fitted, "period_factor"] = own.period_factors()
     table.loc[fitted, ["mean_depth", "mean_depth_variance"]] = np.column_stack(own.referred_depth())
+    table["largest"] = [float(f"{value:.4g}") for value in np.nanmax(observed.maxima, axis=1)]
+    table["largest_winter"] = observed.winters[np.nanargmax(observed.maxima, axis=1)]
     fits = fit_gev(steady.maxima)
     entries = _entries(table, steady.maxima, fits, margins)
     table = station_table(entries)

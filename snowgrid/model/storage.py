@@ -17,7 +17,7 @@ from snowgrid.model.fitted_model import FittedModel
 from snowgrid.stats.dependence.correlations import CORRELATIONS
 from snowgrid.stats.dependence.families import FAMILIES
 
-FORMAT_VERSION = 2  # it only adds fields to format 1, whose absence their defaults stand for
+FORMAT_VERSION = 3  # each format only adds fields, whose defaults stand for their absence
 BUILT_IN = (
     "swiss",
     "swiss-gaussian-copula",

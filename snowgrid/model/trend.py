@@ -22,6 +22,7 @@ from snowgrid.stats.places import Places
 TRENDS = ("none", "year", "warming")
 YEARS_AHEAD = 15
 WINTERS_FOR_TREND = 20
+NORMAL_PERIOD = 30  # winters, as in the WMO's climate normals
 _WARMING_BEYOND = 1.5  # °C past the fitted winters, about as much again as has been observed
 _YEARS_PER_DEGREE = 50.0  # the pace of warming since 1970
 _SPREAD_OF_WARMING = 0.3  # °C: its standard deviation over the last sixty years
@@ -174,6 +175,12 @@ class Climate:
             climate = cls(None, value)
         climate._check(trend)
         return climate
+
+    @classmethod
+    def recent(cls, trend: Trend, period: tuple[int, int]) -> "Climate":
+        """The mean climate of the last 30 fitted winters."""
+        values = pd.Series(trend.covariate.values, trend.covariate.winters)
+        return cls(None, float(values.loc[period[1] - NORMAL_PERIOD + 1 : period[1]].mean()))
 
     def is_extrapolated(self, trend: Trend) -> bool:
         return not trend.observed[0] - 1e-9 <= self.value <= trend.observed[1] + 1e-9

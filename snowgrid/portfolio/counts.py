@@ -9,6 +9,7 @@ import pandas as pd
 from snowgrid import arguments
 from snowgrid.model.fitted_model import FittedModel
 from snowgrid.places.sites import Site, site_places
+from snowgrid.places.thresholds import site_thresholds
 from snowgrid.stats import Array
 from snowgrid.stats.dependence.pairs import distances
 from snowgrid.stats.dependence.uncertainty import quantiles_of
@@ -21,16 +22,24 @@ _NOISY = 0.5  # the simulation's error for one set, over the chance, past which 
 
 
 def count_table(
-    model: FittedModel, sites: list[Site], period: Any, depth: Any, quantile: Any, seed: int
+    model: FittedModel,
+    sites: list[Site],
+    period: Any,
+    depth: Any,
+    quantile: Any,
+    seed: int,
+    predictive: bool,
 ) -> pd.DataFrame:
+    if predictive:
+        arguments.check_no_bounds(quantile)
     quantiles = [] if quantile is None else arguments.checked_quantiles(quantile)
     parameters = model.parameter_draws if quantiles else []
     places, rng, depths = site_places(model, sites), np.random.default_rng(seed), None
     if depth is None:
         levels = np.full(len(sites), frechet_level(arguments.checked_period(period)))
     else:
-        depths = np.array(arguments.checked_depths(depth, model.variable, len(sites)))
-        levels = model.distribution(places).frechet(depths)
+        depths = np.array(site_thresholds(model, sites, depth))
+        levels = model.frechet(places, depths, predictive)
     points = model.locate(places)
     batches = counts.count_distribution(model.dependence, distances(points, points), levels, rng)
     at_least, error = counts.chances_of_at_least(batches)

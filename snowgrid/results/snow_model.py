@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from snowgrid import limits
-from snowgrid.arguments import check_one_threshold
+from snowgrid.arguments import check_one_threshold, checked_scale, level_or_depth
 from snowgrid.errors import InputError
 from snowgrid.files import PathLike
 from snowgrid.model import storage
@@ -167,7 +167,7 @@ class SnowModel:
         return SiteLevels({model_name(self._fitted): self._fitted}, place, dem)
 
     def save(self, path: PathLike) -> Path:
-        """Write the model as JSON. It holds no observations.
+        """Write the model as JSON. Of the observations, it holds only each station's largest.
 
         Parameters
         ----------
@@ -206,7 +206,7 @@ class SnowModel:
         seed
             The same seed gives the same winters.
         scale
-            "frechet" for the unit Fréchet scale, or "depth" for the model's own units.
+            "frechet" for the unit Fréchet scale, or "level" (also "depth") for the model's own units.
 
         Returns
         -------
@@ -220,7 +220,7 @@ class SnowModel:
         'cm'
         """
         found = self._sites(sites, limits.STATIONS)
-        return simulate_sites(self._fitted, found, winters, seed, scale)
+        return simulate_sites(self._fitted, found, winters, seed, checked_scale(scale))
 
     def exceedance_counts(
         self,
@@ -230,6 +230,8 @@ class SnowModel:
         depth: Any = None,
         seed: int = 0,
         quantile: Any = None,
+        level: Any = None,
+        predictive: bool = False,
     ) -> pd.DataFrame:
         """How many of the sites exceed their return levels, or depths, in one winter.
 
@@ -238,9 +240,12 @@ class SnowModel:
         sites
             Up to 500 stations or positions, or None for all the model's stations.
         return_period
-            In years. Give this or `depth`.
-        depth
-            In the model's units: one for all the sites, or one for each.
+            In years. Give this or `level`.
+        level, depth
+            Two names for a threshold in the model's units: one for all sites, or one each.
+            A Series, dict or DataArray is matched to the sites by name, and its `units` converted.
+        predictive
+            Count what is not known about each place in its chance of passing `level`.
         seed
             Of the simulation.
         quantile
@@ -261,9 +266,10 @@ class SnowModel:
         >>> round(float(table.loc[2, "return_period"]), -1)
         190.0
         """
+        depth = level_or_depth(level, depth)
         check_one_threshold(return_period, depth, self._fitted.variable)
         found = self._sites(sites, limits.PORTFOLIO_SITES)
-        return count_table(self._fitted, found, return_period, depth, quantile, seed)
+        return count_table(self._fitted, found, return_period, depth, quantile, seed, predictive)
 
     def _sites(self, sites: Any, most: int) -> list[Site]:
         found = resolve_sites(self._fitted, self._fitted.table.index if sites is None else sites)

@@ -6,7 +6,7 @@ from snowgrid.stats import Array
 from snowgrid.stats.compiled import end_of_run, kernel
 from snowgrid.stats.places import Places
 
-FAR = 30.0  # km to the nearest station
+FAR = 20.0  # km to the nearest station
 BELOW = 0.2  # km under the lowest station
 
 

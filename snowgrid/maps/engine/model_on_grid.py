@@ -14,6 +14,8 @@ from snowgrid.maps.engine.strips import WithMeanDepth
 from snowgrid.model.fitted_model import FittedModel
 from snowgrid.places.sites import Site, with_elevations
 from snowgrid.places.target_grid import TargetGrid
+from snowgrid.stats.margins.distribution import Distribution, MarginUncertainty
+from snowgrid.stats.places import Places
 
 _COARSE = 250  # metres
 
@@ -55,10 +57,22 @@ class ModelOnGrid(GraphBuilder):
         return self.step(FittedModel.distribution, self.lazy_model, self.places)
 
     @cached_property
+    def reference_uncertainty(self) -> Step:
+        """The `MarginUncertainty` in the trend's reference climate."""
+        _ = self.model.smooth_margins
+        return self.step(_reference_uncertainty, self.lazy_model, self.places)
+
+    @cached_property
     def uncertainty(self) -> Step:
         """The `MarginUncertainty` of `margins`."""
         _ = self.model.smooth_margins
         return self.step(FittedModel.uncertainty, self.lazy_model, self.places)
+
+    def frechet(self, value: float | Step, predictive: bool) -> Step:
+        """How rare a value in the model's units is in each cell, as a unit Fréchet level."""
+        if predictive:
+            return self.step(MarginUncertainty.predictive_frechet, self.uncertainty, value)
+        return self.step(Distribution.frechet, self.margins, value)
 
     def once(self, function: Callable[..., Any], *inputs: Any) -> Delayed:
         """`function(record, *inputs)`, computed once for all blocks."""
@@ -79,3 +93,7 @@ class ModelOnGrid(GraphBuilder):
                 "position's third number."
             )
         return dask.delayed(with_elevations, pure=True)(constant("sites", sites), heights)
+
+
+def _reference_uncertainty(model: FittedModel, places: Places) -> MarginUncertainty:
+    return model.smooth_margins.uncertainty(places)

@@ -33,10 +33,10 @@ from snowgrid.maps.layer import (
 )
 from snowgrid.model.fitted_model import FittedModel
 from snowgrid.places.sites import Site, resolve_sites, site_places, site_points
+from snowgrid.places.thresholds import site_thresholds
 from snowgrid.stats import Array
 from snowgrid.stats.dependence import pairs
 from snowgrid.stats.dependence.families.base import Family
-from snowgrid.stats.margins.distribution import Distribution
 from snowgrid.stats.margins.gev import frechet_level
 from snowgrid.stats.places import Places
 from snowgrid.stats.risk.group_risk import EVENTS, RESOLUTION, GroupRisk
@@ -64,7 +64,10 @@ def joint_risk(
     site_depths: Any = None,
     event: str = "all",
     quantile: Any = None,
+    predictive: bool = False,
 ) -> xr.DataArray:
+    if predictive:
+        arguments.check_no_bounds(quantile)
     check_choice("event", event, EVENTS)
     variable, quantiles = on_grid.model.variable, Along.quantiles(quantile)
     arguments.check_one_threshold(return_period, depth, variable)
@@ -83,14 +86,17 @@ def joint_risk(
     else:
         (here,) = arguments.checked_depths(depth, variable)
         there = here if site_depths is None else site_depths
-        there = arguments.checked_depths(there, variable, len(found))
-        periods, levels = None, [Threshold(here, there)]
+        there = site_thresholds(on_grid.model, found, there)
+        periods, levels = None, [Threshold(here, there, predictive)]
         shown = "/".join(f"{value:g}" for value in (there if len(set(there)) > 1 else there[:1]))
         at_cell, at_sites = variable.amount(here), f"{shown} {variable.units}"
     values = [array for level in levels for array in _maps(on_grid, found, level, event, quantiles)]
     layer, title, units = _LAYERS[event]
     listed = names(found).replace(" and ", " or ") if event == "any" else names(found)
     title = " ".join(title.format(cell=at_cell, sites=at_sites, names=listed).split())
+    title = (
+        f"Predictive {title[0].lower()}{title[1:]}" if predictive and depth is not None else title
+    )
     title += f", for the {variable.long_name}" * bool(variable.tag)
     return label(on_grid, values, layer, title, units, sites=found, along=[periods, quantiles])
 
@@ -111,11 +117,7 @@ def _maps(
     if quantiles:
         return bounds(on_grid, sites, quantiles.labels, partial(_Group, names(sites), event), level)
     group = on_grid.once(_fitted_group, on_grid.placed(sites), level, event)
-    own = (
-        on_grid.step(_frechet, on_grid.margins, level.cell)
-        if isinstance(level, Threshold)
-        else level
-    )
+    own = on_grid.frechet(level.cell, level.predictive) if isinstance(level, Threshold) else level
     if len(sites) > 1:
         return [on_grid.layer(itemgetter(0), of_place(on_grid, _at_places, group, sites, own))]
     if on_grid.target.gridded and on_grid.target.elevation.size > 1.5 * ENTRIES:
@@ -149,7 +151,7 @@ def _fitted_group(
     model: FittedModel, sites: list[Site], level: float | Threshold, event: str
 ) -> _Group:
     if isinstance(level, Threshold):
-        levels = model.distribution(site_places(model, sites)).frechet(np.array(level.sites))
+        levels = model.frechet(site_places(model, sites), np.array(level.sites), level.predictive)
     else:
         levels = np.full(len(sites), level)
     return _Group(names(sites), event, model.dependence, site_points(model, sites), levels)
@@ -159,18 +161,19 @@ def _tabled(group: _Group) -> LevelTable:
     return LevelTable(group.risk, group.sites)
 
 
-def _frechet(margins: Distribution, threshold: float) -> Array:
-    return margins.frechet(threshold)
-
-
 def _at_places(model: FittedModel, group: _Group, places: Places, level: Any) -> Array:
     return group(model.locate(places), level)[None]
 
 
 def _files(event: str, on_grid: ModelOnGrid, request: Request) -> Files:
     groups = dict.fromkeys([*((site,) for site in request.references), *map(tuple, request.groups)])
-    levels = {period_tag(period): {"return_period": period} for period in request.periods}
-    levels |= {depth_tag(on_grid, depth): {"depth": depth} for depth in request.depths}
+    levels: dict[str, Any] = {
+        period_tag(period): {"return_period": period} for period in request.periods
+    }
+    levels |= {
+        depth_tag(on_grid, depth, request): {"depth": depth, "predictive": request.predictive}
+        for depth in request.depths
+    }
     for sites, (tag, level) in product(map(list, groups), levels.items()):
         make = partial(joint_risk, on_grid, sites, event=event, **level)
         yield from with_bounds(request, [sites_tag(on_grid, sites), tag], make)

@@ -10,6 +10,7 @@ from snowgrid.stats import Array
 from snowgrid.stats.margins import gev, predictive
 
 FRECHET_10Y = float(gev.frechet_level(10))
+_COMMONEST, _RAREST = 0.03, 1e12  # unit Fréchet levels of values that are certain, or impossible
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Distribution:
 
     def frechet(self, value: ArrayLike) -> Array:
         """Unit Fréchet levels, kept finite where a value is certain or impossible."""
-        return np.clip(gev.to_frechet(value, *self.parameters), 0.03, 1e12)
+        return np.clip(gev.to_frechet(value, *self.parameters), _COMMONEST, _RAREST)
 
     def times(self, factor: Array) -> "Distribution":
         parameters = self.parameters.copy()
@@ -52,12 +53,54 @@ class MarginUncertainty:
         spread = np.minimum(error / size, predictive.WIDEST)
         return np.maximum(level + size * np.expm1(ndtri(chance) * spread), 0)
 
+    def spread(self, frechet: Array | float) -> Array:
+        """The standard deviation of the log-normal factor behind `predictive_level`.
+
+        It is the relative error of that level, or of the 10-year level for commoner ones.
+        """
+        level, error = self._levels_and_errors(np.maximum(frechet, FRECHET_10Y))
+        return np.minimum(error / np.maximum(level, 1e-300), predictive.WIDEST)
+
     def predictive_level(self, frechet: float) -> Array:
         """The level that is exceeded as rarely as promised, on average over what may be true."""
-        level, error = self._levels_and_errors(max(frechet, FRECHET_10Y))
-        spread = error / np.maximum(level, 1e-300)
         location, scale, shape = self.estimate.parameters
-        return predictive.levels(location, scale, shape, spread, frechet)
+        return predictive.levels(location, scale, shape, self.spread(frechet), frechet)
+
+    def predictive_frechet(self, value: ArrayLike) -> Array:
+        """The inverse of `predictive_level`, for one positive value or one for each place.
+
+        The spread depends on the answer, so the two are brought to agree by the secant method.
+        """
+        count = len(self.size_variance)
+        values, (least, most) = np.resize(value, count) * 1.0, np.log([FRECHET_10Y, _RAREST])
+
+        def implied(rows: Array, y: Array) -> Array:
+            part = self if len(rows) == count else self[rows]
+            (location, scale, shape), spread = part.estimate.parameters, part.spread(np.exp(y))
+            found = predictive.gumbel_levels(location, scale, shape, spread, values[rows])
+            return np.minimum(found, most)
+
+        result = implied(np.arange(count), np.full(count, least))
+        rows = np.flatnonzero(result > least)
+        low, high = np.full(len(rows), least), np.full(len(rows), most)
+        last, last_miss, y = low, result[rows] - least, result[rows]
+        for _ in range(50):
+            miss, result[rows] = implied(rows, y) - y, y
+            low, high = np.where(miss > 0, y, low), np.where(miss > 0, high, y)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                step = y - miss * (y - last) / (miss - last_miss)
+            step = np.where((low < step) & (step < high), step, (low + high) / 2)
+            if not (open_ := (np.abs(miss) > 1e-4) & (high - low > 1e-4)).any():
+                break
+            rows, low, high, last, last_miss, y = (
+                a[open_] for a in (rows, low, high, y, miss, step)
+            )
+        return np.where(np.isnan(values), np.nan, np.maximum(np.exp(result), _COMMONEST))
+
+    def __getitem__(self, rows: Array) -> "MarginUncertainty":
+        estimate = Distribution(np.ascontiguousarray(self.estimate.parameters[:, rows]))
+        variances = self.size_variance[rows], self.share_variance[rows]
+        return MarginUncertainty(estimate, *variances, self.shared_covariance)
 
     def draw(self, rng: np.random.Generator) -> Distribution:
         """One possible true distribution. Its errors are the same multiple of their standard
@@ -77,7 +120,7 @@ class MarginUncertainty:
         size_variance = self.size_variance + variance
         return replace(self, estimate=self.estimate.times(factor), size_variance=size_variance)
 
-    def _levels_and_errors(self, frechet: float) -> Array:
+    def _levels_and_errors(self, frechet: Array | float) -> Array:
         variances = self.size_variance, self.share_variance, self.shared_covariance
-        logs = np.log([frechet, FRECHET_10Y]).tolist()
+        logs = np.full(len(self.size_variance), np.log(frechet)), np.log(FRECHET_10Y)
         return predictive.levels_and_errors(*self.estimate.parameters, *variances, *logs)

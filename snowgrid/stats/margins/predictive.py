@@ -20,6 +20,13 @@ def levels(location: Array, scale: Array, shape: Array, spread: Array, frechet: 
     return _levels(location, scale, shape, spread, math.log(frechet), _NODES, weights)
 
 
+def gumbel_levels(
+    location: Array, scale: Array, shape: Array, spread: Array, value: Array
+) -> Array:
+    """The inverse of `levels`: the log of the unit Fréchet level of each positive value."""
+    return _gumbel_levels(location, scale, shape, spread, value, _NODES, _WEIGHTS / _WEIGHTS.sum())
+
+
 @inline
 def _growth(shape: float, y: float) -> tuple[float, float]:
     """(exp(shape y) - 1) / shape, and its derivative in the shape."""
@@ -47,14 +54,14 @@ def levels_and_errors(
     size_variance: Array,
     share_variance: Array,
     shared: Array,
-    y: float,
+    y: Array,
     gumbel_10y: float,
 ) -> Array:
     result = np.empty((2, len(location)))
     aa, bb, cc = shared[0, 0], shared[1, 1], shared[2, 2]
     ab, ac, bc = 2 * shared[0, 1], 2 * shared[0, 2], 2 * shared[1, 2]
     for site in range(len(location)):
-        b, c = _growth(shape[site], y)
+        b, c = _growth(shape[site], y[site])
         beyond = b - _growth(shape[site], gumbel_10y)[0]
         level = location[site] + scale[site] * b
         in_scales = aa + b * (ab + bb * b + bc * c) + c * (ac + cc * c)
@@ -118,3 +125,26 @@ def _levels(
         for n in range(count):
             result[first + n] *= exp(at[n])
     return result
+
+
+@kernel
+def _gumbel_levels(
+    location: Array,
+    scale: Array,
+    shape: Array,
+    spread: Array,
+    value: Array,
+    nodes: Array,
+    weights: Array,
+) -> Array:
+    above = np.zeros(len(location))
+    for k in range(len(nodes)):
+        node, weight = nodes[k], weights[k]
+        for n in range(len(above)):
+            xi = shape[n] if abs(shape[n]) > 1e-6 else 1e-6
+            standard = (value[n] * exp(-node * min(spread[n], WIDEST)) - location[n]) / scale[n]
+            rate = exp(min(-log(max(1 + xi * standard, 1e-100)) / xi, 30.0))
+            above[n] += weight * (1 - exp(-rate))
+    for n in range(len(above)):
+        above[n] = -log(-log(min(max(1 - above[n], 1e-200), 1 - 1e-15)))
+    return above
