@@ -16,6 +16,7 @@ from snowgrid.checks import (
     dependence,
     groups,
     held_out_pairs,
+    shares,
     station_margins,
     validation,
 )
@@ -90,6 +91,10 @@ class Checks:
     @cached_property
     def coincidence(self) -> pd.DataFrame:
         return dependence.coincidence_check(self.replicates)
+
+    @cached_property
+    def shares(self) -> pd.DataFrame:
+        return shares.share_check(self.replicates)
 
     @cached_property
     def groups(self) -> pd.DataFrame:

@@ -28,6 +28,7 @@ from snowgrid.stats.simulation.monte_carlo import LEVEL
 POOR_MARGIN = 0.01  # p-value
 _POOR_SHARE = 0.1  # of the stations
 _LOW_COVERAGE = 0.8
+_WIDEST = 0.2  # the share of winters that make the large losses
 
 
 def findings(checks: Checks) -> pd.DataFrame:
@@ -39,6 +40,7 @@ def findings(checks: Checks) -> pd.DataFrame:
         "group_maxima": ("maxima over groups", *_groups(checks, checks.group_maxima)),
         "joint_survival": ("joint exceedances", *_groups(checks, checks.joint_survival)),
         "coincidence": ("how often the largest maxima coincide", *_coincidence(checks)),
+        "shares": ("how many stations one winter hits", *shares(checks)),
         "validation": ("values between stations", *_validation(checks)),
         "trend": (climate, *climate_findings.trend(checks)),
         "later": ("return levels in later winters", *climate_findings.calibration(checks, "later")),
@@ -166,6 +168,32 @@ def _coincidence(checks: Checks) -> Finding:
     return FAILS, (
         f"The model {verb} how often the largest maxima coincide, so its joint risks at long "
         f"return periods are likely too {effect}. {numbers}"
+    )
+
+
+def shares(checks: Checks) -> Finding:
+    table = checks.shares
+    above, below = beyond(table, table["observed"], "overall_")
+    where = above if above.any() else below
+    gaps = (table["observed"] - table["median"]).abs()
+    row = table.loc[gaps[where].idxmax() if where.any() else table.index[0]]
+    widest = "the widest" if row["rank"] == 1 else f"number {row['rank']}"
+    numbers = (
+        f"In {row['winter']}, {widest} of {table['rank'].max()} winters, "
+        f"{percent(row['observed'])} of the stations passed their {row['return_period']}-year "
+        f"level; the model expects {percent(row['median'])} "
+        f"({100 * row['lower']:.0f} to {percent(row['upper'])}). "
+    ) + (
+        "The fit saw none of these winters."
+        if row["unseen"]
+        else "The fit saw these winters, so this is a lenient check."
+    )
+    if not where.any():
+        return FITS, numbers
+    more, effect = ("more", "low") if above.any() else ("fewer", "high")
+    return FAILS if row["rank"] <= _WIDEST * table["rank"].max() or row["unseen"] else CAUTION, (
+        f"Some winters hit {more} stations than the model allows, so a portfolio's loss in such "
+        f"winters is likely too {effect}. {numbers}"
     )
 
 
