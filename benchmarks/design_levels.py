@@ -14,13 +14,14 @@ import pandas as pd
 import xarray as xr
 
 from benchmarks.measure import SHARED, Result
+from benchmarks.score import elsewhere, kilometres
 from data.design_models import MODELS, WIDENED, read_daily, read_depths, widen
+from snowgrid.checks.protocols import apart
 from snowgrid.model import storage
 from snowgrid.model.fitted_model import FittedModel
 from snowgrid.model.preparation import prepare
 from snowgrid.stats.margins.gev import frechet_level
 
-FOLDS, BUFFER = 10, 2000  # metres
 LONG = 30  # winters, for a station's own 50-year level to be worth comparing with
 BANDS = {"below 800 m": 800, "800-1,500 m": 1500, "above 1,500 m": np.inf}
 _FIFTY = float(frechet_level(50))
@@ -78,9 +79,7 @@ def left_out(daily: xr.Dataset, depths: xr.Dataset, shipped: FittedModel) -> pd.
     whole = _steady(margins_of(daily))
     own = pd.Series(whole.smooth_margins.at_stations().level(_FIFTY), whole.table.index, name="own")
     tables = []
-    for fold in range(FOLDS):
-        unseen = daily.isel(station=slice(fold, None, FOLDS))
-        seen = away_from(unseen, daily)
+    for seen, unseen in elsewhere(daily):
         alone = margins_of(seen)
         assert alone.margins and shipped.margins
         error = shipped.margins.shared_covariance
@@ -91,8 +90,7 @@ def left_out(daily: xr.Dataset, depths: xr.Dataset, shipped: FittedModel) -> pd.
 
 
 def away_from(unseen: xr.Dataset, stations: xr.Dataset) -> xr.Dataset:
-    east, north = (stations[name].values[:, None] - unseen[name].values for name in "xy")
-    return stations.isel(station=np.hypot(east, north).min(axis=1) > BUFFER)
+    return stations.isel(station=apart(kilometres(stations), kilometres(unseen)))
 
 
 def margins_of(stations: xr.Dataset) -> FittedModel:

@@ -1,9 +1,8 @@
-"""Return levels against maxima that the fit never saw, by the scoring script beside the data."""
+"""Return levels against maxima that the fit never saw, on the Swiss and Austrian networks."""
 
-import runpy
 from collections.abc import Iterator
 
-import snowgrid
+from benchmarks import score
 from benchmarks.measure import SHARED, Result
 
 # Network, protocol, whether the levels are predictive, and each figure's least and greatest.
@@ -22,11 +21,10 @@ TARGETS = [
 
 
 def run() -> Iterator[Result]:
-    script = runpy.run_path(str(SHARED / "tools/score.py"))
     for network, protocol, predictive, targets in TARGETS:
-        folder = SHARED / "data" / network
-        stations = snowgrid.read_stations(folder / "stations.csv", folder / "winters.csv")
-        figures = script["score"](stations, script["PROTOCOLS"][protocol], "warming", predictive)
+        stations = score.read(SHARED / "data" / network)
+        level = score.predictive_level if predictive else score.return_level
+        figures = score.figures(score.cases(stations, protocol, level, trend="warming"))
         for name in ("crps", "loss_10y", "above_10y", "above_50y"):
             work = f"{network}, {protocol}{', predictive' * predictive}: {name}"
             span = targets.get(name)

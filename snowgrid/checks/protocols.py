@@ -7,6 +7,7 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -53,18 +54,39 @@ def later(comparison: Comparison, rng: np.random.Generator) -> Iterator[Split]:
     present, years = np.isfinite(comparison.maxima), comparison.years
     sampled = rng.permutation(len(present)) < MOST_STATIONS
     for cutoff in cutoffs(years[common_winters(present)]):
-        past = years <= cutoff
-        known = sampled & (present[:, past].sum(axis=1) >= preparation.LEAST_WINTERS)
-        yield Split(known, past, known, ~past & (years <= cutoff + _HORIZON))
+        yield split_at(cutoff, years, present & sampled[:, None])
 
 
 def elsewhere(comparison: Comparison) -> Iterator[Split]:
-    positions, every = comparison.observed.positions, np.ones(len(comparison.years), dtype=bool)
+    positions = comparison.observed.positions
     affordable = int(_FOLDS * (MOST_STATIONS / len(positions)) ** 2)
-    for fold in range(min(max(affordable, 1), _FOLDS, len(positions))):
+    yield from islice(folds(positions, len(comparison.years)), max(affordable, 1))
+
+
+def split_at(cutoff: int, years: Array, present: Array) -> Split:
+    """Fits the winters up to `cutoff` and checks the next ten, at stations with enough to fit.
+
+    `years` is (winter,), and `present` is (station, winter): True where a maximum was observed.
+    """
+    past = years <= cutoff
+    known = present[:, past].sum(axis=1) >= preparation.LEAST_WINTERS
+    return Split(known, past, known, ~past & (years <= cutoff + _HORIZON))
+
+
+def folds(positions: Array, winters: int) -> Iterator[Split]:
+    """Each checks every tenth station, in all of so many `winters`, and fits those apart from them.
+
+    `positions` is (station, 2), in km.
+    """
+    every = np.ones(winters, dtype=bool)
+    for fold in range(min(_FOLDS, len(positions))):
         checked = np.arange(len(positions)) % _FOLDS == fold
-        apart = cdist(positions, positions[checked]).min(axis=1) > LEAVE_OUT_RADIUS
-        yield Split(apart, every, checked, every)
+        yield Split(apart(positions, positions[checked]), every, checked, every)
+
+
+def apart(positions: Array, checked: Array) -> Array:
+    """Which of the `positions` are no close neighbour of a `checked` one. Both are (n, 2) in km."""
+    return cdist(positions, checked).min(axis=1) > LEAVE_OUT_RADIUS
 
 
 def passed(shown: ShownTrend, split: Split) -> Array | None:
