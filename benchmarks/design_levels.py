@@ -77,7 +77,7 @@ def _figures(rows: pd.DataFrame) -> dict[str, Any]:
 def left_out(daily: xr.Dataset, depths: xr.Dataset, shipped: FittedModel) -> pd.DataFrame:
     """By station and network: its own level, the model's, and the maxima that passed that."""
     whole = _steady(margins_of(daily))
-    own = pd.Series(whole.smooth_margins.at_stations().level(_FIFTY), whole.table.index, name="own")
+    own = pd.Series(whole.smooth_margins.of_records().level(_FIFTY), whole.table.index, name="own")
     tables = []
     for seen, unseen in elsewhere(daily):
         alone = margins_of(seen)
@@ -108,18 +108,17 @@ def _steady(record: FittedModel) -> FittedModel:
 
 def _scored(record: FittedModel, unseen: xr.Dataset) -> pd.DataFrame:
     table = unseen["elevation"].to_pandas().to_frame("elevation")
-    x, y = record.frame.kilometres(unseen["x"], unseen["y"])
-    elevation = unseen["elevation"].values / 1000
-    place = x, y, elevation, record.depth_surface(x, y, elevation)
+    places = record.with_mean_depth(record.frame.places(unseen))
+    reference = _steady(record).uncertainty(places)
     passed = np.zeros((2, len(table)))
     for winter, maxima in unseen["max_depth"].to_pandas().items():
-        uncertainty = record.at(winter).smooth_margins.uncertainty(*place)
+        uncertainty = record.at(winter).trended(reference, places)
         passed += maxima.to_numpy() > [
             uncertainty.estimate.level(_FIFTY),
             uncertainty.predictive_level(_FIFTY),
         ]
     return table.assign(
-        level=_steady(record).smooth_margins(*place).level(_FIFTY),
+        level=reference.estimate.level(_FIFTY),
         winters=unseen["max_depth"].count("winter").values,
         plain=passed[0],
         predictive=passed[1],
