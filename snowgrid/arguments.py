@@ -81,7 +81,8 @@ def check_one_threshold(return_period: Any, depth: Any, variable: Variable | Non
     if (return_period is None) == (depth is None):
         meaning = _described(variable) if variable else "the model's variable"
         raise InputError(
-            f"Give either a return_period in years or a level (depth), which is a threshold of {meaning}."
+            f"Give either a return_period in years or a level (depth), which is a threshold of "
+            f"{meaning}."
         )
 
 

@@ -16,10 +16,11 @@ from snowgrid.model.trend import Trend, TrendCovariate
 from snowgrid.stations.dataset import station_crs, validate
 from snowgrid.stats import Array
 from snowgrid.stats.margins import common_period
-from snowgrid.stats.margins.trend import Extent, fit_slopes
+from snowgrid.stats.margins.trend import Extent, bounded, fit_slopes
 from snowgrid.stats.places import Places
 
 LEAST_WINTERS = 10
+_STEADY = 0.7  # a covariate's correlation with time, from which it counts as a trend
 _MOVED = 0.15  # a change in a station's maxima that is worth a note
 
 
@@ -137,6 +138,9 @@ class StationRecords:
             # Mean depth falls both with the pack's depth and with its duration: twice the prior.
             means = fit_slopes(self.winter_means, values, terms, covariate.degree / 2)
         maxima = fit_slopes(self.maxima, values, terms, covariate.degree)
+        # A series that swings from winter to winter cannot carry a fall on, so it has no bound.
+        if abs(drift := np.corrcoef(values, self.winters)[0, 1]) > _STEADY:
+            maxima = bounded(maxima, terms, np.sign(drift) * covariate.degree)
         reference = float(values[common_period.common_winters(np.isfinite(self.maxima))].mean())
         span = float(values.min()), float(values.max())
         return Trend(covariate, reference, span, extent, maxima, means)

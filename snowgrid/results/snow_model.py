@@ -206,7 +206,7 @@ class SnowModel:
         seed
             The same seed gives the same winters.
         scale
-            "frechet" for the unit Fréchet scale, or "level" (also "depth") for the model's own units.
+            "frechet" for the unit Fréchet scale, or "level" (also "depth") for the model's units.
 
         Returns
         -------

@@ -21,6 +21,9 @@ _PRIOR = np.array([0.2, 0.15, 0.001, 0.001])
 _SIZES = {0: 0.3, 1: 0.65, 3: 0.05}
 _REGIONAL = 0.5  # the chance that a change also differs between regions
 _OUTERMOST = 0.025  # the share of stations at either end that is too small to carry a slope on
+# The steepest mean log slope per degree of global warming. Mountains warm about twice as fast as
+# the globe, and even low snow packs lose no more than about a fifth per local degree.
+STEEPEST_FALL = 2 * np.log(0.8)
 BLOCK = 5  # winters; good and poor ones come in runs
 
 
@@ -57,6 +60,7 @@ class Slopes:
 
     coefficients: list[float]
     covariance: list[list[float]]
+    unbounded: float | None = None  # the network's mean slope as fitted, if `bounded` changed it
 
     def at(self, terms: Array) -> Array:
         return np.array(self.coefficients) @ terms
@@ -75,6 +79,22 @@ def fit_slopes(values: Array, covariate: Array, terms: Array, degree: float) -> 
     # A few dozen winters tell each term's error, but hardly how those errors go together.
     mean, spread = _shrunk(found, covariance.diagonal())
     return Slopes((mean * prior).tolist(), (spread * np.outer(prior, prior)).tolist())
+
+
+def bounded(slopes: Slopes, terms: Array, degree: float) -> Slopes:
+    """With the network's mean fall held to `STEEPEST_FALL`. A rise is never lessened.
+
+    A steeper fall is a run of poor winters, which will not go on. `degree` is as for
+    `fit_slopes`, but negative for a covariate that falls as time goes on. The slopes are drawn
+    towards zero, or towards the greatest rise at any station, and keep their errors.
+    """
+    coefficients = np.array(slopes.coefficients) * degree
+    if coefficients[0] >= STEEPEST_FALL:
+        return slopes
+    pivot = max(float((coefficients @ terms).max()), 0)
+    coefficients *= (STEEPEST_FALL - pivot) / (coefficients[0] - pivot)
+    coefficients[0] = STEEPEST_FALL
+    return Slopes((coefficients / degree).tolist(), slopes.covariance, slopes.coefficients[0])
 
 
 def plain_slopes(values: Array, covariate: Array, terms: Array) -> tuple[Array, Array]:
