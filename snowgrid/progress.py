@@ -17,7 +17,7 @@ FIRST_LINE_AFTER, LONGEST_SILENCE = 30, 3600  # seconds, in a log
 
 
 class _LogLines(tqdm):
-    """A plain line at the start, and then ever more rarely."""
+    """Progress for a log file: one line at the start, and more at doubling intervals."""
 
     def display(self, msg: str | None = None, pos: int | None = None) -> bool:
         if msg is None:
@@ -40,7 +40,10 @@ def active_client() -> Any:
 
 
 def bar(label: str, *, show: bool, minor: bool = False, **options: Any) -> tqdm:
-    """A `minor` one, of which there are many, enters a log only if it takes long."""
+    """A live bar in a terminal or notebook, or occasional lines in a log; nothing unless `show`.
+
+    A `minor` bar is logged only if it takes long. The `options` are those of tqdm.
+    """
     options |= {"desc": label, "disable": not show, "leave": False}
     if "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty()):
         return live_bar(mininterval=0.5, **options)
@@ -77,7 +80,10 @@ def get(graph: dict[Any, Any], keys: list[Any], *, label: str, show: bool) -> Se
 def each_result(
     tasks: Sequence[Any], take: Callable[[Any], None], *, label: str, show: bool, done: int = 0
 ) -> None:
-    """Compute delayed tasks and hand over each result, in this thread, as soon as it is ready."""
+    """Compute delayed tasks and hand over each result, in this thread, as soon as it is ready.
+
+    `take` gets each result. `done` is the number of tasks finished earlier, for the progress bar.
+    """
     if not tasks:
         return
     with bar(label, show=show, total=done + len(tasks), initial=done) as counter:

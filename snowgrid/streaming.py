@@ -1,10 +1,10 @@
 """Compute many Dask arrays together and hand each finished block to a writer in this process.
 
-A large raster is worked through one place at a time, a place being the blocks of every array that
-cover the same cells. Left to order one graph of all places, Dask may start each of them before it
-finishes any, and memory then grows with the map.
+A large raster is worked through one window at a time: the blocks of all arrays that cover the same
+cells. Given one graph of all windows, Dask may start every window before it finishes any,
+and memory then grows with the map.
 
-On a cluster the blocks come back to the client. Workers then need no share of the output disk
+On a cluster the blocks come back to the client. Workers then need no access to the output disk
 and hold no lock, so losing one costs only the blocks that it was working on.
 """
 
@@ -32,14 +32,18 @@ from snowgrid import files, progress
 from snowgrid.errors import InputError, listing
 
 FILE_READER = "dem-reader-"  # starts the graph key of an object that lists its `sources`
-SMALL = 2**24  # cells, over all arrays, that may be in the making all at once
+SINGLE_GRAPH_CELLS = 2**24  # cells, over all arrays, up to which one graph computes all windows
 Region = tuple[slice, ...]
 Writer = Callable[[Region, NDArray[Any]], None]
 Job = tuple[da.Array, Writer]
 
 
 def stream(jobs: Sequence[Job], *, label: str, show: bool) -> None:
-    """Call each writer once for every block of its array, perhaps from several threads."""
+    """Call each writer once for every block of its array, perhaps from several threads.
+
+    A job is a (..., y, x) array and its writer, which takes a block's slices and its values.
+    `show` turns on a progress bar, headed by `label`.
+    """
     if not jobs:
         return
     client = progress.active_client()
@@ -56,8 +60,8 @@ def _region(array: da.Array) -> Callable[[Sequence[int]], Region]:
     return lambda index: tuple(slice(e[i], e[i + 1]) for e, i in zip(edges, index, strict=True))
 
 
-class _Places:
-    """The keys and the small graph of each place, made only when it is its turn."""
+class _WindowGraphs:
+    """The keys and the culled graph of each window, built on demand."""
 
     def __init__(self, arrays: Iterable[da.Array]) -> None:
         self._arrays = list({array.name: array for array in arrays}.values())
@@ -68,12 +72,12 @@ class _Places:
         self._known: dict[Any, Any] = {}
         self._lock = threading.Lock()
 
-    def keys(self, place: tuple[int, ...]) -> list[Any]:
+    def keys(self, window: tuple[int, ...]) -> list[Any]:
         return [
-            (array.name, *leading, *place)
+            (array.name, *leading, *window)
             for array in self._arrays
-            if len(place) == len(array.numblocks[-2:])
-            and np.less(place, array.numblocks[-2:]).all()
+            if len(window) == len(array.numblocks[-2:])
+            and np.less(window, array.numblocks[-2:]).all()
             for leading in np.ndindex(array.numblocks[:-2])
         ]
 
@@ -82,8 +86,8 @@ class _Places:
             tasks = ensure_dict(self._graph.cull(set(keys)), copy=True)
         return cull(tasks | self._known, keys)[0]
 
-    def share(self, make: Callable[[dict[Any, Any], list[Any]], Iterable[Any]]) -> None:
-        """Have `make` give, once, what every place needs: the model, and tables made from it."""
+    def precompute_shared(self, make: Callable[[dict[Any, Any], list[Any]], Iterable[Any]]) -> None:
+        """Compute once, by `make(graph, keys)`, what all windows need, such as the model."""
         if len(self.indices) < 2:
             return
         first, last = (self.keys(self.indices[end]) for end in (0, -1))
@@ -102,7 +106,7 @@ class _Places:
         self._graph = HighLevelGraph(layers, dependencies)
 
 
-class _Gate:
+class _WriterGate:
     """Shuts writers out after a failure, when Dask returns while other threads still run."""
 
     def __init__(self) -> None:
@@ -113,7 +117,7 @@ class _Gate:
     def write(self, writer: Writer, region: Region, block: NDArray[Any]) -> None:
         with self._changed:
             if not self._open:
-                raise CancelledError  # ends the rest of this thread's place
+                raise CancelledError  # ends the rest of this thread's window
             self._writing += 1
         try:
             writer(region, block)
@@ -129,7 +133,7 @@ class _Gate:
 
 
 def _writers(jobs: Sequence[Job]) -> Callable[[Any], list[tuple[Writer, Region]]]:
-    """From a block's key to those who want it, and its cells."""
+    """From a block's key to its writers, each with the block's slices."""
     wanted = defaultdict(list)
     for array, writer in jobs:
         wanted[array.name].append((writer, _region(array)))
@@ -137,7 +141,11 @@ def _writers(jobs: Sequence[Job]) -> Callable[[Any], list[tuple[Writer, Region]]
 
 
 def _stream_here(jobs: Sequence[Job], label: str, show: bool) -> None:
-    gate, places, writers = _Gate(), _Places(array for array, _ in jobs), _writers(jobs)
+    gate, windows, writers = (
+        _WriterGate(),
+        _WindowGraphs(array for array, _ in jobs),
+        _writers(jobs),
+    )
     name = f"write-{uuid.uuid4().hex}"
 
     def write(key: Any, block: NDArray[Any]) -> None:
@@ -146,43 +154,43 @@ def _stream_here(jobs: Sequence[Job], label: str, show: bool) -> None:
 
     def writing(keys: list[Any]) -> tuple[dict[Any, Any], list[Any]]:
         writes = {(name, n): (partial(write, key), key) for n, key in enumerate(keys)}
-        return places.graph(keys) | writes, list(writes)
+        return windows.graph(keys) | writes, list(writes)
 
-    def whole_place(place: tuple[int, ...]) -> None:
-        get_sync(*writing(places.keys(place)), callbacks=())
+    def whole_window(window: tuple[int, ...]) -> None:
+        get_sync(*writing(windows.keys(window)), callbacks=())
 
     def constants(graph: dict[Any, Any], keys: list[Any]) -> list[Any]:
         values = progress.get(graph, keys, label=label, show=False)
-        return [(partial(_itself, value),) for value in values]
+        return [(partial(_identity, value),) for value in values]
 
     # The writers hold this process's files, so they cannot run in a pool of others.
     in_processes = progress.scheduler() is dask.multiprocessing.get
     try:
         with dask.config.set({"scheduler": "threads"} if in_processes else {}):
-            if sum(array.size for array, _ in jobs) <= SMALL:
-                graph, keys = writing([key for at in places.indices for key in places.keys(at)])
+            if sum(array.size for array, _ in jobs) <= SINGLE_GRAPH_CELLS:
+                graph, keys = writing([key for at in windows.indices for key in windows.keys(at)])
             else:
-                places.share(constants)
-                graph = {(name, *at): (partial(whole_place, at),) for at in places.indices}
+                windows.precompute_shared(constants)
+                graph = {(name, *at): (partial(whole_window, at),) for at in windows.indices}
                 keys = list(graph)
             progress.get(graph, keys, label=label, show=show)
     finally:
         gate.close()
 
 
-def _itself(value: Any) -> Any:
+def _identity(value: Any) -> Any:
     return value
 
 
 def _stream_from_cluster(client: Any, jobs: Sequence[Job], label: str, show: bool) -> None:
     from distributed import as_completed
 
-    places, writers = _Places(array for array, _ in jobs), _writers(jobs)
-    places.share(partial(client.get, sync=False))
-    groups = map(places.keys, places.indices)
-    waiting = (client.get(places.graph(keys), keys, sync=False) for keys in groups)
+    windows, writers = _WindowGraphs(array for array, _ in jobs), _writers(jobs)
+    windows.precompute_shared(partial(client.get, sync=False))
+    groups = map(windows.keys, windows.indices)
+    waiting = (client.get(windows.graph(keys), keys, sync=False) for keys in groups)
     running = as_completed(loop=client.loop)
-    most = (2 * sum(client.nthreads().values()) + 2) * len(places.keys(places.indices[0]))
+    most = (2 * sum(client.nthreads().values()) + 2) * len(windows.keys(windows.indices[0]))
     total = sum({array.name: array.npartitions for array, _ in jobs}.values())
     with progress.bar(label, show=show, total=total) as bar:
         try:

@@ -1,5 +1,6 @@
-"""All that snowgrid knows about Switzerland: its grids, its border and its climate divide."""
+"""All that snowgrid knows about Switzerland: its grids, border, landmarks, divide and models."""
 
+import json
 from functools import cache
 
 import numpy as np
@@ -19,6 +20,18 @@ BORDER_ERROR = 5000  # metres; the built-in border is up to 4.4 km from the offi
 TERRAIN = resources.FOLDER / "terrain.tif"
 ORIGIN = (2_700_000, 1_150_000)  # of the climate space, with the built-in divide
 PAPER_SITES = ("KOP", "ABO", "DAV", "Maloja")
+FIRST_STATION = "DAV"  # where the explorer opens
+TILE_BOUNDS = (5.0, 45.0, 11.0, 48.0)  # the whole degrees that cover the country
+BORDER_LABEL = "Swiss border (generalised)"
+LANDMARK_CREDITS = "Border and lakes: Natural Earth; towns: GeoNames"
+MODELS = {  # the built-in ones, and what each is for
+    "swiss-2024": "snow depth",
+    "swiss-load-2024": "snow load",
+    "swiss-3-day-2024": "three-day increase",
+    "swiss": "depth, 1966-2008",
+    "swiss-gaussian-copula": "depth, 1966-2008",
+    "blanchet-davison-2011": "depth, 1966-2008",
+}
 
 
 def is_near(lon: ArrayLike, lat: ArrayLike) -> bool:
@@ -34,6 +47,13 @@ def holds_most(x: ArrayLike, y: ArrayLike, crs: str) -> bool:
     known = np.isfinite(east) & np.isfinite(north)
     inside = shapely.contains_xy(buffered_border(), east[known], north[known])
     return bool(known.any() and inside.mean() >= 0.5)
+
+
+def within_built_in_terrain(x: ArrayLike, y: ArrayLike, crs: str) -> bool:
+    """Whether some of these positions lie in the country, and nearly all within its buffer."""
+    inside = shapely.contains_xy(border(), *geo.transform(x, y, crs, geo.LON_LAT))
+    near = shapely.contains_xy(buffered_border(), *geo.transform(x, y, crs, LV95))
+    return bool(inside.any() and near.mean() > 0.98)
 
 
 def default_crs(lon: ArrayLike, lat: ArrayLike) -> str:
@@ -53,6 +73,17 @@ def buffered_border() -> BaseGeometry:
     return geo.project(border(), geo.LON_LAT, LV95).buffer(BORDER_ERROR)
 
 
+@cache
+def landmarks() -> list[tuple[str, BaseGeometry]]:
+    """Large lakes, which have no name, and named towns; in longitude and latitude."""
+    collection = json.loads((resources.FOLDER / "landmarks.geojson").read_bytes())
+    return [
+        (feature["properties"].get("name", ""), shapely.geometry.shape(feature["geometry"]))
+        for feature in collection["features"]
+    ]
+
+
 def divide(crs: str) -> NDArray[np.float64]:
+    """The climate divide between north and south, as (vertex, 2) positions in `crs`."""
     passes = pd.read_csv(resources.FOLDER / "divide.csv")
     return np.column_stack(geo.transform(passes["lon"], passes["lat"], geo.LON_LAT, crs))

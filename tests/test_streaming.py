@@ -118,7 +118,7 @@ def test_a_worker_killed_mid_run_changes_nothing(client, tmp_path):
 @pytest.mark.parametrize("scheduler", ["threads", "synchronous"])
 def test_a_large_raster_is_finished_place_by_place(monkeypatch, scheduler):
     """The graph is of the kind that makes Dask start every block while it waits for one task."""
-    monkeypatch.setattr(streaming, "SMALL", 0)
+    monkeypatch.setattr(streaming, "SINGLE_GRAPH_CELLS", 0)
     started, finished, tables, leads = [], [], [], []
 
     def table(corner):
@@ -146,7 +146,7 @@ def test_a_large_raster_is_finished_place_by_place(monkeypatch, scheduler):
 
 
 def test_large_rasters_may_differ_in_their_blocks_and_look_across_them(monkeypatch):
-    monkeypatch.setattr(streaming, "SMALL", 0)
+    monkeypatch.setattr(streaming, "SINGLE_GRAPH_CELLS", 0)
     values = noise(30, 40)
     base, found = da.from_array(values, 10), np.zeros((3, 30, 40))
     arrays = [base - base.mean(), base.rechunk((30, 7)), da.roll(base, 3, 1)]

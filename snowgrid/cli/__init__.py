@@ -27,8 +27,8 @@ class _Commands(click.Group):
 @click.version_option(__version__, prog_name="snowgrid")
 def main() -> None:
     """Hazard maps of extreme snow depth from station records and a DEM."""
-    # Searching the libraries' many objects for garbage, as they load and again at the exit,
-    # would take a tenth of a short run.
+    # Run the garbage collector less often, and not at exit. Scanning the objects of the imported
+    # libraries would take a tenth of a short run.
     click.get_current_context().call_on_close(partial(gc.set_threshold, *gc.get_threshold()))
     gc.set_threshold(2000, 10, 100)
     atexit.register(gc.freeze)

@@ -22,7 +22,7 @@ _SHAPEFILE_PARTS = (".dbf", ".shx", ".prj")
 _NO_MEMORY = "Close other programs, or use fewer workers, a smaller area or fewer stations."
 
 
-class _Refusal(click.ClickException):
+class _BadInput(click.ClickException):
     exit_code = 2
 
 
@@ -35,7 +35,7 @@ def guarded(command: Callable[..., Any]) -> Callable[..., Any]:
         with (
             _short_errors(values.get("out")),
             _short_warnings(),
-            _tidy_termination(),
+            _sigterm_as_interrupt(),
             files.guarding(),
         ):
             for path in _inputs(context):
@@ -98,7 +98,7 @@ def _short_errors(out: str | None) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise _Refusal(str(error)) from error
+        raise _BadInput(str(error)) from error
     except SnowgridError as error:
         raise click.ClickException(str(error)) from error
     except MemoryError as error:
@@ -112,15 +112,17 @@ def _short_errors(out: str | None) -> Iterator[None]:
             raise click.ClickException(message) from error
         if error.errno == errno.ENOMEM:
             raise click.ClickException(f"Out of memory. {_NO_MEMORY}") from error
-        raise _Refusal(f"{error}. Check the path and its permissions.") from error
+        raise _BadInput(f"{error}. Check the path and its permissions.") from error
     except UnicodeEncodeError as error:
-        raise _Refusal(
+        raise _BadInput(
             f"{error.object[:200]!a} has characters that cannot be written as {error.encoding}. "
             "Rename it, or use a UTF-8 locale."
         ) from error
     except Exception as error:
         if str(error) == "Could not determine home directory.":
-            raise _Refusal("A path starts with ~ and no user's name. Write ./~ instead.") from error
+            raise _BadInput(
+                "A path starts with ~ and no user's name. Write ./~ instead."
+            ) from error
         # By name, so that `--help` need not import Dask.
         if type(error).__name__ == "KilledWorker":
             message = f"Dask's workers kept dying, most likely for lack of memory. {_NO_MEMORY}"
@@ -148,7 +150,7 @@ def _short_warnings() -> Iterator[None]:
 
 
 @contextmanager
-def _tidy_termination() -> Iterator[None]:
+def _sigterm_as_interrupt() -> Iterator[None]:
     """A batch system's SIGTERM acts as Ctrl-C, so that half-written files are removed."""
     if threading.current_thread() is not threading.main_thread():
         yield

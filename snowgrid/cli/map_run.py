@@ -36,6 +36,7 @@ def lazy_maps(
     warming: float | None,
     **extent: Any,
 ) -> tuple[FittedModel, dict[str, xr.DataArray]]:
+    """From the command's options to the model, and its lazy rasters by file name."""
     fitted = storage.load(model)
     if year is not None or warming is not None:
         fitted = fitted.at(year, warming)
@@ -49,9 +50,8 @@ def lazy_maps(
     grid = open_grid()
     check_workers_can_read(grid.encoding["sources"])
     mapped = grid if elevation is None else grid.snowgrid.at_elevation(elevation)
-    on_grid = ModelOnGrid(
-        target_grid_of(mapped), fitted, check_terrain=False
-    )  # below, before any work
+    # The terrain is checked below, before any work, rather than as the maps are computed.
+    on_grid = ModelOnGrid(target_grid_of(mapped), fitted, check_terrain=False)
     rasters = build_maps(on_grid, request)
     if dem or model not in storage.BUILT_IN:
         # Small blocks, so that looking under the stations reads little of a large DEM.

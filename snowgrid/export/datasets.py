@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from snowgrid import files
 from snowgrid._version import __version__
 from snowgrid.errors import InputError, listing, write_errors
-from snowgrid.export.disk_space import check_room
+from snowgrid.export.disk_space import check_disk_space
 from snowgrid.export.netcdf_process import NetcdfProcess
 from snowgrid.streaming import Region, stream
 from snowgrid.terrain import layout, placement
@@ -118,6 +118,7 @@ def to_zarr(dataset: xr.Dataset, path: files.PathLike, *, progress: bool = False
 
 
 def check_replaceable(target: Path) -> None:
+    """Refuse a path that holds anything but a Zarr store, since writing one deletes it."""
     if not target.exists() or (target.is_dir() and not any(target.iterdir())):
         return
     if not any((target / marker).is_file() for marker in ZARR_MARKERS):
@@ -154,7 +155,7 @@ def _prepare(dataset: xr.Dataset, target: Path) -> tuple[xr.Dataset, dict[str, x
             f"Rename the variables {listing(unfit)}: a name starts with a letter or digit and "
             "has no slash."
         )
-    check_room(target.parent, rasters.values(), datasets=1)
+    check_disk_space(target.parent, rasters.values(), datasets=1)
     rasters = {name: layout.without_backdrops(raster) for name, raster in rasters.items()}
     frame = xr.Dataset(rasters).drop_vars(list(rasters))
     frame.attrs = _global_attrs(dataset, rasters)
@@ -170,7 +171,6 @@ def _prepare(dataset: xr.Dataset, target: Path) -> tuple[xr.Dataset, dict[str, x
     for name, raster in rasters.items():
         if not {"long_name", "standard_name"} & raster.attrs.keys():
             raster.attrs["long_name"] = name
-    for raster in rasters.values():
         labels = " ".join(str(name) for name in raster.coords if name not in raster.dims)
         raster.attrs = _storable(raster.attrs) | {
             "grid_mapping": "spatial_ref",

@@ -16,17 +16,21 @@ UNCOMPRESSED, COMPRESSED = 4.0, 2.0
 _SAMPLED_BLOCKS = 6  # along each axis
 
 
-def check_room(
+def check_disk_space(
     folder: Path, rasters: Collection[xr.DataArray], *, geotiff: bool = False, datasets: int = 0
 ) -> None:
-    """For (..., y, x) rasters as GeoTIFFs, and then in so many NetCDF files or Zarr stores."""
+    """Check the space in `folder` for (..., y, x) rasters.
+
+    `geotiff` says whether they become GeoTIFFs, and `datasets` in how many NetCDF files or Zarr
+    stores they are also written.
+    """
     cells = [raster.size for raster in rasters]
-    at_the_end = (geotiff + datasets) * COMPRESSED * sum(cells)
-    on_the_way = geotiff * (UNCOMPRESSED * sum(cells) + COMPRESSED * max(cells))
-    needed = max(at_the_end, on_the_way)
+    final = (geotiff + datasets) * COMPRESSED * sum(cells)
+    temporary = geotiff * (UNCOMPRESSED * sum(cells) + COMPRESSED * max(cells))
+    needed = max(final, temporary)
     free = shutil.disk_usage(files.nearest_existing(folder)).free
     largest = max(rasters, key=lambda raster: raster.size)
-    # A small job is sooner tried than estimated, and empty blocks take no room.
+    # Empty blocks take no space. Counting them is not worth the time for a small job.
     if needed > free and needed > 10e6 and (needed := needed * _share_filled(largest)) > free:
         rows, columns = largest.shape[-2:]
         raise InputError(

@@ -1,10 +1,11 @@
-"""Cloud-optimised GeoTIFFs, written block by block and read back before they get their names."""
+"""Cloud-optimised GeoTIFFs, written block by block and verified before they are renamed into place."""
 
 import errno
 import itertools
 import json
 import math
 import threading
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -23,14 +24,12 @@ from rasterio.windows import Window
 
 from snowgrid import files, geo
 from snowgrid.errors import InputError, write_errors
-from snowgrid.export import qgis, styles
-from snowgrid.export.disk_space import check_room
+from snowgrid.export import styles
+from snowgrid.export.disk_space import check_disk_space
 from snowgrid.export.summaries import Statistics, Thumbnail, checksum
 from snowgrid.progress import bar
-from snowgrid.streaming import Job, Region, check_workers_can_read, stream
+from snowgrid.streaming import Job, Region, stream
 from snowgrid.terrain import layout
-
-__all__ = ["COG_OPTIONS", "check_workers_can_read", "to_geotiff", "write_geotiffs"]
 
 TILE = 512
 COG_OPTIONS = {
@@ -56,16 +55,17 @@ def write_geotiffs(
 ) -> list[Path]:
     """Write many rasters in one computation, so that what they share is computed once.
 
-    No file is replaced until all are complete. `also` is further work for the same computation.
+    `rasters` holds (..., y, x) arrays by the path to write. No file is replaced until all are
+    complete. `also` is further work for the same computation.
     """
     paths = _checked_paths(rasters)
-    upright = [layout.north_up(raster) for raster in rasters.values()]
-    check_room(paths[0].parent, upright, geotiff=True)
+    oriented = [layout.north_up(raster) for raster in rasters.values()]
+    check_disk_space(paths[0].parent, oriented, geotiff=True)
     with files.together(), ExitStack() as stack:
         stack.enter_context(rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE_BYTES))
         outputs = [
             _Output(layout.without_backdrops(raster), path, stack)
-            for path, raster in zip(paths, upright, strict=True)
+            for path, raster in zip(paths, oriented, strict=True)
         ]
         jobs = [(layout.blocks_of(output.raster), output.write) for output in outputs]
         stream([*jobs, *also], label="Computing", show=progress)
@@ -187,7 +187,7 @@ class _Output:
     def finish(self, scale: styles.Scale) -> None:
         attrs = self.raster.attrs
         options = COG_OPTIONS | ({"OVERVIEW_RESAMPLING": "MODE"} if scale.style.names else {})
-        style = qgis.style_xml(scale, attrs.get("units", ""))
+        style = styles.qgis_style(scale, attrs.get("units", ""))
         with self._errors():
             self._describe(scale)
             rasterio.shutil.copy(self._plain, self._draft, driver="COG", **options)
@@ -202,7 +202,7 @@ class _Output:
             file.update_tags(**_tags(raster), colour_classes=json.dumps(classes))
             for number, band in enumerate(layout.bands(raster), 1):
                 name = layout.band_name(band, raster.dims[:-2])
-                file.set_band_description(number, qgis.printable(name))
+                file.set_band_description(number, files.printable(name))
                 file.set_band_unit(number, str(raster.attrs.get("units", "")))
                 statistics = self.statistics[number - 1].tags(band.size)
                 file.update_tags(number, **statistics, **_labels(band))
@@ -249,10 +249,20 @@ def _tags(raster: xr.DataArray) -> dict[str, str]:
         attrs["sites"] = json.dumps(layout.sites_of(raster), ensure_ascii=False)
     reserved = ("bidx", "ns", "colour_classes", "AREA_OR_POINT")
     return {
-        str(name): qgis.printable(str(value))
+        str(name): files.printable(str(value))
         for name, value in attrs.items()
         if name not in reserved
     }
+
+
+@contextmanager
+def open_map(path: Path) -> Iterator[Any]:
+    """The rasterio dataset of a GeoTIFF that snowgrid wrote, or None for any other file."""
+    if path.suffix.lower() not in (".tif", ".tiff"):
+        yield None
+        return
+    with warnings.catch_warnings(action="ignore"), rasterio.open(files.latest(path)) as file:
+        yield file if "colour_classes" in file.tags() and file.crs else None
 
 
 def read_scale(tags: Mapping[str, str]) -> styles.Scale:

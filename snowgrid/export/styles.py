@@ -1,26 +1,29 @@
-"""From a layer's style to classes and colours, shared by the drawn maps and the QGIS styles."""
+"""Colour classes and relief shading, shared by the pictures, the explorer and the QGIS styles."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
+import xarray as xr
 from matplotlib import colormaps
-from matplotlib.colors import to_hex
+from matplotlib.colors import to_hex, to_rgba_array
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
+from snowgrid.files import printable
 from snowgrid.maps.layer import Style
 from snowgrid.maps.registry import REGISTRY, layer_of
 
 MOST_CLASSES = 12
 SKEWED = 8  # largest over smallest value, past which classes grow in ratio rather than in steps
-LADDERS = ((1, 1.5, 2, 3, 4, 5, 7), (1, 1.5, 2, 3, 5, 7), (1, 2, 3, 5), (1, 2, 5), (1, 3), (1,))
-
-
-PLAIN = Style("", "viridis", (0.12, 1))
+# Round numbers within a power of ten for logarithmic classes, from the finest set to the coarsest.
+LOG_STEPS = ((1, 1.5, 2, 3, 4, 5, 7), (1, 1.5, 2, 3, 5, 7), (1, 2, 3, 5), (1, 2, 5), (1, 3), (1,))
+PLAIN = Style("", "viridis", (0.12, 1))  # for a raster of no known layer
+_QGIS_DOCTYPE = "<!DOCTYPE qgis PUBLIC 'http://mrcc.com/qgis.dtd' 'SYSTEM'>\n"
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,21 @@ class Scale:
 
     def classify(self, values: NDArray[Any]) -> NDArray[np.intp]:
         return np.searchsorted(self.edges[1:-1], values)
+
+    def paint(self, values: NDArray[Any], light: NDArray[Any] | None) -> NDArray[np.uint8]:
+        """RGBA on a last axis, transparent for NaN. `light` is the `hillshade` of the same cells."""
+        colours = to_rgba_array(self.colours).astype(np.float32)[self.classify(values)]
+        if light is not None:
+            rgb, light = colours[..., :3], light[..., None]
+            # Gentle, and none on flat ground, so that colours can still be matched to the bar.
+            rgb += np.where(light < 0, 0.3 * rgb, 0.25 - rgb / 4) * light
+        colours[..., 3] = ~np.isnan(values)
+        return np.round(colours * 255).astype(np.uint8)
+
+    @property
+    def labelled_breaks(self) -> tuple[float, ...]:
+        """Those for which a colour bar has room."""
+        return self.breaks[:: 1 if len(self.breaks) <= 15 else 2]
 
     def tick(self, value: float) -> str:
         """How a colour bar writes one of the breaks."""
@@ -72,6 +90,19 @@ class Scale:
         return [f"{text} {unit_text(units)}".strip() for text in texts]
 
 
+def hillshade(terrain: xr.DataArray, east: float = 1, north: float = 1) -> xr.DataArray:
+    """From -1 on slopes that face away from a north-western sun to 1 on those that face it.
+
+    `terrain` is (y, x) in metres. `east` and `north` are the metres in one unit of x and of y.
+    """
+    if min(terrain.shape) < 2:
+        return xr.zeros_like(terrain)
+    rise = (terrain.differentiate("x") / east - terrain.differentiate("y") / north).fillna(0)
+    # Slopes flatten as cells grow, so the exaggeration follows the terrain, up to a limit.
+    steep = max(1.5 * float(np.percentile(np.abs(rise), 90)), 0.05)
+    return rise.copy(data=np.tanh(rise.values / steep))
+
+
 def number(value: float) -> str:
     return f"{value:.6g}" if 0 < abs(value) < 1e-6 else np.format_float_positional(value, trim="-")
 
@@ -91,6 +122,12 @@ def known_styles() -> dict[str, Style]:
 
 def style_of(layer: object) -> Style:
     return PLAIN if layer is None else known_styles().get(str(layer), PLAIN)
+
+
+def scale_for(values: NDArray[Any], attrs: Mapping[Any, Any]) -> Scale:
+    """Classes for a raster whose `values` are in memory."""
+    lowest, highest = (float(end.reduce(values, axis=None)) for end in (np.fmin, np.fmax))
+    return choose_scale(attrs.get("layer"), values, lowest, highest, attrs)
 
 
 def choose_scale(
@@ -128,12 +165,12 @@ def _chances_in_years(
     """Chances whose inverses are round numbers of years."""
     if ends:
         first, last = 1 / ends[1], 1 / ends[0]
-        between = [rung for rung in _ladder(first, last) if 1.1 * first < rung < last / 1.1]
+        between = [value for value in _log_breaks(first, last) if 1.1 * first < value < last / 1.1]
         years = (first, *between, last)
     else:
         high = min(max(high, 1e-30), 1)
         first, last = 1 / high, 1 / min(max(low, high / style.widest_ratio), high)
-        years = _ladder(first, last) if last > 3 * first else _breaks(style, first, last)
+        years = _log_breaks(first, last) if last > 3 * first else _breaks(style, first, last)
     return tuple(1 / period for period in reversed(years))
 
 
@@ -142,19 +179,49 @@ def _breaks(style: Style, low: float, high: float) -> tuple[float, ...]:
         high = max(abs(low), abs(high), 0.05)
         low = -high
     elif low >= 0 and high > SKEWED * low:
-        return _ladder(max(low, high / style.widest_ratio), high)
+        return _log_breaks(max(low, high / style.widest_ratio), high)
     if high - low <= 1e-4 * abs(high):
         low, high = (low - abs(low) / 10, high + abs(high) / 10) if high else (0, 1)
     locator = MaxNLocator(MOST_CLASSES, steps=[1, 2, 2.5, 5, 10], symmetric=style.centred)
     return tuple(float(f"{tick:.10g}") + 0.0 for tick in locator.tick_values(low, high))
 
 
-def _ladder(low: float, high: float) -> tuple[float, ...]:
+def _log_breaks(low: float, high: float) -> tuple[float, ...]:
+    """Round numbers in roughly equal ratios, which enclose `low` and `high`."""
     powers = range(math.floor(math.log10(low)) - 1, math.ceil(math.log10(high)) + 1)
-    for ladder in LADDERS:
-        rungs = [float(f"{rung}e{power}") for power in powers for rung in ladder]
-        first = int(np.searchsorted(rungs, low * (1 + 1e-6))) - 1
-        last = int(np.searchsorted(rungs, high * (1 - 1e-6)))
+    for steps in LOG_STEPS:
+        values = [float(f"{value}e{power}") for power in powers for value in steps]
+        first = int(np.searchsorted(values, low * (1 + 1e-6))) - 1
+        last = int(np.searchsorted(values, high * (1 - 1e-6)))
         if last - first <= MOST_CLASSES:
             break
-    return tuple(rungs[first : last + 1])
+    return tuple(values[first : last + 1])
+
+
+def qgis_style(scale: Scale, units: str) -> str:
+    """The XML of a style for band 1. QGIS applies `name.qml` when it opens `name.tif`."""
+    root = Element("qgis", version="3.22.0", styleCategories="Symbology")
+    ends = {"Min": repr(scale.breaks[0]), "Max": repr(scale.breaks[-1])}
+    renderer = SubElement(
+        SubElement(root, "pipe"),
+        "rasterrenderer",
+        {f"classification{end}": value for end, value in ends.items()},
+        type="singlebandpseudocolor",
+        band="1",
+        opacity="1",
+        alphaBand="-1",
+    )
+    # Without this, QGIS would stretch the classes to the band's own extremes.
+    SubElement(SubElement(renderer, "minMaxOrigin"), "limits").text = "None"
+    shader = SubElement(
+        SubElement(renderer, "rastershader"),
+        "colorrampshader",
+        {f"{end.lower()}imumValue": value for end, value in ends.items()},
+        colorRampType="DISCRETE",
+        clip="0",
+    )
+    uppers = [*map(repr, scale.edges[1:-1]), "inf"]
+    for upper, colour, label in zip(uppers, scale.colours, scale.labels(units), strict=True):
+        SubElement(shader, "item", value=upper, color=colour, label=label, alpha="255")
+    indent(root)
+    return _QGIS_DOCTYPE + printable(tostring(root, encoding="unicode")) + "\n"

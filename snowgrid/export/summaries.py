@@ -1,4 +1,4 @@
-"""What is learnt about a raster while its blocks pass by, so that nothing is computed twice."""
+"""Checksums, statistics and thumbnails, gathered from a raster's blocks as they are written."""
 
 import math
 from typing import Any, NamedTuple
@@ -64,7 +64,10 @@ class Statistics:
 
 
 class Thumbnail:
-    """Every n-th cell of a (..., y, x) raster, n being a power of two as in overviews."""
+    """Every n-th cell of a (..., y, x) raster, at most `most` along a side.
+
+    As in overviews, n is a power of two.
+    """
 
     def __init__(self, raster: xr.DataArray, most: int) -> None:
         self._raster = raster

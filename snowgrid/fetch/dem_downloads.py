@@ -8,6 +8,7 @@ from pathlib import Path, PureWindowsPath
 
 from pyproj import CRS
 
+from snowgrid import switzerland
 from snowgrid.errors import DownloadError, InputError, listing, warn
 from snowgrid.fetch.transfer import LARGEST, Downloader, Remote
 from snowgrid.files import staged, write_text
@@ -20,7 +21,6 @@ BASE_URLS = {
     "glo-30": "https://copernicus-dem-30m.s3.amazonaws.com",
 }
 DHM_SHA256 = "9d283f198f829202e09859954d54553001f7ff1a79e3614ad47ac9cd98641887"
-SWITZERLAND = (5.0, 45.0, 11.0, 48.0)
 MOST_TILES = 500
 
 _DHM_GRID = "DHM200.asc"
@@ -34,22 +34,22 @@ Bounds = tuple[float, float, float, float]
 
 
 def fetch_dhm(downloader: Downloader, sha256: str | None = None) -> None:
-    """swisstopo's 200 m grid, with the CRS that its archive lacks."""
+    """swisstopo's 200 m grid, with the CRS that its archive lacks. `sha256` replaces ours."""
     _check_folder(downloader.folder, _DHM_GRID)
     address = "ch.swisstopo.digitales-hoehenmodell_25/data.zip"
     remote = Remote(address, ".cache/dhm25.zip", (b"PK\3\4",), (sha256 or DHM_SHA256).lower())
     archive, grid = downloader.require(remote), downloader.folder / _DHM_GRID
-    with staged(grid) as draft:  # the three files take their names together
+    with staged(grid) as draft:  # the three files appear together
         _extract(archive, draft)
-        write_text(grid.with_suffix(".prj"), CRS.from_epsg(21781).to_wkt("WKT1_GDAL"))
+        write_text(grid.with_suffix(".prj"), CRS(switzerland.LV03).to_wkt("WKT1_GDAL"))
         write_text(downloader.folder / "CREDITS.txt", "DHM25/200 m, © swisstopo.\n")
 
 
 def fetch_copernicus(product: str, downloader: Downloader, bounds: Bounds | None = None) -> int:
-    """The one-degree tiles that cover the bounds. Gives how many there are."""
+    """The one-degree tiles that cover `bounds`, of "glo-90" or "glo-30". Returns their number."""
     metres = int(product.removeprefix("glo-"))
     prefix = f"Copernicus_DSM_COG_{metres // 3}_"
-    tiles = _tiles(bounds or SWITZERLAND)
+    tiles = _tiles(bounds or switzerland.TILE_BOUNDS)
     _check_folder(downloader.folder, prefix)
     absent = []
     for south, west in bar("Tiles", show=downloader.show, iterable=tiles):

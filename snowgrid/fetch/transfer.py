@@ -30,7 +30,7 @@ _AGAIN = "Run the command again later; it resumes where it stopped."
 class Remote:
     address: str  # below the base address
     name: str  # below the output folder
-    marks: tuple[bytes, ...]  # one of these is near the start of a genuine file
+    signatures: tuple[bytes, ...]  # one of these is near the start of a genuine file
     sha256: str | None = None
 
 
@@ -52,7 +52,10 @@ class _PoliteRetry(Retry):
 
 
 class Downloader:
-    """Fetches into a folder. Unfinished files and cache records stay in a hidden one within."""
+    """Fetches into `folder`, with unfinished files and their metadata in `.cache` within it.
+
+    `pause` is the least time between requests, in seconds. `show` turns on progress bars.
+    """
 
     def __init__(self, base_url: str, folder: PathLike, *, pause: float, show: bool) -> None:
         self.base_url = _checked_address(base_url)
@@ -154,23 +157,23 @@ class _File:
         self.remote, self.url, self.path = remote, url, folder / remote.name
         cache = make_folder(folder / ".cache")
         self.part = cache / f"{self.path.name}.part"
-        self._record_path = cache / f"{self.path.name}.json"
+        self._metadata_path = cache / f"{self.path.name}.json"
         self.digest = _sha256(self.path) if self.path.is_file() else None
         try:
-            self._fitted: dict[str, Any] = dict(json.loads(self._record_path.read_bytes()))
+            self._metadata: dict[str, Any] = dict(json.loads(self._metadata_path.read_bytes()))
         except (OSError, TypeError, ValueError):
-            self._fitted = {}
+            self._metadata = {}
 
     def conditions(self) -> dict[str, str]:
         """Headers that ask for only the missing bytes, or only a changed file."""
-        if self._fitted.get("url") != self.url:
+        if self._metadata.get("url") != self.url:
             return {}
-        etag, modified = self._fitted.get("etag"), self._fitted.get("modified")
-        if self.part.exists() and "sha256" not in self._fitted:
+        etag, modified = self._metadata.get("etag"), self._metadata.get("modified")
+        if self.part.exists() and "sha256" not in self._metadata:
             version = modified if not etag or etag.startswith("W/") else etag
             missing = f"bytes={self.part.stat().st_size}-"
             return {"Range": missing, "If-Range": version} if version else {}
-        if self.remote.sha256 or not self.digest or self.digest != self._fitted.get("sha256"):
+        if self.remote.sha256 or not self.digest or self.digest != self._metadata.get("sha256"):
             return {}
         if etag:
             return {"If-None-Match": etag}
@@ -195,7 +198,7 @@ class _File:
             start = part.read(2048)
         if start.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<"):
             self.refuse("sent a web page instead of the data, as proxies and outages do")
-        if not any(mark in start for mark in self.remote.marks):
+        if not any(mark in start for mark in self.remote.signatures):
             self.refuse("is not the kind of file expected")
         digest = _sha256(self.part)
         if self.remote.sha256 not in (None, digest):
@@ -205,15 +208,15 @@ class _File:
             )
         make_folder(self.path.parent)
         self.part.replace(self.path)
-        self._save(**self._fitted, sha256=digest)
+        self._save(**self._metadata, sha256=digest)
 
     def refuse(self, problem: str, remedy: str = "Check --base-url, or try again later.") -> None:
         self.part.unlink(missing_ok=True)
         raise DownloadError(f"{self.url} {problem}, and was not kept. {remedy}")
 
     def _save(self, **record: Any) -> None:
-        self._fitted = record | {"url": self.url}
-        write_text(self._record_path, json.dumps(self._fitted))
+        self._metadata = record | {"url": self.url}
+        write_text(self._metadata_path, json.dumps(self._metadata))
 
 
 def _sha256(path: Path) -> str:

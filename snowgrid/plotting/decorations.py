@@ -19,7 +19,7 @@ from pyproj import Geod
 
 from snowgrid import geo
 from snowgrid.export import styles
-from snowgrid.export.qgis import printable
+from snowgrid.files import printable
 from snowgrid.terrain import layout
 
 LONGEST_TITLE, LONGEST_NOTE = 150, 600  # characters
@@ -30,7 +30,7 @@ PLAIN_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False, "color": INK
 
 
 def shortened(text: str, most: int) -> str:
-    """Users' text on one line. Its middle goes, since a title's end says as much as its start."""
+    """Users' text on one line. A long one is cut in the middle, as its end matters too."""
     text = " ".join(printable(text).split())
     return text if len(text) <= most else f"{text[: most * 2 // 3]}…{text[-(most // 3) :]}"
 
@@ -45,7 +45,7 @@ def colour_bar(ax: GeoAxes, scale: styles.Scale, caption: str) -> list[Artist]:
     extend = ("neither", "min", "max", "both")[scale.open_below + 2 * scale.open_above]
     norm = BoundaryNorm(scale.breaks, len(scale.colours), extend=extend)  # type: ignore[arg-type]
     width = _width_in_points(ax)
-    ticks = scale.breaks[:: 1 if len(scale.breaks) <= 15 else 2]
+    ticks = scale.labelled_breaks
     bar = Colorbar(
         ax.inset_axes((1 + 10 / width, 0.05, 12 / width, 0.9)),
         ScalarMappable(norm, ListedColormap(scale.colours)),

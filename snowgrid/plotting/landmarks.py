@@ -1,7 +1,6 @@
 """What helps a reader find a place: border, divide, lakes, towns and reference sites."""
 
-import json
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,15 +11,16 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
+from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
-from snowgrid import geo, resources, switzerland
+from snowgrid import geo, switzerland
 from snowgrid.plotting.decorations import INK, PLAIN_TEXT, shortened
 
-CREDITS = "Border and lakes: Natural Earth; towns: GeoNames"
-BORDER, DIVIDE = "Swiss border (generalised)", "Climate divide"
+BORDER, DIVIDE = switzerland.BORDER_LABEL, "Climate divide"
 LONGEST_LABEL = 26  # characters
-WIDEST_CLOSE_UP = 40_000  # metres; on a smaller map the lakes' shores would be visibly wrong
+LAKES_FROM = 40_000  # metres across; on a narrower map their generalised shores would mislead
+LAKE_FILL, LAKE_SHORE = "#dde6ec", "#5d7c91"
 _HALO = [withStroke(linewidth=2.2, foreground="white", alpha=0.8)]
 _LINES: dict[str, dict[str, Any]] = {
     BORDER: {"color": INK, "lw": 0.8},
@@ -37,35 +37,29 @@ class Mark(NamedTuple):
     side: tuple[int, int] = (1, 1)  # of the label: right or left, above or below
 
 
-@cache
-def _features() -> list[tuple[str, BaseGeometry]]:
-    collection = json.loads((resources.FOLDER / "landmarks.geojson").read_bytes())
-    return [
-        (feature["properties"].get("name", ""), shapely.geometry.shape(feature["geometry"]))
-        for feature in collection["features"]
-    ]
-
-
 @lru_cache(maxsize=8)
 def lines_in(view: BaseGeometry, crs: str, divide: str) -> dict[str, BaseGeometry]:
-    """The border and the divide, by their labels, if they cross the view."""
+    """The border and the divide, by their labels, if they cross the view.
+
+    `view` and the results are in `crs`. `divide` is a raster's attribute: WKT in lon/lat, or empty.
+    """
     lines = {BORDER: switzerland.border().boundary}
     lines |= {DIVIDE: shapely.from_wkt(divide)} if divide else {}
-    shapes = {label: _seen(line, view, crs) for label, line in lines.items()}
+    shapes = {label: _if_visible(line, view, crs) for label, line in lines.items()}
     return {label: shape for label, shape in shapes.items() if shape is not None}
 
 
 @lru_cache(maxsize=8)
 def places_in(view: BaseGeometry, crs: str) -> tuple[list[BaseGeometry], list[Mark]]:
-    """The lakes and the towns in the view."""
-    seen = [(name, _seen(shape, view, crs)) for name, shape in _features()]
+    """The lakes and the towns in the view, all in `crs`."""
+    seen = [(name, _if_visible(shape, view, crs)) for name, shape in switzerland.landmarks()]
     lakes = [shape for name, shape in seen if shape is not None and not name]
     return lakes, [
         Mark(name, shape.coords[0]) for name, shape in seen if shape is not None and name
     ]
 
 
-def _seen(shape: BaseGeometry, view: BaseGeometry, crs: str) -> BaseGeometry | None:
+def _if_visible(shape: BaseGeometry, view: BaseGeometry, crs: str) -> BaseGeometry | None:
     # Far from its centre a projection folds over, so shapes are first tested in lon/lat.
     nearby = _in_degrees(view, crs)
     if nearby.is_valid and not shape.intersects(nearby):
@@ -79,14 +73,18 @@ def _in_degrees(view: BaseGeometry, crs: str) -> BaseGeometry:
     return geo.project(view, crs, geo.LON_LAT).envelope
 
 
+def rings(areas: BaseGeometry | list[BaseGeometry]) -> list[NDArray[np.float64]]:
+    """(vertex, 2) arrays. Shells run anticlockwise and holes clockwise, so holes stay unfilled."""
+    parts = shapely.get_parts(shapely.orient_polygons(areas))
+    return [shapely.get_coordinates(ring) for ring in shapely.get_rings(parts)]
+
+
 def as_path(area: BaseGeometry) -> Path:
-    """Outer rings run anticlockwise, and holes clockwise."""
-    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(area)))
-    return Path.make_compound_path(*(Path(np.array(ring.coords), closed=True) for ring in rings))
+    return Path.make_compound_path(*(Path(ring, closed=True) for ring in rings(area)))
 
 
 def draw_lakes(ax: GeoAxes, lakes: list[BaseGeometry]) -> list[Artist]:
-    style: dict[str, Any] = {"fc": "#dde6ec", "ec": "#5d7c91", "lw": 0.5, "zorder": 2.5}
+    style: dict[str, Any] = {"fc": LAKE_FILL, "ec": LAKE_SHORE, "lw": 0.5, "zorder": 2.5}
     return [ax.add_artist(PathPatch(as_path(lake), **style)) for lake in lakes]
 
 
@@ -112,7 +110,7 @@ def site_marks(sites: list[dict[str, Any]], view: BaseGeometry, crs: str) -> lis
     ]
 
 
-def arrange(
+def place_labels(
     ax: GeoAxes, sites: list[Mark], towns: list[Mark]
 ) -> tuple[tuple[Mark, ...], tuple[Mark, ...]]:
     """Give each label the side where it covers least. A town that is in the way is left out."""

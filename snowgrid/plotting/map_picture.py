@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,7 @@ from snowgrid.export import styles
 from snowgrid.export.geotiff import read_scale, write_geotiffs
 from snowgrid.export.summaries import Thumbnail
 from snowgrid.plotting.drawing import MapContent, draw, figure_size, projection_of
-from snowgrid.plotting.painter import FilmPainter, Painter
+from snowgrid.plotting.painter import CachingPainter, Painter
 from snowgrid.progress import bar
 from snowgrid.streaming import stream
 from snowgrid.terrain import layout
@@ -50,14 +50,10 @@ def plot_map(
     thumbnails = {"values": Thumbnail(raster, MOST_PIXELS), **_backdrops(raster)}
     stream([thumbnail.job for thumbnail in thumbnails.values()], label="Drawing", show=False)
     arrays = {name: thumbnail.to_array() for name, thumbnail in thumbnails.items()}
-    values = arrays["values"].values
-    extremes = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
-    scale = styles.choose_scale(
-        raster.attrs.get("layer"), values, float(extremes[0]), float(extremes[1]), raster.attrs
-    )
-    on_grid = MapContent(raster, scale, **arrays)
-    ax = _new_axes(on_grid, in_pyplot=path is None) if ax is None else _geo_axes(ax, on_grid)
-    draw(Painter(ax), on_grid, title)
+    scale = styles.scale_for(arrays["values"].values, raster.attrs)
+    content = MapContent(raster, scale, **arrays)
+    ax = _new_axes(content, in_pyplot=path is None) if ax is None else _geo_axes(ax, content)
+    draw(Painter(ax), content, title)
     if path is not None:
         _save(ax, path)
     return ax
@@ -72,30 +68,21 @@ def write_maps(rasters: Mapping[Any, xr.DataArray], *, progress: bool = False) -
     rasters = {path: _single_map(raster) for path, raster in rasters.items()}
     backdrops = [_backdrops(raster, shared) for raster in rasters.values()]
     jobs = [thumbnail.job for thumbnail in shared.values()]
-    with files.together(), _Studio() as studio:
+    with files.together(), _PngWriter() as writer:
         paths = write_geotiffs(rasters, progress=progress, also=jobs)
         arrays = {id(thumbnail): thumbnail.to_array() for thumbnail in shared.values()}
         maps = list(zip(rasters.values(), paths, backdrops, strict=True))
         for raster, path, thumbnails in bar("Drawing", show=progress, iterable=maps):
             behind = {name: arrays[id(thumbnail)] for name, thumbnail in thumbnails.items()}
-            png = path.with_suffix(".png")
-            write_preview(raster, files.latest(path), png, studio=studio, **behind)
+            writer.write(_from_overviews(raster, path, behind), path.with_suffix(".png"))
     return paths
 
 
-def write_preview(
-    raster: xr.DataArray,
-    geotiff: files.PathLike,
-    png: files.PathLike,
-    *,
-    terrain: xr.DataArray | None = None,
-    extrapolated: xr.DataArray | None = None,
-    studio: "_Studio | None" = None,
-) -> Path:
-    """Draw a raster from the overviews of its GeoTIFF; the raster itself gives only the labels.
-
-    `terrain` and `extrapolated` are coarse (y, x) arrays in the raster's CRS.
-    """
+def _from_overviews(
+    raster: xr.DataArray, path: Path, backdrops: dict[str, xr.DataArray]
+) -> MapContent:
+    """Values and colours come from the GeoTIFF, so that the raster is not computed again."""
+    geotiff = files.latest(path)
     with rasterio.open(geotiff) as file:
         scale = read_scale(file.tags())
         levels = sum(max(file.shape) / factor > MOST_PIXELS for factor in [1, *file.overviews(1)])
@@ -103,31 +90,28 @@ def write_preview(
         y = file.transform.f + file.transform.e * (np.arange(file.height) + 0.5)
         x = file.transform.c + file.transform.a * (np.arange(file.width) + 0.5)
         values = xr.DataArray(file.read(1), dims=("y", "x"), coords={"y": y, "x": x})
-    on_grid = MapContent(_single_map(raster), scale, values, terrain, extrapolated)
     if np.isnan(values.values).all():
-        warn(f"The map {Path(png).stem} has no value in any cell. Check its area and resolution.")
-    with files.together(), nullcontext(studio) if studio else _Studio() as used:
-        used.make(on_grid, png)
-    return Path(png)
+        warn(f"The map {path.stem} has no value in any cell. Check its area and resolution.")
+    return MapContent(raster, scale, values, **backdrops)
 
 
-class _Studio(AbstractContextManager["_Studio"]):
-    """Makes pictures that share their parts, each compressed while the next is drawn.
+class _PngWriter(AbstractContextManager["_PngWriter"]):
+    """Draws maps that share their parts, and compresses each while the next is drawn.
 
-    It must be left before the pictures take their names.
+    Leaving it waits for the last file, so leave it before `files.together` ends.
     """
 
     def __init__(self) -> None:
-        self._painters: dict[object, FilmPainter] = {}
+        self._painters: dict[object, CachingPainter] = {}
         self._pool = ThreadPoolExecutor(1)
         self._saving: Future[None] = self._pool.submit(lambda: None)
 
-    def make(self, on_grid: MapContent, png: files.PathLike) -> None:
-        grid = (on_grid.crs, on_grid.extent)
+    def write(self, content: MapContent, png: files.PathLike) -> None:
+        grid = (content.crs, content.extent)
         if grid not in self._painters:
-            self._painters[grid] = FilmPainter(_roomy_axes(on_grid))
-        with _any_script():
-            draw(self._painters[grid], on_grid, None)
+            self._painters[grid] = CachingPainter(_padded_axes(content))
+        with _no_glyph_warnings():
+            draw(self._painters[grid], content, None)
         picture = self._painters[grid].picture()
         self._saving.result()
         with files.staged(png) as draft:
@@ -170,37 +154,37 @@ def _backdrops(
     return found
 
 
-def _new_axes(on_grid: MapContent, *, in_pyplot: bool) -> GeoAxes:
+def _new_axes(content: MapContent, *, in_pyplot: bool) -> GeoAxes:
     if in_pyplot:
         from matplotlib import pyplot
 
-        figure = pyplot.figure(figsize=figure_size(on_grid))
+        figure = pyplot.figure(figsize=figure_size(content))
     else:
-        figure = Figure(figsize=figure_size(on_grid))
+        figure = Figure(figsize=figure_size(content))
     # Fixed margins in inches hold the title, the colour bar, the legend and the notes.
     width, height = figure.get_size_inches()
     box = (0.7 / width, 1.6 / height, 1 - 2 / width, 1 - 2.3 / height)
-    return figure.add_axes(box, projection=projection_of(on_grid))
+    return figure.add_axes(box, projection=projection_of(content))
 
 
-def _roomy_axes(on_grid: MapContent) -> GeoAxes:
+def _padded_axes(content: MapContent) -> GeoAxes:
     """As `_new_axes`, with margins for the longest captions. The picture is cropped afterwards."""
-    width, height = np.subtract(figure_size(on_grid), (2, 2.3))
+    width, height = np.subtract(figure_size(content), (2, 2.3))
     size = width + 3, height + 5
     figure = Figure(figsize=size, dpi=DPI)
     FigureCanvasAgg(figure)
     box = (1 / size[0], 3.8 / size[1], width / size[0], height / size[1])
-    return figure.add_axes(box, projection=projection_of(on_grid), anchor="W")
+    return figure.add_axes(box, projection=projection_of(content), anchor="W")
 
 
-def _geo_axes(ax: Any, on_grid: MapContent) -> GeoAxes:
+def _geo_axes(ax: Any, content: MapContent) -> GeoAxes:
     if isinstance(ax, GeoAxes):
         return ax
     figure, place, box = ax.figure, ax.get_subplotspec(), ax.get_position().bounds
     ax.remove()
     if place is None:
-        return figure.add_axes(box, projection=projection_of(on_grid))
-    return figure.add_subplot(place, projection=projection_of(on_grid))
+        return figure.add_axes(box, projection=projection_of(content))
+    return figure.add_subplot(place, projection=projection_of(content))
 
 
 def _image_format(path: files.PathLike) -> str:
@@ -211,12 +195,12 @@ def _image_format(path: files.PathLike) -> str:
 
 def _save(ax: GeoAxes, path: files.PathLike) -> None:
     options = {"dpi": DPI, "bbox_inches": "tight", "pad_inches": 0.15, "facecolor": "white"}
-    with write_errors(path), files.staged(path) as draft, _any_script():
+    with write_errors(path), files.staged(path) as draft, _no_glyph_warnings():
         ax.figure.figure.savefig(draft, format=_image_format(path), **options)
 
 
 @contextmanager
-def _any_script() -> Iterator[None]:
+def _no_glyph_warnings() -> Iterator[None]:
     """A letter that the font lacks becomes a box, without a warning for each."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")

@@ -1,4 +1,4 @@
-"""Two ways to put a map's parts on its axes: as artists, or as films that a run's maps share."""
+"""Two ways to put a map's parts on its axes: as artists, or as cached transparent images."""
 
 from collections.abc import Callable, Hashable, Iterable
 from contextlib import suppress
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 Part = Callable[[], Iterable[Artist]]  # adds artists to the axes, and returns them
-_MOST_FILMS = 24
+_CACHE_SIZE = 24
 _PADDING = 0.15  # inches
 
 
@@ -30,27 +30,27 @@ class Painter:
             image.set_clip_path(outline, self.ax.transData)
 
     def put(self, key: Hashable, part: Part) -> None:
-        """Parts with the same key look the same."""
+        """Draw a part. Two parts with the same key must look the same."""
         part()
 
 
-class _Film(NamedTuple):
+class _Overlay(NamedTuple):
     pixels: Image.Image
     box: tuple[int, int, int, int]
 
 
-class FilmPainter(Painter):
-    """Renders each part once, and stacks the results. Text makes Matplotlib slow at whole maps."""
+class CachingPainter(Painter):
+    """Renders each part once, and stacks the results. Matplotlib is slow to draw text again."""
 
     def __init__(self, ax: GeoAxes) -> None:
         super().__init__(ax)
         self._size = (int(ax.figure.bbox.width), int(ax.figure.bbox.height))
         self._renderer = RendererAgg(*self._size, ax.figure.dpi)
-        self._films: dict[Hashable, _Film | None] = {}
-        self._stack: list[_Film] = []
+        self._cache: dict[Hashable, _Overlay | None] = {}
+        self._stack: list[_Overlay] = []
 
     def cells(self, colours: NDArray[np.uint8], outline: Path | None, **placing: Any) -> None:
-        if not self._films:  # cartopy fits the clip of all parts to the frame only as it draws
+        if not self._cache:  # cartopy fits the clip of all parts to the frame only as it draws
             self.ax.patch.draw(self._renderer)
         left, bottom, right, top = np.round(self.ax.bbox.extents).astype(int).tolist()
         right, top = max(right, left + 1), max(top, bottom + 1)
@@ -58,7 +58,7 @@ class FilmPainter(Painter):
         pixels = Image.fromarray(colours).resize(
             (right - left, top - bottom), Image.Resampling.NEAREST
         )
-        self._stack.append(_Film(pixels, box))
+        self._stack.append(_Overlay(pixels, box))
         if outline is not None:
             self.put("beyond the outline", lambda: [self._cover(outline)])
 
@@ -70,13 +70,13 @@ class FilmPainter(Painter):
         return self.ax.add_artist(PathPatch(beyond, facecolor="white", linewidth=0))
 
     def put(self, key: Hashable, part: Part) -> None:
-        film = self._films.pop(key) if key in self._films else self._expose(part)
-        self._films[key] = film
-        if len(self._films) > _MOST_FILMS:
-            del self._films[next(iter(self._films))]  # the one unused for longest
-        self._stack += [film] if film else []
+        overlay = self._cache.pop(key) if key in self._cache else self._render(part)
+        self._cache[key] = overlay
+        if len(self._cache) > _CACHE_SIZE:
+            del self._cache[next(iter(self._cache))]  # the one unused for longest
+        self._stack += [overlay] if overlay else []
 
-    def _expose(self, part: Part) -> _Film | None:
+    def _render(self, part: Part) -> _Overlay | None:
         self._renderer.clear()
         for artist in sorted(part(), key=Artist.get_zorder):
             artist.draw(self._renderer)
@@ -84,14 +84,19 @@ class FilmPainter(Painter):
                 artist.remove()
         whole = Image.fromarray(np.asarray(self._renderer.buffer_rgba()))
         box = whole.getbbox()
-        return _Film(whole.crop(box), box) if box else None
+        return _Overlay(whole.crop(box), box) if box else None
 
     def picture(self) -> Image.Image:
-        """What has been put since the last picture, cropped to its ink."""
+        """The parts drawn since the last picture, cropped to their extent."""
         stack, self._stack = self._stack, []
-        boxes, pad = np.array([film.box for film in stack]), round(_PADDING * self.ax.figure.dpi)
+        boxes, pad = (
+            np.array([overlay.box for overlay in stack]),
+            round(_PADDING * self.ax.figure.dpi),
+        )
         corner, end = boxes[:, :2].min(axis=0) - pad, boxes[:, 2:].max(axis=0) + pad
         picture = Image.new("RGB", tuple((end - corner).tolist()), "white")
-        for film in stack:
-            picture.paste(film.pixels, tuple((film.box[:2] - corner).tolist()), film.pixels)
+        for overlay in stack:
+            picture.paste(
+                overlay.pixels, tuple((overlay.box[:2] - corner).tolist()), overlay.pixels
+            )
         return picture

@@ -1,4 +1,4 @@
-"""The paper's Figure 8, for every family."""
+"""The CLIC of each candidate model: Figure 8 of Blanchet and Davison (2011), for every family."""
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -10,6 +10,7 @@ _MARKERS = "sov^DPX"
 
 
 def ranking_figure(ranking: pd.DataFrame) -> Figure:
+    """`ranking` is that of a `Selection`: one row for each fit."""
     fits = ranking[ranking["converged"]] if ranking["converged"].any() else ranking.head(1)
     figure = Figure(figsize=(11, 8), layout="constrained")
     axes, key = figure.subplots(2, 1, sharex=True, height_ratios=(3, 1))

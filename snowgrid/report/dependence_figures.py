@@ -1,4 +1,4 @@
-"""The paper's Figures 10 to 12, and how often large maxima coincide."""
+"""Figures 10 to 12 of Blanchet and Davison (2011), and how often large maxima coincide."""
 
 from typing import Any
 

@@ -41,7 +41,7 @@ def read(path):
 @pytest.fixture
 def no_pictures(monkeypatch):
     """Drawing is most of a small run's time."""
-    monkeypatch.setattr("snowgrid.plotting.map_picture.write_preview", lambda *_, **__: None)
+    monkeypatch.setattr("snowgrid.plotting.map_picture._PngWriter.write", lambda *_, **__: None)
 
 
 def test_real_stations_to_maps(shared, tmp_path):

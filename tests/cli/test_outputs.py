@@ -21,7 +21,7 @@ COPULA = ["--model", "swiss-gaussian-copula"]
 @pytest.fixture(autouse=True)
 def in_an_empty_folder_without_pictures(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("snowgrid.plotting.map_picture.write_preview", lambda *_, **__: None)
+    monkeypatch.setattr("snowgrid.plotting.map_picture._PngWriter.write", lambda *_, **__: None)
 
 
 @pytest.fixture
@@ -104,7 +104,7 @@ def test_ctrl_c_while_drawing_changes_nothing(tmp_path, monkeypatch):
     def interrupt(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("snowgrid.plotting.map_picture.write_preview", interrupt)
+    monkeypatch.setattr("snowgrid.plotting.map_picture._PngWriter.write", interrupt)
     maps("mean_depth", *COPULA, status=1)
     assert contents(tmp_path) == before
 

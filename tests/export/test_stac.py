@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import pystac
@@ -5,9 +6,9 @@ import pytest
 import rasterio.warp
 from numpy.testing import assert_allclose
 
-from snowgrid import InputError, SnowgridWarning
+from snowgrid import SnowgridWarning
 from snowgrid.export.geotiff import write_geotiffs
-from snowgrid.export.stac import write_catalogue
+from snowgrid.export.stac import update_catalogue
 from tests.fake_rasters import ATTRS, noise, raster, write_dem
 
 
@@ -19,7 +20,7 @@ def test_a_moved_catalogue_is_valid_and_finds_its_files(tmp_path):
     for name in ("level_Zürich.png", "model.json", "stations.gpkg", "broken.tif"):
         (folder / name).touch()
     with pytest.warns(SnowgridWarning, match=r"broken\.tif"):
-        write_catalogue(folder)
+        update_catalogue(folder)
     catalogue = pystac.Catalog.from_file(folder.rename(tmp_path / "moved") / "catalog.json")
     (collection,) = catalogue.get_children()
     items = {item.id: item for item in collection.get_items()}
@@ -39,9 +40,21 @@ def test_a_moved_catalogue_is_valid_and_finds_its_files(tmp_path):
         assert part.validate()
 
 
-def test_a_folder_without_maps_is_refused(tmp_path):
-    with pytest.raises(InputError, match="no GeoTIFF made by snowgrid"):
-        write_catalogue(tmp_path)
+def test_a_folder_without_maps_gets_no_catalogue(tmp_path):
+    assert not update_catalogue(tmp_path)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["a b", "a#1", "50%25", "a;b"])
+def test_links_keep_the_names_of_the_files(tmp_path, name):
+    folder = tmp_path / name
+    write_geotiffs({folder / f"{name}.tif": raster(noise(4, 4))})
+    update_catalogue(folder)
+    links = json.loads((folder / "stac/collection.json").read_bytes())["links"]
+    assert {link["href"] for link in links} == {"../catalog.json", f"./items/{name}.json"}
+    item = json.loads((folder / f"stac/items/{name}.json").read_bytes())
+    assert {link["href"] for link in item["links"]} == {"../../catalog.json", "../collection.json"}
+    assert item["assets"]["data"]["href"] == f"../../{name}.tif"
 
 
 def test_the_climate_reaches_the_tags_and_the_catalogue(tmp_path):
@@ -49,6 +62,7 @@ def test_the_climate_reaches_the_tags_and_the_catalogue(tmp_path):
     (path,) = write_geotiffs({tmp_path / "a.tif": raster(noise(4, 4), climate=climate)})
     with rasterio.open(path) as file:
         assert file.tags()["climate"] == climate
-    (item,) = pystac.Catalog.from_file(write_catalogue(tmp_path)).get_items(recursive=True)
+    update_catalogue(tmp_path)
+    (item,) = pystac.Catalog.from_file(tmp_path / "catalog.json").get_items(recursive=True)
     assert item.properties["snowgrid:climate"] == climate
     assert climate in item.properties["description"]

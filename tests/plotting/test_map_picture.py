@@ -17,9 +17,8 @@ from matplotlib.image import imread
 from matplotlib.text import Text
 
 from snowgrid import InputError, open_dem
-from snowgrid.export.geotiff import to_geotiff
 from snowgrid.plotting import map_picture
-from tests.fake_rasters import ATTRS, failing, noise, raster
+from tests.fake_rasters import ATTRS, noise, raster
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -132,9 +131,7 @@ def test_a_preview_comes_from_the_overviews_and_leaves_no_state(tmp_path, monkey
     monkeypatch.setattr(map_picture, "MOST_PIXELS", 400)
     monkeypatch.setattr(map_picture, "draw", lambda *args: scenes.append(args[1]) or draw(*args))
     level, settings = raster(noise(600, 600), chunks=600), dict(pyplot.rcParams)
-    map_picture.write_preview(
-        failing(level), to_geotiff(level, tmp_path / "a.tif"), tmp_path / "a.png"
-    )
+    map_picture.write_maps({tmp_path / "a.tif": level})
     means = noise(600, 600).reshape(300, 2, 300, 2).mean(axis=(1, 3))
     np.testing.assert_allclose(scenes[0].values, means, rtol=1e-6)
     assert (pyplot.get_fignums(), dict(pyplot.rcParams)) == ([], settings)

@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 from snowgrid.checks import protocols, verdict
-from snowgrid.report import page
-from snowgrid.report.model_report import FIGURES, Report
+from snowgrid.report.model_report import FIGURES, Report, render_page
 from tests.checks import networks
 
 
@@ -26,7 +25,7 @@ def text(checks):
     folds = protocols.elsewhere
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(protocols, "elsewhere", lambda comparison: islice(folds(comparison), 2))
-        shown = page.render(checks, verdict.findings(checks), dict.fromkeys(FIGURES, ""))
+        shown = render_page(checks, verdict.findings(checks), dict.fromkeys(FIGURES, ""))
     return " ".join(html.unescape(shown).split())
 
 
