@@ -1,1 +1,1 @@
-"""The page of `snowgrid explore`. It uses snowgrid as any script would: by its public names."""
+"""The page of `snowgrid explore`."""

@@ -3,22 +3,26 @@
 # Bokeh's type stubs lack its widgets and many keywords.
 # mypy: disable-error-code="attr-defined, arg-type, call-arg"
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
 from bokeh import models
 from bokeh.plotting import figure
-from matplotlib.colors import to_hex
+from contourpy import contour_generator
 from numpy.typing import NDArray
 
 import snowgrid
-from snowgrid.explore.atlas import Atlas, Relief, projector
-from snowgrid.explore.colouring import BARE, ColourKey
-from snowgrid.explore.orientation import Surroundings, outlines
-from snowgrid.explore.view import LON_LAT, Pin
+from snowgrid import geo, switzerland
+from snowgrid.explore.data import Box, ExplorerData, Terrain
+from snowgrid.explore.view import Pin
+from snowgrid.export.styles import Scale
+from snowgrid.maps.layer import Style
+from snowgrid.plotting import landmarks
+from snowgrid.plotting.decorations import INK
 
-INK = "#222222"
-_SHORES_WRONG = 40_000  # metres; in a narrower view the generalised lakes would mislead
+_TERRAIN_ONLY = Scale(Style("", "Greys", (0.2, 0.2)), (), open_below=True, open_above=True)
 _CLOSE_UP = 100_000  # metres; in a wider view the stations' names would cover each other
 # Bokeh keeps distances true in both directions only until the first zoom.
 _UNDISTORTED = """
@@ -42,21 +46,23 @@ return `once in ${figure(1 / value, 3)} years (${figure(value, 3)} a year)`
 _HOVER = '<div class="reading"><b>@value{custom}</b><br>Cell at @height{0,0} m@flag{custom}</div>'
 
 
-class Drawn(NamedTuple):
-    """A computed map."""
-
-    relief: Relief
+class ComputedMap(NamedTuple):
+    terrain: Terrain
     values: NDArray[np.float32]
     extrapolated: NDArray[np.bool_]
-    key: ColourKey
+    scale: Scale
     attrs: dict[Any, Any]
 
 
 class MapFigure:
-    def __init__(self, atlas: Atlas):
-        self._crs = atlas.crs
-        self.surroundings = Surroundings(atlas.crs, atlas.whole.box)
-        self._last: Drawn | None = None
+    def __init__(self, data: ExplorerData):
+        self._crs = data.crs
+        # Landmarks also fill the margins, where the terrain has another shape than the window.
+        extent = shapely.box(*data.whole.box)
+        self._around = extent.buffer(extent.length / 8).envelope
+        self._lakes_and_towns = landmarks.places_in(self._around, data.crs)
+        self.swiss = any(self._lakes_and_towns) or bool(self._line(landmarks.BORDER)["x"].size)
+        self._last: ComputedMap | None = None
         self.figure = plot = figure(
             name="map",
             match_aspect=True,
@@ -68,14 +74,14 @@ class MapFigure:
         )
         plot.toolbar.logo, plot.grid.visible = None, False
         plot.axis.formatter = models.CustomJSTickFormatter(code="return `${tick / 1000} km`")
-        west, south, east, north = atlas.whole.box
+        west, south, east, north = data.whole.box
         frame = plot.quad([west], [east], [north], [south], fill_color=None, line_color=None)
         for axis in (plot.x_range, plot.y_range):
             axis.update(renderers=[frame], range_padding=0.02)
         for side in ("inner_width", "inner_height"):
             plot.js_on_change(side, models.CustomJS(code=_UNDISTORTED))
         self._add_cells()
-        self._add_landmarks(to_border=atlas.dem is None)
+        self._add_landmarks(to_border=data.dem is None)
         self._stations, self._pins = _no_marks(), _no_marks()
         self._station_marks = self._add_marks(self._stations, "triangle")
         self._add_marks(self._pins, "circle")
@@ -89,49 +95,59 @@ class MapFigure:
             major_tick_line_color=INK,
         )
         plot.add_layout(self._bar, "right")
-        self.clear(atlas.whole)
+        self.clear(data.whole)
 
-    def show(self, drawn: Drawn) -> None:
+    def show(self, drawn: ComputedMap) -> None:
         """Sends the browser only what has changed. Its images have their first row in the south."""
-        last, self._last, relief = self._last, drawn, drawn.relief
+        last, self._last, terrain = self._last, drawn, drawn.terrain
         self._cells.tags = [drawn.attrs.get("layer", ""), drawn.attrs.get("units", "")]
-        grids: dict[str, Any] = {"image": drawn.key.paint(drawn.values, relief.light)}
-        grids["value"], box = drawn.values, {}
-        if not last or last.relief is not relief or last.extrapolated is not drawn.extrapolated:
-            west, south, east, north = relief.box
-            grids |= {"height": relief.heights, "flag": drawn.extrapolated.astype(np.uint8)}
+        pixels = drawn.scale.paint(drawn.values, terrain.light).view(np.uint32)[..., 0]
+        grids: dict[str, Any] = {"image": pixels, "value": drawn.values}
+        box = {}
+        if not last or last.terrain is not terrain or last.extrapolated is not drawn.extrapolated:
+            west, south, east, north = terrain.box
+            grids |= {"height": terrain.heights, "flag": drawn.extrapolated.astype(np.uint8)}
             box = {"x": [west], "y": [south], "dw": [east - west], "dh": [north - south]}
-            self._hatched.data = outlines(drawn.extrapolated, relief.box)
+            self._hatched.data = outlines(drawn.extrapolated, terrain.box)
         if not last or last.attrs.get("divide") != drawn.attrs.get("divide"):
-            self._divide.data = self.surroundings.divide(drawn.attrs.get("divide"))
-        if not last or last.key != drawn.key:
-            self._show_key(drawn.key)
+            self._divide.data = self._line(landmarks.DIVIDE, drawn.attrs.get("divide", ""))
+        self._show_scale(drawn)
         self._cells.data.update({name: [grid[::-1].copy()] for name, grid in grids.items()} | box)
 
-    def clear(self, relief: Relief) -> None:
+    def clear(self, terrain: Terrain) -> None:
         """The terrain alone."""
-        self.show(Drawn(relief, relief.heights * 0, np.zeros_like(relief.heights, bool), BARE, {}))
+        self.show(
+            ComputedMap(
+                terrain,
+                terrain.heights * 0,
+                np.zeros_like(terrain.heights, bool),
+                _TERRAIN_ONLY,
+                {},
+            )
+        )
 
     def mark(self, pins: tuple[Pin, ...]) -> None:
-        x, y = projector(LON_LAT, self._crs).transform([p.lon for p in pins], [p.lat for p in pins])
+        x, y = geo.transform([p.lon for p in pins], [p.lat for p in pins], geo.LON_LAT, self._crs)
         self._pins.data = {"x": x, "y": y, "name": [pin.label for pin in pins]}
 
     def fit_to(self, width: float) -> None:
-        """Suit the landmarks to a view that is so many metres wide."""
-        self._lakes.visible = width > _SHORES_WRONG
+        """Show or hide lakes and stations, for a view that is `width` metres wide."""
+        self._lakes.visible = width > landmarks.LAKES_FROM
         dots, names = self._station_marks
         names.visible = width < _CLOSE_UP
-        dots.visible = names.visible or not self.surroundings.swiss
+        dots.visible = names.visible or not self.swiss
 
     def mark_stations(self, model: snowgrid.SnowModel) -> None:
         stations = model.stations
-        x, y = projector(model.crs, self._crs).transform(*stations[["x", "y"]].to_numpy().T)
+        x, y = geo.transform(stations["x"], stations["y"], model.crs, self._crs)
         self._stations.data = {"x": x, "y": y, "name": stations["name"].tolist()}
 
-    def _show_key(self, key: ColourKey) -> None:
-        self._bar.color_mapper.update(palette=[*map(to_hex, key.colours)], high=len(key.colours))
-        self._bar.ticker.ticks = list(range(len(key.ticks)))
-        self._bar.update(major_label_overrides=dict(enumerate(key.ticks)), title=key.caption)
+    def _show_scale(self, drawn: ComputedMap) -> None:
+        scale, bar = drawn.scale, self._bar
+        bar.color_mapper.update(palette=scale.colours, high=len(scale.colours))
+        bar.ticker.ticks = list(range(len(scale.edges)))
+        labels = dict(enumerate(tick_labels(scale, drawn.values)))
+        bar.update(major_label_overrides=labels, title=scale.caption(drawn.attrs.get("units")))
 
     def _add_cells(self) -> None:
         names = ("image", "value", "height", "flag", "x", "y", "dw", "dh")
@@ -163,15 +179,24 @@ class MapFigure:
             )
 
     def _add_landmarks(self, to_border: bool) -> None:
-        plot, around = self.figure, self.surroundings
-        if to_border:  # the built-in terrain's rim only allows for the border's error
-            plot.patch(**around.abroad(), fill_color="white", line_color=None)
-        self._lakes = plot.patch(**around.lakes(), fill_color="#dde6ec", line_color="#5d7c91")
-        plot.line(**around.border(), color=INK)
+        plot = self.figure
+        lakes, towns = self._lakes_and_towns
+        if to_border:  # the built-in terrain runs a few kilometres beyond the border
+            abroad = self._around - geo.project(switzerland.border(), geo.LON_LAT, self._crs)
+            plot.patch(**_joined(landmarks.rings(abroad)), fill_color="white", line_color=None)
+        colours = {"fill_color": landmarks.LAKE_FILL, "line_color": landmarks.LAKE_SHORE}
+        self._lakes = plot.patch(**_joined(landmarks.rings(lakes) if lakes else []), **colours)
+        plot.line(**self._line(landmarks.BORDER), color=INK)
         self._divide = models.ColumnDataSource({"x": [], "y": []})
         plot.line(source=self._divide, color="white", alpha=0.7, width=3)
         plot.line(source=self._divide, color=INK, width=1.5, dash=[6, 4])
-        self._add_marks(models.ColumnDataSource(around.towns()), "square")
+        x, y = np.reshape([town.at for town in towns], (-1, 2)).T.copy()
+        named = {"x": x, "y": y, "name": [town.text for town in towns]}
+        self._add_marks(models.ColumnDataSource(named, name="towns"), "square")
+
+    def _line(self, label: str, divide: str = "") -> dict[str, Any]:
+        line = landmarks.lines_in(self._around, self._crs, divide).get(label)
+        return _joined(map(shapely.get_coordinates, shapely.get_parts(line)))
 
     def _add_marks(self, source: models.ColumnDataSource, marker: str) -> tuple[Any, Any]:
         """The symbols and their names. Circles are the chosen points."""
@@ -198,6 +223,37 @@ class MapFigure:
             padding=1,
             border_radius=2,
         )
+
+
+def tick_labels(scale: Scale, values: NDArray[np.float32]) -> list[str]:
+    """One for each of the scale's edges.
+
+    The page keeps a scale while the year or the zoom changes, so `values` may pass one of its ends.
+    That end is then not labelled, since its class is open.
+    """
+    labels = [scale.tick(edge) if edge in scale.labelled_breaks else "" for edge in scale.edges]
+    low, high = scale.edges[0], scale.edges[-1]
+    if (values < low - 1e-5 * abs(low)).any():
+        labels[0] = ""
+    if (values > high + 1e-5 * abs(high)).any():
+        labels[-1] = ""
+    return labels
+
+
+def outlines(flags: NDArray[np.bool_], box: Box) -> dict[str, Any]:
+    """Around the flagged cells of a north-up grid."""
+    west, south, east, north = box
+    rows, columns = flags.shape
+    size = np.array([(east - west) / columns, (south - north) / rows])
+    rings = contour_generator(z=np.pad(flags, 1), line_type="Separate").lines(0.5)
+    return _joined((west, north) + (np.asarray(ring) - 0.5) * size for ring in rings)
+
+
+def _joined(parts: Iterable[NDArray[np.float64]]) -> dict[str, Any]:
+    """(vertex, 2) arrays as Bokeh's columns x and y, with NaN between the parts."""
+    gap = np.full((1, 2), np.nan)
+    x, y = np.concatenate([gap[:0], *(piece for part in parts for piece in (part, gap))]).T.copy()
+    return {"x": x, "y": y}
 
 
 def _no_marks() -> models.ColumnDataSource:

@@ -18,8 +18,8 @@ from tornado.ioloop import IOLoop
 from tornado.web import ErrorHandler, OutputTransform
 
 import snowgrid
-from snowgrid.explore.atlas import Atlas
-from snowgrid.explore.visit import Visit
+from snowgrid.explore.data import ExplorerData
+from snowgrid.explore.session import Session
 
 LOOPBACK = "127.0.0.1"
 _PATHS = re.compile(r"/|/ws|/static/js/bokeh[\w-]*(\.min)?\.js")
@@ -65,7 +65,11 @@ class _WithPolicy(OutputTransform):
 
 
 def serve(model: str, dem: str | None, port: int, announce: Callable[[str], None]) -> None:
-    """Run until interrupted. `announce` gets the page's address once it can be opened."""
+    """Run until interrupted.
+
+    `model` and `dem` are as on the command line, and `port` 0 picks a free one. `announce` gets the
+    page's address once it can be opened.
+    """
     try:
         socket = create_server((LOOPBACK, port))  # Tornado's own leaks a socket that cannot bind
     except OSError as error:
@@ -75,20 +79,20 @@ def serve(model: str, dem: str | None, port: int, announce: Callable[[str], None
     socket.setblocking(False)
     worker = ThreadPoolExecutor(1)
     try:
-        asyncio.run(_listen(Atlas(model, dem), worker, socket, announce))
+        asyncio.run(_listen(ExplorerData(model, dem), worker, socket, announce))
     finally:
         socket.close()
         worker.shutdown(wait=False, cancel_futures=True)
 
 
 async def _listen(
-    atlas: Atlas, worker: ThreadPoolExecutor, socket: Any, announce: Callable[[str], None]
+    data: ExplorerData, worker: ThreadPoolExecutor, socket: Any, announce: Callable[[str], None]
 ) -> None:
     template = (files(__package__) / "explorer.html").read_text(encoding="utf-8")
 
     def open_page(document: Document) -> None:
         document.title, document.template = "snowgrid explore", template  # type: ignore
-        Visit(atlas, worker, document)
+        Session(data, worker, document)
 
     port = socket.getsockname()[1]
     hosts = [name + f":{port}" * (port != 80) for name in (LOOPBACK, "localhost")]

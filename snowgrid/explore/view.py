@@ -1,58 +1,39 @@
-"""What is chosen on the page, as a call of the accessor and as the command that does the same."""
+"""What is chosen on the page, as a raster and as the command that writes the same raster."""
 
 import hashlib
 import os
 import re
 import shlex
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import xarray as xr
 
 import snowgrid
-from snowgrid.explore.atlas import Atlas, Cutout, projector
+from snowgrid import geo
+from snowgrid.explore.data import Cutout, ExplorerData
+from snowgrid.maps.catalogue import build_maps
+from snowgrid.maps.engine.model_on_grid import ModelOnGrid
+from snowgrid.maps.layer import Request
+from snowgrid.maps.registry import layer_of
+from snowgrid.places.target_grid import target_grid_of
+from snowgrid.results.snow_model import fitted_model_of
 
-LON_LAT = "EPSG:4326"
 PERIODS = (10, 30, 50, 100, 300)
 MOST_POINTS = 10  # of a group
 
 
-class Offer(NamedTuple):
-    """A layer, under the name that `snowgrid maps --layers` knows it by."""
-
-    label: str
-    meaning: str
-    make: Callable[[Any, snowgrid.SnowModel, list[str], int], xr.DataArray]
-
-
+# The layers of `maps/registry.py` that the page offers, each with the line under its title.
 LAYERS = {
-    "extremal_coefficient": Offer(
-        "Extremal coefficient",
-        "Near 1, a cell has its extreme winters together with the point. At 2 they are unrelated.",
-        lambda maps, model, sites, period: maps.extremal_coefficient(model, sites[0], period),
-    ),
-    "joint_risk": Offer(
-        "Joint risk",
-        "How often a cell and every point all exceed their own return levels in the same winter.",
-        lambda maps, model, sites, period: maps.joint_risk(model, sites, period),
-    ),
-    "return_level": Offer(
-        "Return level",
-        "The best estimate. Away from stations it is exceeded more often than its name says; "
-        "the predictive level allows for that.",
-        lambda maps, model, sites, period: maps.return_level(model, period),
-    ),
-    "predictive_level": Offer(
-        "Predictive level",
-        "The return level that allows for what is not known about the place and the climate.",
-        lambda maps, model, sites, period: maps.return_level(model, period, predictive=True),
-    ),
-    "mean_depth": Offer(
-        "Mean depth",
-        "The mean snow depth over the winter.",
-        lambda maps, model, sites, period: maps.mean_depth(model),
-    ),
+    "extremal_coefficient": "Near 1, a cell has its extreme winters together with the point. "
+    "At 2 they are unrelated.",
+    "joint_risk": "How often a cell and every point all exceed their own return levels in the "
+    "same winter.",
+    "return_level": "The best estimate. Away from stations it is exceeded more often than its "
+    "name says; the predictive level allows for that.",
+    "predictive_level": "The return level that allows for what is not known about the place and "
+    "the climate.",
+    "mean_depth": "The mean snow depth over the winter.",
 }
 
 
@@ -68,12 +49,12 @@ class Pin:
     station: str | None = None
 
     @classmethod
-    def on_cell(cls, atlas: Atlas, cutout: Cutout, x: float, y: float, label: str) -> "Pin":
-        relief = atlas.relief(cutout)
-        x, y, height = relief.cell_at(x, y)
-        lon, lat = projector(atlas.crs, LON_LAT).transform(x, y)
-        origin = f"This is the height of the map's {cell_text(relief.cell)} cell"
-        if relief.cell > 100:
+    def on_cell(cls, data: ExplorerData, cutout: Cutout, x: float, y: float, label: str) -> "Pin":
+        terrain = data.terrain(cutout)
+        x, y, height = terrain.cell_at(x, y)
+        lon, lat = map(float, geo.transform(x, y, data.crs, geo.LON_LAT))
+        origin = f"This is the height of the map's {cell_text(terrain.cell)} cell"
+        if terrain.cell > 100:
             origin += (
                 ". A valley floor or a ridge in it can lie far lower or higher, "
                 "so enter the true elevation if you know it"
@@ -86,7 +67,7 @@ class Pin:
         if code not in stations.index:
             raise snowgrid.InputError(f"This model has no station {code!r}. Choose from the list.")
         row = stations.loc[code]
-        lon, lat = projector(model.crs, LON_LAT).transform(row["x"], row["y"])
+        lon, lat = map(float, geo.transform(row["x"], row["y"], model.crs, geo.LON_LAT))
         height, origin = round(row["elevation"]), "This is the station's own elevation."
         return cls(row["name"] or code, round(lon, 5), round(lat, 5), height, origin, code)
 
@@ -95,7 +76,7 @@ class Pin:
         return self.lon, self.lat, self.elevation
 
     def site(self, model: snowgrid.SnowModel) -> str:
-        """As the accessor and the command both read it."""
+        """The station's code if `model` has it here, or else NAME=LON/LAT/ELEVATION."""
         code = self.station
         # Another model may lack the station, or use its code for another place. A comma would
         # split a group, and a code with a dot could pass for a file.
@@ -108,7 +89,9 @@ class Pin:
 
 @dataclass(frozen=True)
 class View:
-    atlas: Atlas
+    """All the choices that decide what the page shows."""
+
+    data: ExplorerData
     model_name: str
     layer: str
     period: int
@@ -122,17 +105,26 @@ class View:
 
     @property
     def model(self) -> snowgrid.SnowModel:
-        return self.atlas.model(self.model_name, self.year)
+        return self.data.model(self.model_name, self.year)
+
+    @property
+    def used_pins(self) -> tuple[Pin, ...]:
+        """Those on which the map depends: all, the last or none."""
+        uses = layer_of(self.layer).uses
+        return self.pins if "groups" in uses else self.pins[-1:] if "references" in uses else ()
 
     @property
     def sites(self) -> list[str]:
-        """Those on which the map depends."""
-        pins = {"joint_risk": self.pins, "extremal_coefficient": self.pins[-1:]}.get(self.layer, ())
-        return [pin.site(self.atlas.model(self.model_name)) for pin in pins]
+        return [pin.site(self.data.model(self.model_name)) for pin in self.used_pins]
 
     def raster(self) -> xr.DataArray:
-        maps = self.atlas.relief(self.cutout).grid.snowgrid
-        return LAYERS[self.layer].make(maps, self.model, self.sites, self.period)
+        """Made by the same code as the file that `command` writes."""
+        sites, grid = self.sites, self.data.terrain(self.cutout).grid
+        references, groups = ([], [sites]) if len(sites) > 1 else (sites, [])
+        request = Request([self.layer], references, groups, [self.period])
+        on_grid = ModelOnGrid(target_grid_of(grid), fitted_model_of(self.model))
+        (raster,) = build_maps(on_grid, request).values()
+        return raster
 
     def command(self) -> tuple[str, str]:
         """The command line, and a name for its result that no other map has."""
@@ -140,12 +132,12 @@ class View:
         options = {
             "model": self.model_name,
             "year": self.year,
-            "dem": self.atlas.dem,
+            "dem": self.data.dem,
             "resolution": resolution and f"{resolution:g}",
             "bounds": bounds and ",".join(map(str, bounds)),
             "layers": self.layer,
             "group" if len(sites) > 1 else "reference": ",".join(sites),
-            "return-period": self.layer != "mean_depth" and self.period,
+            "return-period": "periods" in layer_of(self.layer).uses and self.period,
         }
         words = [f"--{flag}={value}" for flag, value in options.items() if value]
         name = f"{self.layer}_{hashlib.sha256(ascii(words).encode()).hexdigest()[:6]}"

@@ -1,4 +1,4 @@
-"""Cloud-optimised GeoTIFFs, written block by block and verified before they are renamed into place."""
+"""Cloud-optimised GeoTIFFs, written block by block and verified before they replace a file."""
 
 import errno
 import itertools

@@ -46,24 +46,20 @@ def update_catalogue(folder: Path, without: Collection[Path] = ()) -> bool:
     paths = [path for path in files.listed(folder) if path not in without]
     names = {path.name for path in paths}
     items = _items(paths, names)
-    documents: dict[str, pystac.STACObject] = {f"stac/items/{i.id}.json": i for i in items}
+    documents: dict[Path, pystac.STACObject] = {
+        folder / f"stac/items/{item.id}.json": item for item in items
+    }
     if items:
-        catalogue = pystac.Catalog(
-            "snowgrid", DESCRIPTION, catalog_type=pystac.CatalogType.SELF_CONTAINED
-        )
-        catalogue.add_child(collection := _collection(names, items))
-        collection.add_items(items)
-        documents |= {"stac/collection.json": collection, CATALOGUE: catalogue}
-    # The links come out relative, so any root will do. The folder's path might be read as a URL.
-    for name, document in documents.items():
-        document.set_self_href(f"/{name}")
+        documents[folder / "stac/collection.json"] = _collection(names, items)
+        documents[folder / CATALOGUE] = catalogue = pystac.Catalog("snowgrid", DESCRIPTION)
+        _link(catalogue, root=f"./{CATALOGUE}", child="./stac/collection.json")
     with files.together():
-        for name, document in documents.items():
-            content = document.to_dict(include_self_link=False)
+        for path, document in documents.items():
+            content = document.to_dict(include_self_link=False, transform_hrefs=False)
             text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False)
-            files.write_text(folder / name, text + "\n")
+            files.write_text(path, text + "\n")
         for path in [folder / CATALOGUE, *(folder / "stac").rglob("*.json")]:
-            if path.relative_to(folder).as_posix() not in documents and _is_ours(path):
+            if path not in documents and _is_ours(path):
                 files.discard(path)
     return bool(items)
 
@@ -111,15 +107,19 @@ def _item(path: Path, file: Any, names: set[str]) -> pystac.Item:
         f"../../{path.name}", media_type=COG, roles=["data"], extra_fields={"bands": bands}
     )
     beside = {path.with_suffix(ending).name: kind for ending, kind in ITEM_ASSETS.items()}
-    return pystac.Item(
+    item = pystac.Item(
         id=path.name.removesuffix(".tif"),
         geometry=shapely.geometry.mapping(shapely.geometry.polygon.orient(outline)),
         bbox=list(outline.bounds),
         properties=properties,
         stac_extensions=[PROJECTION],
+        collection="maps",
         assets={"data": data, **_assets(names, beside, "../..")},
         **_times(tags.get("period", ""), files.latest(path)),
     )
+    up = "../collection.json"
+    _link(item, root=f"../../{CATALOGUE}", parent=up, collection=up)
+    return item
 
 
 def _times(period: str, path: Path) -> dict[str, Any]:
@@ -153,7 +153,7 @@ def _collection(names: set[str], items: list[pystac.Item]) -> pystac.Collection:
         for key in (f"snowgrid:{name}" for name in PROPERTIES)
     }
     listed = {key: values for key, values in summaries.items() if values}
-    return pystac.Collection(
+    collection = pystac.Collection(
         id="maps",
         description="\n\n".join([DESCRIPTION, *summaries["snowgrid:credits"]]),
         extent=pystac.Extent.from_items(items),
@@ -161,6 +161,16 @@ def _collection(names: set[str], items: list[pystac.Item]) -> pystac.Collection:
         summaries=pystac.Summaries(listed, maxcount=len(items) + 1),  # it drops longer lists
         assets=_assets(names, COLLECTION_ASSETS, ".."),
     )
+    _link(collection, root=f"../{CATALOGUE}", parent=f"../{CATALOGUE}")
+    for item in items:
+        collection.add_link(pystac.Link("item", f"./items/{item.id}.json", "application/geo+json"))
+    return collection
+
+
+def _link(document: pystac.STACObject, **hrefs: str) -> None:
+    """Set relative links. PySTAC's own layout would cut a file's name short at a `#`."""
+    document.clear_links()
+    document.add_links([pystac.Link(rel, href, "application/json") for rel, href in hrefs.items()])
 
 
 def _assets(

@@ -48,7 +48,7 @@ class Scale:
         return np.searchsorted(self.edges[1:-1], values)
 
     def paint(self, values: NDArray[Any], light: NDArray[Any] | None) -> NDArray[np.uint8]:
-        """RGBA on a last axis, transparent for NaN. `light` is the `hillshade` of the same cells."""
+        """RGBA on a last axis, transparent for NaN. `light` is the same cells' `hillshade`."""
         colours = to_rgba_array(self.colours).astype(np.float32)[self.classify(values)]
         if light is not None:
             rgb, light = colours[..., :3], light[..., None]

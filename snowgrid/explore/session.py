@@ -17,43 +17,42 @@ from bokeh.document import Document
 from pyproj import CRS
 
 import snowgrid
-from snowgrid.explore import orientation
-from snowgrid.explore.atlas import Atlas, projector
-from snowgrid.explore.colouring import ColourKey, colour_key
-from snowgrid.explore.controls import Controls
-from snowgrid.explore.map_figure import Drawn, MapFigure
-from snowgrid.explore.site_panel import SitePanel
-from snowgrid.explore.view import LAYERS, LON_LAT, MOST_POINTS, Pin, View, cell_text
+from snowgrid import geo, switzerland
+from snowgrid.explore.controls import Controls, SitePanel
+from snowgrid.explore.data import ExplorerData
+from snowgrid.explore.map_figure import ComputedMap, MapFigure
+from snowgrid.explore.view import LAYERS, MOST_POINTS, Pin, View, cell_text
+from snowgrid.export.styles import Scale, scale_for
 
 BUSY, READY = "Computing…", "Click the map to choose a point. Scroll to zoom."
 Show = Callable[[], None]  # puts finished work on the page
 
 
-class Visit:
+class Session:
     """Work runs on `worker`, which must have one thread, since catching warnings is global."""
 
-    def __init__(self, atlas: Atlas, worker: Executor, document: Document):
-        self._atlas, self._worker, self._document = atlas, worker, document
-        self._map, self._site, self._controls = MapFigure(atlas), SitePanel(), Controls(atlas)
+    def __init__(self, data: ExplorerData, worker: Executor, document: Document):
+        self._data, self._worker, self._document = data, worker, document
+        self._map, self._site, self._controls = MapFigure(data), SitePanel(), Controls(data)
         controls = self._controls
-        document.template_variables["swiss"] = self._map.surroundings.swiss
+        document.template_variables["swiss"] = self._map.swiss
         lost = models.CustomJS(code="document.getElementById('lost').hidden = false")
         document.js_on_event(events.ConnectionLost, lost)
-        self._keys: dict[View, ColourKey] = {}
+        self._scales: dict[View, Scale] = {}
         self._downloads = count()
         self._shown: View | None = None
         self._placed: Pin | None = None  # the point in the site panel
-        self._on_view = atlas.whole.cutout
+        self._on_view = data.whole.cutout
         first = (self._first_pin(),)
-        view = View(atlas, atlas.first_model, controls.layer.value, 50, None, first, self._on_view)
-        controls.offer(view.model)
+        view = View(data, data.first_model, controls.layer.value, 50, None, first, self._on_view)
+        controls.list_choices(view.model)
         self._map.mark_stations(view.model)
         self._wanted = view
         self._listen()
-        # Only now, since a document learns of a model's event handlers as the model joins it.
+        # Bokeh subscribes to a widget's events when it joins the document, so this comes last.
         for root in (*controls.roots(), self._map.figure, self._site.layout):
             document.add_root(root)
-        self._ask(view)
+        self._request(view)
 
     def _listen(self) -> None:
         controls = self._controls
@@ -71,7 +70,7 @@ class Visit:
             lambda: self._change(pins=self._wanted.pins[:-1] or self._wanted.pins)
         )
         controls.download.on_click(self._download)
-        # A slow click and a second quick one are clicks too.
+        # Bokeh reports a long press and a double click apart from a plain click.
         for click in (events.Tap, events.PressUp, events.DoubleTap):
             self._map.figure.on_event(click, lambda event: self._try(self._click, event))
         self._map.figure.on_event(events.RangesUpdate, lambda event: self._try(self._move, event))
@@ -80,34 +79,35 @@ class Visit:
         try:
             action(value)
         except Exception as error:
-            self._controls.problem.text = _explained(error)
+            self._controls.problem.text = _error_message(error)
 
     def _first_pin(self) -> Pin:
-        atlas, model = self._atlas, self._atlas.model(self._atlas.first_model)
-        if "DAV" in model.stations.index:
-            pin, (west, south, east, north) = Pin.at_station(model, "DAV"), atlas.whole.box
-            x, y = projector(LON_LAT, atlas.crs).transform(pin.lon, pin.lat)
+        data, model = self._data, self._data.model(self._data.first_model)
+        if switzerland.FIRST_STATION in model.stations.index:
+            pin = Pin.at_station(model, switzerland.FIRST_STATION)
+            west, south, east, north = data.whole.box
+            x, y = geo.transform(pin.lon, pin.lat, geo.LON_LAT, data.crs)
             if west < x < east and south < y < north:
                 return pin
-        return Pin.on_cell(atlas, atlas.whole.cutout, *atlas.whole.middle(), "Point 1")
+        return Pin.on_cell(data, data.whole.cutout, *data.whole.middle(), "Point 1")
 
     def _choose_model(self, name: str) -> None:
-        model, year = self._atlas.model(name), self._wanted.year
+        model, year = self._data.model(name), self._wanted.year
         self._change(model_name=name, year=year if year in model.years else None)
-        self._controls.offer(model)
+        self._controls.list_choices(model)
         self._map.mark_stations(model)
         self._controls.year.value = str(self._wanted.year or "")
 
     def _choose_station(self, code: str) -> None:
         if code:
             self._controls.station.value = ""
-            pin = Pin.at_station(self._atlas.model(self._wanted.model_name), code)
+            pin = Pin.at_station(self._data.model(self._wanted.model_name), code)
             self._place(pin, self._controls.adding.active)
 
     def _click(self, event: Any) -> None:
         adding = self._controls.adding.active or bool((event.modifiers or {}).get("shift"))
         label = _free_label(self._wanted.pins if adding else ())
-        self._place(Pin.on_cell(self._atlas, self._on_view, event.x, event.y, label), adding)
+        self._place(Pin.on_cell(self._data, self._on_view, event.x, event.y, label), adding)
 
     def _place(self, pin: Pin, adding: bool) -> None:
         others = [p for p in self._wanted.pins if adding and (p.lon, p.lat) != (pin.lon, pin.lat)]
@@ -125,13 +125,13 @@ class Visit:
     def _move(self, event: Any) -> None:
         self._map.fit_to(event.x1 - event.x0)
         seen = event.x0, event.y0, event.x1, event.y1
-        self._change(cutout=self._atlas.cutout_for(seen, self._wanted.cutout))
+        self._change(cutout=self._data.cutout_for(seen, self._wanted.cutout))
 
     def _change(self, **chosen: Any) -> None:
         if (view := replace(self._wanted, **chosen)) != self._wanted:
-            self._ask(view)
+            self._request(view)
 
-    def _ask(self, view: View) -> None:
+    def _request(self, view: View) -> None:
         self._wanted, self._controls.status.text = view, BUSY
         if self._shown and self._shown.command() == view.command():  # only the curve is new
             self._finish(view, view.command()[0], "", self._controls.warning.text)
@@ -146,7 +146,7 @@ class Visit:
         *,
         keep: bool = False,
     ) -> None:
-        """Unless it is to be kept, work for a view that is no longer wanted is dropped."""
+        """Run `work` in the background. It is dropped if the view changes, unless `keep` is set."""
 
         def deliver(show: Show) -> None:
             if keep or view is self._wanted:
@@ -157,7 +157,7 @@ class Visit:
                 try:
                     show = work(view)
                 except Exception as error:
-                    show = partial(fail, _explained(error))
+                    show = partial(fail, _error_message(error))
                 self._document.add_next_tick_callback(partial(deliver, show))
 
         self._worker.submit(run)
@@ -167,26 +167,25 @@ class Visit:
             warnings.simplefilter("always", snowgrid.SnowgridWarning)
             raster = view.raster()
             values = raster.values
-            flags = self._atlas.extrapolated(view.model_name, view.cutout)
+            flags = self._data.extrapolated(view.model_name, view.cutout)
             climate = view.model.climate
         # The colours stay as the year or the zoom changes, so that the change can be seen.
-        pins = view.pins if view.layer == "joint_risk" else ()
-        subject = replace(view, year=None, cutout=self._atlas.whole.cutout, pins=pins)
-        key = self._keys.get(subject) or colour_key(
-            view.layer, values, raster.attrs["units"], view.period, len(pins)
-        )
-        self._keys = {subject: key}
-        drawn = Drawn(self._atlas.relief(view.cutout), values, flags, key, raster.attrs)
+        subject = replace(view, year=None, cutout=self._data.whole.cutout, pins=view.used_pins)
+        scale = self._scales.get(subject) or scale_for(values, raster.attrs)
+        self._scales = {subject: scale}
+        drawn = ComputedMap(self._data.terrain(view.cutout), values, flags, scale, raster.attrs)
         told = (str(w.message) for w in caught if issubclass(w.category, snowgrid.SnowgridWarning))
         warning = " ".join(dict.fromkeys(told))
         return partial(self._show_map, view, drawn, climate, view.command()[0], warning)
 
-    def _show_map(self, view: View, drawn: Drawn, climate: str, command: str, warning: str) -> None:
-        controls, attrs, cell = self._controls, drawn.attrs, cell_text(drawn.relief.cell)
+    def _show_map(
+        self, view: View, drawn: ComputedMap, climate: str, command: str, warning: str
+    ) -> None:
+        controls, attrs, cell = self._controls, drawn.attrs, cell_text(drawn.terrain.cell)
         self._map.show(drawn)
         self._shown, self._on_view = view, view.cutout
         controls.title.text = attrs["long_name"]
-        controls.meaning.text = f"{climate}. {LAYERS[view.layer].meaning}"
+        controls.meaning.text = f"{climate}. {LAYERS[view.layer]}"
         coarsened = ", averaged from the DEM; zoom in for finer ones" * bool(view.cutout.resolution)
         notes = [
             f"Cells of {cell}{coarsened}",
@@ -194,17 +193,17 @@ class Visit:
             f"Data: {attrs['period']}",
             attrs["comment"],
             attrs["credits"],
-            orientation.CREDITS * self._map.surroundings.swiss,
-            CRS(self._atlas.crs).name,
+            switzerland.LANDMARK_CREDITS * self._map.swiss,
+            CRS(self._data.crs).name,
             attrs["source"],
         ]
         controls.notes.text = " ".join(f"{note.rstrip('.')}." for note in notes if note)
         self._finish(view, command, "", warning)
 
     def _show_no_map(self, view: View, problem: str) -> None:
-        """The earlier map goes, or it would pass for the one that the lists now name."""
-        self._map.clear(self._atlas.whole)
-        self._shown, self._on_view = None, self._atlas.whole.cutout
+        """Clear the earlier map, so that it is not mistaken for the one just chosen."""
+        self._map.clear(self._data.whole)
+        self._shown, self._on_view = None, self._data.whole.cutout
         self._controls.title.text, self._controls.meaning.text = "No map", ""
         self._controls.notes.text = ""
         self._finish(view, "", problem, "")
@@ -221,7 +220,7 @@ class Visit:
     def _compute_curve(self, view: View) -> Show:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", snowgrid.SnowgridWarning)  # the table has them too
-            site = view.pins[-1].site(self._atlas.model(view.model_name))
+            site = view.pins[-1].site(self._data.model(view.model_name))
             curve = view.model.site([site]).curve
         return partial(self._show_curve, view, curve, curve["warnings"].iloc[0])
 
@@ -251,7 +250,7 @@ def _free_label(pins: tuple[Pin, ...]) -> str:
     return next(label for n in count(1) if (label := f"Point {n}") not in taken)
 
 
-def _explained(error: Exception) -> str:
+def _error_message(error: Exception) -> str:
     if isinstance(error, snowgrid.SnowgridError):
         return str(error)
     logging.getLogger(__name__).error("The page met an unexpected error.", exc_info=error)

@@ -1,7 +1,6 @@
 """The models and the terrain that the command line names. The page can reach nothing else."""
 
 import math
-import os
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -11,18 +10,11 @@ import numpy as np
 import rioxarray  # noqa: F401  (registers the rio accessor)
 import xarray as xr
 from numpy.typing import NDArray
-from pyproj import Transformer
 
 import snowgrid
+from snowgrid import files, switzerland
+from snowgrid.export.styles import hillshade
 
-BUILT_IN = {
-    "swiss-2024": "snow depth",
-    "swiss-load-2024": "snow load",
-    "swiss-3-day-2024": "three-day increase",
-    "swiss": "depth, 1966-2008",
-    "swiss-gaussian-copula": "depth, 1966-2008",
-    "blanchet-davison-2011": "depth, 1966-2008",
-}
 MOST_CELLS = 250_000  # on view at once; about one for every two pixels of the map
 Box = tuple[float, float, float, float]  # west, south, east, north
 
@@ -35,7 +27,7 @@ class Cutout(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Relief:
+class Terrain:
     """A cutout's heights, in memory."""
 
     cutout: Cutout
@@ -55,11 +47,7 @@ class Relief:
 
     @cached_property
     def light(self) -> NDArray[np.float32]:
-        """From -1 on slopes that face away from a north-western sun to 1 on those that face it."""
-        if min(self.heights.shape) < 2:
-            return np.zeros_like(self.heights)
-        rise = np.nan_to_num(np.add(*np.gradient(self.heights, self.cell)))
-        return np.tanh(rise / max(1.5 * float(np.percentile(np.abs(rise), 90)), 0.05))
+        return hillshade(self.grid["elevation"]).values
 
     def cell_at(self, x: float, y: float) -> tuple[float, float, float]:
         """The centre and the height of the cell under a position."""
@@ -79,23 +67,24 @@ class Relief:
         return float(self.grid.x[columns[best]]), float(self.grid.y[rows[best]])
 
 
-class Atlas:
-    """Opens its inputs at once, so that a fault in one is told before a browser starts."""
+class ExplorerData:
+    """Shared by all sessions. A bad input is refused here, before a browser starts."""
 
     def __init__(self, model: str, dem: str | None):
         given = snowgrid.load_model(model)
-        self.first_model = model if model in BUILT_IN else _absolute(model)
+        # Paths are absolute, so that a copied command works in any folder.
+        self.first_model = model if model in switzerland.MODELS else str(files.absolute(model))
         self._models = {self.first_model: given}
         self.model_labels = {self.first_model: Path(model).name} | {
-            name: f"{name}: {subject}" for name, subject in BUILT_IN.items()
+            name: f"{name}: {subject}" for name, subject in switzerland.MODELS.items()
         }
-        self.dem = dem and _absolute(dem)
+        self.dem = dem and str(files.absolute(dem))
         lazy = snowgrid.open_dem(self.dem)
         lazy.snowgrid.extrapolated(given)  # refuses terrain that misses the stations
         self.crs, self.finest = lazy.rio.crs.to_wkt(), _cell_size(lazy)
-        self.relief = lru_cache(maxsize=8)(self._read)
+        self.terrain = lru_cache(maxsize=8)(self._read)
         self.extrapolated = lru_cache(maxsize=16)(self._extrapolated)
-        self.whole = self.relief(Cutout(self._resolution(lazy.rio.bounds())))
+        self.whole = self.terrain(Cutout(self._resolution(lazy.rio.bounds())))
         if np.isnan(self.whole.heights).all():
             raise snowgrid.InputError(f"The DEM {dem} has no heights. Give another with --dem.")
 
@@ -138,17 +127,12 @@ class Atlas:
         sizes = (float(f"{step}e{power}") for step in (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10))
         return next(size for size in sizes if size >= least)
 
-    def _read(self, cutout: Cutout) -> Relief:
+    def _read(self, cutout: Cutout) -> Terrain:
         grid = snowgrid.open_dem(self.dem, cutout.resolution, bounds=cutout.bounds)
-        return Relief(cutout, grid.persist())
+        return Terrain(cutout, grid.persist())
 
     def _extrapolated(self, model: str, cutout: Cutout) -> NDArray[np.bool_]:
-        return self.relief(cutout).grid.snowgrid.extrapolated(self.model(model)).values > 0.5
-
-
-@lru_cache(maxsize=16)
-def projector(source: str, target: str) -> Transformer:
-    return Transformer.from_crs(source, target, always_xy=True)
+        return self.terrain(cutout).grid.snowgrid.extrapolated(self.model(model)).values > 0.5
 
 
 def _cell_size(grid: xr.Dataset) -> float:
@@ -157,8 +141,3 @@ def _cell_size(grid: xr.Dataset) -> float:
 
 def _overlap(a: Box, b: Box) -> Box:
     return max(a[0], b[0]), max(a[1], b[1]), min(a[2], b[2]), min(a[3], b[3])
-
-
-def _absolute(path: str) -> str:
-    """So that a copied command works in any folder."""
-    return str(Path(os.path.expanduser(path)).absolute())  # noqa: PTH111  (keeps an unknown ~name)
