@@ -17,13 +17,7 @@ from snowgrid.cli.select import select
 from snowgrid.cli.site import site
 
 
-class _Commands(click.Group):
-    def add_command(self, cmd: click.Command, name: str | None = None) -> None:
-        cmd.callback = cmd.callback and guarded(cmd.callback)
-        super().add_command(cmd, name)
-
-
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="snowgrid")
 def main() -> None:
     """Hazard maps of extreme snow depth from station records and a DEM."""
@@ -35,4 +29,5 @@ def main() -> None:
 
 
 for _command in (fit, maps, site, explore, select, report, fetch):
+    _command.callback = _command.callback and guarded(_command.callback)
     main.add_command(_command)

@@ -6,6 +6,7 @@ from importlib.util import find_spec
 
 import click
 
+from snowgrid.cli import options
 from snowgrid.errors import InputError
 
 
@@ -17,7 +18,7 @@ from snowgrid.errors import InputError
     metavar="FILE|NAME",
     help="The model to start with. The page also offers the built-in ones.",
 )
-@click.option("--dem", metavar="FILE", help="DEM file or folder.  [default: Switzerland at 1 km]")
+@options.dem
 @click.option(
     "--port", type=click.IntRange(0, 65535), metavar="N", help="Of the page.  [default: a free one]"
 )

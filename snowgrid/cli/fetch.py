@@ -1,5 +1,7 @@
 """`snowgrid fetch`: station records or terrain from their owners."""
 
+from contextlib import closing
+
 import click
 
 from snowgrid.errors import InputError
@@ -68,7 +70,7 @@ def fetch(
         base_url = (
             dem_downloads.BASE_URLS[product] if is_dem else networks.SERVICES[source].base_url
         )
-    with Downloader(base_url, out, pause=pause, show=not quiet) as downloader:
+    with closing(Downloader(base_url, out, pause=pause, show=not quiet)) as downloader:
         if is_tiled:
             fetched = f"Tiles: {dem_downloads.fetch_copernicus(product, downloader, bounds)}"
         elif is_dem:

@@ -28,8 +28,8 @@ def _bounds(_: click.Context, __: click.Parameter, text: str | None) -> Any:
     "swiss-gaussian-copula or blanchet-davison-2011.",
 )
 @options.climate
-@click.option("--dem", metavar="FILE", help="DEM file or folder.  [default: Switzerland at 1 km]")
-@click.option("--dem-crs", metavar="CRS", help="CRS of a DEM that states none.")
+@options.dem
+@options.dem_crs
 @click.option("--resolution", type=float, metavar="METRES", help="Cell size.  [default: the DEM's]")
 @click.option("--crs", metavar="CRS", help="CRS of the maps.")
 @click.option("--bounds", callback=_bounds, metavar="W,S,E,N", help="In that CRS, or in lon/lat.")

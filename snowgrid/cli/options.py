@@ -12,6 +12,10 @@ from snowgrid.errors import InputError
 Command = Callable[..., Any]
 
 quiet = click.option("--quiet", is_flag=True, help="Show no progress bars.")
+dem = click.option(
+    "--dem", metavar="FILE", help="DEM file or folder.  [default: Switzerland at 1 km]"
+)
+dem_crs = click.option("--dem-crs", metavar="CRS", help="CRS of a DEM that states none.")
 
 
 def names(_: click.Context, __: click.Parameter, given: Any) -> list[str] | None:
@@ -40,12 +44,6 @@ coordinates = click.option(
     help="Any of elevation, mean_depth and region.  [default: all that the data supply]",
 )
 
-trend = click.option(
-    "--trend",
-    metavar="none|year|warming|FILE",
-    help="What snow changes with; FILE is your own series by winter.  [default: none]",
-)
-
 sample = stacked(
     click.option(
         "--divide",
@@ -65,7 +63,11 @@ sample = stacked(
     ),
     click.option("--nugget", is_flag=True, help="Estimate a nugget."),
     click.option("--max-distance", type=float, metavar="KM", help="Use only pairs this close."),
-    trend,
+    click.option(
+        "--trend",
+        metavar="none|year|warming|FILE",
+        help="What snow changes with; FILE is your own series by winter.  [default: none]",
+    ),
     click.option(
         "--interpolation",
         type=click.Choice(["basic", "regional"]),

@@ -1,13 +1,11 @@
 """`snowgrid site`"""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
 import click
 
 from snowgrid.cli import options
-from snowgrid.errors import warn
 
 TOGETHER = ("swiss-2024", "swiss-load-2024", "swiss-3-day-2024")
 
@@ -23,7 +21,7 @@ TOGETHER = ("swiss-2024", "swiss-load-2024", "swiss-3-day-2024")
     "increase are shown together.",
 )
 @click.option("--dem", metavar="FILE", help="DEM for elevations, best with cells of 100 m or less.")
-@click.option("--dem-crs", metavar="CRS", help="CRS of a DEM that states none.")
+@options.dem_crs
 @options.climate
 @click.option(
     "--out",
@@ -50,14 +48,11 @@ def site(
 
     if out:
         check_ending(out)
-    names = [name for name in TOGETHER if name in storage.BUILT_IN and model in TOGETHER]
-    records = {Path(name).name: storage.load(name) for name in names or [model]}
+    names = TOGETHER if model in TOGETHER else [model]
+    models = {Path(name).name: storage.load(name) for name in names}
     if any(value is not None for value in climate.values()):
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            records = {name: fitted.at(**climate) for name, fitted in records.items()}
-        for message in dict.fromkeys(str(warning.message) for warning in caught):
-            warn(message)
+        models = {name: fitted.at(**climate) for name, fitted in models.items()}
     terrain = open_dem(dem, source_crs=dem_crs, chunks=256) if dem or dem_crs else None
-    levels = SiteLevels(records, places, terrain)
+    levels = SiteLevels(models, places, terrain)
     saved = f"\n\nSaved {levels.save(out)}" if out else ""
     click.echo(f"{levels._text(briefly=bool(out))}{saved}")

@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 from bokeh import events, models
 from bokeh.document import Document
-from pyproj import CRS
 
 import snowgrid
 from snowgrid import geo, switzerland
@@ -23,6 +22,7 @@ from snowgrid.explore.data import ExplorerData
 from snowgrid.explore.map_figure import ComputedMap, MapFigure
 from snowgrid.explore.view import LAYERS, MOST_POINTS, Pin, View, cell_text
 from snowgrid.export.styles import Scale, scale_for
+from snowgrid.plotting.decorations import notes
 
 BUSY, READY = "Computing…", "Click the map to choose a point. Scroll to zoom."
 Show = Callable[[], None]  # puts finished work on the page
@@ -35,7 +35,7 @@ class Session:
         self._data, self._worker, self._document = data, worker, document
         self._map, self._site, self._controls = MapFigure(data), SitePanel(), Controls(data)
         controls = self._controls
-        document.template_variables["swiss"] = self._map.swiss
+        document.template_variables["border"] = switzerland.BORDER_LABEL * self._map.swiss
         lost = models.CustomJS(code="document.getElementById('lost').hidden = false")
         document.js_on_event(events.ConnectionLost, lost)
         self._scales: dict[View, Scale] = {}
@@ -187,17 +187,9 @@ class Session:
         controls.title.text = attrs["long_name"]
         controls.meaning.text = f"{climate}. {LAYERS[view.layer]}"
         coarsened = ", averaged from the DEM; zoom in for finer ones" * bool(view.cutout.resolution)
-        notes = [
-            f"Cells of {cell}{coarsened}",
-            f"Model: {attrs['model']}",
-            f"Data: {attrs['period']}",
-            attrs["comment"],
-            attrs["credits"],
-            switzerland.LANDMARK_CREDITS * self._map.swiss,
-            CRS(self._data.crs).name,
-            attrs["source"],
-        ]
-        controls.notes.text = " ".join(f"{note.rstrip('.')}." for note in notes if note)
+        credits = switzerland.LANDMARK_CREDITS * self._map.swiss
+        sources = notes(attrs | {"climate": ""}, self._data.crs, credits)  # named above the map
+        controls.notes.text = " ".join([f"Cells of {cell}{coarsened}.", *sources]) + "."
         self._finish(view, command, "", warning)
 
     def _show_no_map(self, view: View, problem: str) -> None:

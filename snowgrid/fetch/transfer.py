@@ -5,7 +5,7 @@ import json
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 from urllib.parse import urlsplit
 
 import requests
@@ -76,10 +76,7 @@ class Downloader:
             {"User-Agent": f"snowgrid/{__version__}", "Accept-Encoding": "identity"}
         )
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         self._session.close()
 
     def require(self, remote: Remote) -> Path:

@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import xarray as xr
@@ -150,9 +150,8 @@ def legend(ax: GeoAxes, keys: list[Artist]) -> list[Artist]:
     return [box]
 
 
-def notes(raster: xr.DataArray, crs: str | None, landmark_credits: str) -> tuple[str, ...]:
-    """Where the map comes from, its climate, what it assumes, and whom it credits."""
-    attrs = raster.attrs
+def notes(attrs: Mapping[Any, Any], crs: str | None, landmark_credits: str) -> tuple[str, ...]:
+    """From a raster's `attrs`: its model, its climate, its assumptions and its credits."""
     name = geo.parse_crs(crs).name if crs else "unknown"
     credits = [
         attrs.get("credits"),

@@ -154,7 +154,7 @@ def draw(painter: Painter, content: MapContent, title: str | None) -> None:
     painter.put(("title", heading), lambda: decorations.title(ax, heading))
     names = (*content.scale.labels("") * bool(content.scale.style.names), *keys)
     painter.put(("legend", names), lambda: decorations.legend(ax, _legend_keys(content, keys)))
-    notes = decorations.notes(content.raster, crs if native else None, credits)
+    notes = decorations.notes(content.raster.attrs, crs if native else None, credits)
     rows = decorations.legend_rows(ax, len(names))
     painter.put((notes, rows), lambda: decorations.footnotes(ax, notes, rows))
 
