@@ -1,3 +1,5 @@
+from dataclasses import astuple
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -5,16 +7,17 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 
 from snowgrid.stats.dependence import pairs
-from snowgrid.stats.dependence.climate import Sites, Structure
+from snowgrid.stats.dependence.climate import Structure
 from snowgrid.stats.dependence.likelihood import PairwiseLikelihood, Specification, usable_pairs
+from snowgrid.stats.places import Places
 from tests import plain
 
-LAWS = [("smith", None), ("brown-resnick", None)] + [
+MODELS = [("smith", None), ("brown-resnick", None)] + [
     (family, correlation)
     for family in ("schlather", "extremal-t", "gaussian-copula")
     for correlation in plain.CORRELATIONS
 ]
-LAWS += [("student-copula", name) for name in ("spherical", "matern", "powered-exponential")]
+MODELS += [("student-copula", name) for name in ("spherical", "matern", "powered-exponential")]
 FULL = Structure(("elevation", "mean_depth", "region"), "transformed", "blended", 2)
 STRUCTURES = [
     FULL,
@@ -41,7 +44,7 @@ seeds = st.integers(0, 2**32 - 1)
 def random_case(specification, seed, stations=7):
     rng = np.random.default_rng(seed)
     values = {p.name: rng.uniform(*SPANS[p.stem]) for p in specification.parameters()}
-    sites = Sites(*rng.uniform([-40, -40, 0, 0, -25], [40, 40, 2, 90, 25], (stations, 5)).T.copy())
+    sites = Places(*rng.uniform([-40, -40, 0, 0, -25], [40, 40, 2, 90, 25], (stations, 5)).T.copy())
     levels = -1 / np.log(rng.uniform(0.2, 0.8, 11) + rng.uniform(-0.1, 0.1, (stations, 11)))
     levels[rng.random(levels.shape) < 0.15] = np.nan
     return values, sites, levels
@@ -51,7 +54,7 @@ def likelihood(specification, sites, levels):
     return PairwiseLikelihood(specification, levels, sites, usable_pairs(levels, sites))
 
 
-@pytest.mark.parametrize(("family", "correlation"), LAWS)
+@pytest.mark.parametrize(("family", "correlation"), MODELS)
 @settings(max_examples=8)
 @given(seed=seeds, nugget=st.booleans(), structure=st.sampled_from(STRUCTURES))
 def test_gradient_equals_finite_differences(family, correlation, seed, nugget, structure):
@@ -65,20 +68,20 @@ def test_gradient_equals_finite_differences(family, correlation, seed, nugget, s
         assert gradient[name] == pytest.approx((up - down) / (2 * step), rel=2e-4, abs=2e-5), name
 
 
-@pytest.mark.parametrize(("family", "correlation"), LAWS)
+@pytest.mark.parametrize(("family", "correlation"), MODELS)
 @settings(max_examples=8)
 @given(seed=seeds, nugget=st.booleans())
 def test_density_is_the_derivative_of_the_distribution(family, correlation, seed, nugget):
     specification = Specification(family, correlation, nugget, FULL)
     values, sites, levels = random_case(specification, seed, stations=2)
-    distance = pdist(plain.climate(values, *sites))[0]
+    distance = pdist(plain.climate(values, *astuple(sites)[:5]))[0]
     expected = plain.density(family, correlation, values, distance, *levels)
     levels[:, ~(expected > 1e-4)] = np.nan  # where differences lose their digits
     found = likelihood(specification, sites, levels)(values)[0] if (expected > 1e-4).any() else 0
     assert found == pytest.approx(np.log(expected[expected > 1e-4]).sum(), abs=2e-3)
 
 
-@pytest.mark.parametrize(("family", "correlation"), LAWS)
+@pytest.mark.parametrize(("family", "correlation"), MODELS)
 @settings(max_examples=5)
 @given(seed=seeds, nugget=st.booleans(), z1=st.floats(0.3, 500), z2=st.floats(0.3, 500))
 def test_pair_risk_and_coefficient_follow_the_distribution(
@@ -115,11 +118,11 @@ def test_winters_scores_add_up_to_the_gradient():
     np.testing.assert_allclose(total, list(function(values)[1].values()), rtol=1e-9)
 
 
-@pytest.mark.parametrize(("family", "correlation"), LAWS[:2] + LAWS[8::9] + LAWS[-1:])
+@pytest.mark.parametrize(("family", "correlation"), MODELS[:2] + MODELS[8::9] + MODELS[-1:])
 def test_very_different_neighbours_stay_finite(family, correlation):
     specification = Specification(family, correlation, False, STRUCTURES[1])
     values = random_case(specification, 0)[0]
-    sites = Sites(np.array([0, 0.011]), *np.zeros((4, 2)))
+    sites = Places(np.array([0, 0.011]), *np.zeros((4, 2)))
     height, gradient = likelihood(specification, sites, np.array([[0.2, 900], [900, 0.2]]))(values)
     assert np.isfinite([height, *gradient.values()]).all()
 
