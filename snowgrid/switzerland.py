@@ -13,6 +13,8 @@ from snowgrid import geo, resources
 
 LV95, LV03 = "EPSG:2056", "EPSG:21781"
 LV95_SHIFT = (2_000_000, 1_000_000)  # from LV03; the grids also differ by under 2 m of distortion
+GRIDS = {(2_600_000, 1_200_000): LV95, (600_000, 200_000): LV03}  # by their false origins
+BERN_LATITUDE = 46.952  # of both grids' centre
 BOX = (5.5, 45.5, 11.0, 48.2)  # west, south, east, north
 LV03_BOX = (420e3, 20e3, 900e3, 350e3)
 HEARTLAND = shapely.box(7.0, 46.3, 9.5, 47.3)
@@ -54,6 +56,12 @@ def within_built_in_terrain(x: ArrayLike, y: ArrayLike, crs: str) -> bool:
     inside = shapely.contains_xy(border(), *geo.transform(x, y, crs, geo.LON_LAT))
     near = shapely.contains_xy(buffered_border(), *geo.transform(x, y, crs, LV95))
     return bool(inside.any() and near.mean() > 0.98)
+
+
+def is_divide(line: BaseGeometry, crs: str) -> bool:
+    """Whether a line in this CRS is the built-in divide, to within 10 m."""
+    own = divide(crs)
+    return bool(np.isfinite(own).all() and line.hausdorff_distance(shapely.LineString(own)) < 10)
 
 
 def default_crs(lon: ArrayLike, lat: ArrayLike) -> str:

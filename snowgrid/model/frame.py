@@ -13,8 +13,6 @@ from snowgrid.stats import Array
 from snowgrid.stats.dependence import divide
 from snowgrid.stats.places import Places
 
-_SAME_LINE = 10  # metres
-
 
 @dataclass(frozen=True)
 class Frame:
@@ -30,11 +28,7 @@ class Frame:
             return cls(crs, (float(np.mean(x)), float(np.mean(y))), None)
         shape = shapely.LineString(line)
         origin = shape.interpolate(0.5, normalized=True).coords[0]
-        swiss = switzerland.divide(crs)
-        if (
-            np.isfinite(swiss).all()
-            and shape.hausdorff_distance(shapely.LineString(swiss)) < _SAME_LINE
-        ):
+        if switzerland.is_divide(shape, crs):
             origin = geo.transform(*switzerland.ORIGIN, switzerland.LV95, crs)
         return cls(crs, (float(origin[0]), float(origin[1])), list(shape.coords))
 

@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from snowgrid import geo, limits, resources
+from snowgrid import geo, limits, resources, switzerland
 from snowgrid._version import __version__
 from snowgrid.errors import MissingFileError, ModelFileError, suggestion
 from snowgrid.files import PathLike, existing, write_text
@@ -18,14 +18,7 @@ from snowgrid.stats.dependence.correlations import CORRELATIONS
 from snowgrid.stats.dependence.families import FAMILIES
 
 FORMAT_VERSION = 2  # it only adds fields to format 1, whose absence their defaults stand for
-BUILT_IN = (
-    "swiss",
-    "swiss-gaussian-copula",
-    "blanchet-davison-2011",
-    "swiss-2024",
-    "swiss-load-2024",
-    "swiss-3-day-2024",
-)
+BUILT_IN = tuple(switzerland.MODELS)
 _LARGEST = 100e6  # bytes
 
 

@@ -22,7 +22,6 @@ _AXES = {
 }
 _WKT = ("spatial_ref", "crs_wkt")
 _OTHER_TEXTS = ("epsg_code", "esri_pe_string", "proj4", "proj4text", "proj4_params", "proj4string")
-_SWISS_ORIGINS = {(2_600_000, 1_200_000): switzerland.LV95, (600_000, 200_000): switzerland.LV03}
 _ROUND_THE_EARTH = 4e7  # metres
 
 
@@ -114,8 +113,8 @@ def _from_parameters(attrs: Mapping[Any, Any], data: xr.DataArray | xr.Dataset) 
         raise InputError(f"Cannot read the grid mapping {name!r} ({error}). {remedy}") from error
     # CF has no parameter for the angle of an oblique grid, so only known ones can be placed.
     latitudes = [value for key, value in attrs.items() if key.startswith("latitude_of_proj")]
-    swiss = _SWISS_ORIGINS.get((round(origin[0]), round(origin[1])))
-    if swiss and np.allclose(latitudes, 46.952, atol=0.01):
+    swiss = switzerland.GRIDS.get((round(origin[0]), round(origin[1])))
+    if swiss and np.allclose(latitudes, switzerland.BERN_LATITUDE, atol=0.01):
         return swiss
     raise InputError(f"The grid mapping {name!r} does not say how the grid is turned. {remedy}")
 

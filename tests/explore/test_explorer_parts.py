@@ -16,7 +16,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.colors import to_hex
 
-from snowgrid import switzerland
 from snowgrid.cli import main
 from snowgrid.cli.maps import maps
 from snowgrid.explore import data as data_module
@@ -25,7 +24,6 @@ from snowgrid.explore.map_figure import MapFigure, outlines, tick_labels
 from snowgrid.explore.view import LAYERS, Pin, View, shell_line
 from snowgrid.export.geotiff import read_scale
 from snowgrid.export.styles import scale_for
-from snowgrid.model import storage
 
 pytestmark = pytest.mark.filterwarnings("ignore::snowgrid.SnowgridWarning")
 
@@ -36,10 +34,6 @@ def data():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(data_module, "MOST_CELLS", 1500)
         yield ExplorerData("swiss-2024", None)
-
-
-def test_every_built_in_model_is_offered():
-    assert set(switzerland.MODELS) == set(storage.BUILT_IN)
 
 
 @pytest.mark.parametrize(
