@@ -28,8 +28,8 @@ def _bounds(_: click.Context, __: click.Parameter, text: str | None) -> Any:
     "swiss-gaussian-copula or blanchet-davison-2011.",
 )
 @options.climate
-@click.option("--dem", metavar="FILE", help="DEM file or folder.  [default: Switzerland at 1 km]")
-@click.option("--dem-crs", metavar="CRS", help="CRS of a DEM that states none.")
+@options.dem
+@options.dem_crs
 @click.option("--resolution", type=float, metavar="METRES", help="Cell size.  [default: the DEM's]")
 @click.option("--crs", metavar="CRS", help="CRS of the maps.")
 @click.option("--bounds", callback=_bounds, metavar="W,S,E,N", help="In that CRS, or in lon/lat.")
@@ -44,11 +44,16 @@ def _bounds(_: click.Context, __: click.Parameter, text: str | None) -> Any:
 @click.option("--group", multiple=True, metavar="A,B,C", help="Up to ten sites for joint risk.")
 @click.option("--return-period", multiple=True, type=float, metavar="YEARS", help="[default: 50]")
 @click.option(
+    "--level",
     "--depth",
+    "depth",
     multiple=True,
     type=float,
     metavar="VALUE",
     help="A threshold in the model's units: cm of snow, or kN/m² of load.",
+)
+@click.option(
+    "--predictive", is_flag=True, help="Count what is unknown in the chances of a --level."
 )
 @click.option(
     "--quantile",
