@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import xarray as xr
@@ -19,7 +19,7 @@ from pyproj import Geod
 
 from snowgrid import geo
 from snowgrid.export import styles
-from snowgrid.export.qgis import printable
+from snowgrid.files import printable
 from snowgrid.terrain import layout
 
 LONGEST_TITLE, LONGEST_NOTE = 150, 600  # characters
@@ -30,7 +30,7 @@ PLAIN_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False, "color": INK
 
 
 def shortened(text: str, most: int) -> str:
-    """Users' text on one line. Its middle goes, since a title's end says as much as its start."""
+    """Users' text on one line. A long one is cut in the middle, as its end matters too."""
     text = " ".join(printable(text).split())
     return text if len(text) <= most else f"{text[: most * 2 // 3]}…{text[-(most // 3) :]}"
 
@@ -45,7 +45,7 @@ def colour_bar(ax: GeoAxes, scale: styles.Scale, caption: str) -> list[Artist]:
     extend = ("neither", "min", "max", "both")[scale.open_below + 2 * scale.open_above]
     norm = BoundaryNorm(scale.breaks, len(scale.colours), extend=extend)  # type: ignore[arg-type]
     width = _width_in_points(ax)
-    ticks = scale.breaks[:: 1 if len(scale.breaks) <= 15 else 2]
+    ticks = scale.labelled_breaks
     bar = Colorbar(
         ax.inset_axes((1 + 10 / width, 0.05, 12 / width, 0.9)),
         ScalarMappable(norm, ListedColormap(scale.colours)),
@@ -150,9 +150,8 @@ def legend(ax: GeoAxes, keys: list[Artist]) -> list[Artist]:
     return [box]
 
 
-def notes(raster: xr.DataArray, crs: str | None, landmark_credits: str) -> tuple[str, ...]:
-    """Where the map comes from, its climate, what it assumes, and whom it credits."""
-    attrs = raster.attrs
+def notes(attrs: Mapping[Any, Any], crs: str | None, landmark_credits: str) -> tuple[str, ...]:
+    """From a raster's `attrs`: its model, its climate, its assumptions and its credits."""
     name = geo.parse_crs(crs).name if crs else "unknown"
     credits = [
         attrs.get("credits"),

@@ -16,7 +16,7 @@ Curve = Callable[..., Array]  # of a family, any further arguments and then clim
 
 
 def of_distance(on_grid: ModelOnGrid, site: Site, curve: Curve, *arguments: Any) -> da.Array:
-    """A layer of `curve(law, *arguments, distance)`: tabulated on grids, exact at sites."""
+    """A layer of `curve(dependence, *arguments, distance)`: tabulated on grids, exact at sites."""
     point = on_grid.once(site_points, on_grid.placed([site]))
     if on_grid.target.gridded:
         # Single precision halves the memory traffic, which is most of this layer's cost.
