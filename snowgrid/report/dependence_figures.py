@@ -94,6 +94,26 @@ def coincidence(checks: Checks) -> Figure:
     return figure
 
 
+def shares(checks: Checks) -> Figure:
+    figure, axes = style.panels(2, 2, 3.4)
+    for panel, (period, own) in zip(axes, checks.shares.groupby("return_period"), strict=True):
+        style.bands(panel, own["rank"], own)
+        panel.plot(own["rank"], own["median"], color=MODEL, label="model")
+        _observed(panel, own["rank"], own)
+        for row in own[own["observed"] > 0].head(3).itertuples():
+            offset = {"xytext": (4, 4), "textcoords": "offset points"}
+            panel.annotate(row.winter, (row.rank, row.observed), fontsize=8, **offset)
+        panel.set(xscale="log", ylim=(-0.02, 1.02))
+        ticks = [rank for rank in (1, 2, 3, 5, 10, 20, 50, 100, 500) if rank <= len(own)]
+        panel.set_xticks(ticks, map(str, ticks))
+        panel.xaxis.set_minor_locator(NullLocator())
+        style.title(panel, f"{period}-year level")
+    axes[0].set_ylabel("Share of stations above their level")
+    figure.supxlabel("Winters, from the largest share down", fontsize=10)
+    style.legend(figure, *axes)
+    return figure
+
+
 def held_out_pairs(checks: Checks) -> Figure:
     table = checks.held_out_pairs
     if table.empty:

@@ -31,6 +31,7 @@ FIGURES: dict[str, Callable[[Checks], Figure]] = {
     "group_maxima": dependence_figures.group_maxima,
     "joint_survival": dependence_figures.joint_survival,
     "coincidence": dependence_figures.coincidence,
+    "shares": dependence_figures.shares,
     "validation": station_figures.validation,
     "trend": station_figures.trend,
     "trend_by_elevation": climate_figures.trend_by_elevation,
@@ -101,7 +102,7 @@ class Report:
         ----------
         name : str
             One of stations, margins, coefficients, group_maxima, joint_survival, coincidence,
-            validation, trend, trend_by_elevation, calibration and held_out_pairs.
+            shares, validation, trend, trend_by_elevation, calibration and held_out_pairs.
 
         Returns
         -------
