@@ -30,6 +30,7 @@ COORDINATE_ATTRS = {
     "reference": {"long_name": "Reference site"},
     "quantile": {"long_name": "Quantile of the uncertainty", "units": "1"},
     "winter": {"long_name": "Winter"},
+    "frequency": {"long_name": "Frequency of each simulated winter", "units": "1/year"},
 }
 
 
@@ -156,7 +157,7 @@ def _prepare(dataset: xr.Dataset, target: Path) -> tuple[xr.Dataset, dict[str, x
             "has no slash."
         )
     check_disk_space(target.parent, rasters.values(), datasets=1)
-    rasters = {name: layout.without_backdrops(raster) for name, raster in rasters.items()}
+    rasters = {name: _with_frequency(layout.without_backdrops(raster)) for name, raster in rasters.items()}
     frame = xr.Dataset(rasters).drop_vars(list(rasters))
     frame.attrs = _global_attrs(dataset, rasters)
     for name, coordinate in frame.variables.items():
@@ -177,6 +178,17 @@ def _prepare(dataset: xr.Dataset, target: Path) -> tuple[xr.Dataset, dict[str, x
             "coordinates": labels,
         }
     return frame.reset_coords(), rasters
+
+
+def _with_frequency(raster: xr.DataArray) -> xr.DataArray:
+    """Without it, loss models such as CLIMADA take every simulated winter to come once a year.
+
+    It is set on writing, so that it is right after winters have been selected or joined.
+    """
+    if raster.attrs.get("layer") != "simulated_field" or "winter" not in raster.dims:
+        return raster
+    count = raster.sizes["winter"]
+    return raster.assign_coords(frequency=("winter", np.full(count, 1 / count)))
 
 
 def _global_attrs(dataset: xr.Dataset, rasters: dict[str, xr.DataArray]) -> dict[str, Any]:
