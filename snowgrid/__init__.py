@@ -21,6 +21,7 @@ from snowgrid.errors import (
 
 if TYPE_CHECKING:
     from snowgrid.report.model_report import Report
+    from snowgrid.results.risk import Risk
     from snowgrid.results.selection import Selection
     from snowgrid.results.site_levels import SiteLevels
     from snowgrid.results.snow_model import SnowModel, load_model
@@ -34,6 +35,7 @@ __all__ = [
     "MissingFileError",
     "ModelFileError",
     "Report",
+    "Risk",
     "Selection",
     "SiteLevels",
     "SnowModel",
@@ -48,6 +50,7 @@ __all__ = [
 
 _HOMES = {
     "Report": "snowgrid.report.model_report",
+    "Risk": "snowgrid.results.risk",
     "Selection": "snowgrid.results.selection",
     "SiteLevels": "snowgrid.results.site_levels",
     "SnowModel": "snowgrid.results.snow_model",

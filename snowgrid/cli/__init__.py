@@ -13,6 +13,7 @@ from snowgrid.cli.fetch import fetch
 from snowgrid.cli.fit import fit
 from snowgrid.cli.maps import maps
 from snowgrid.cli.report import report
+from snowgrid.cli.risk import risk
 from snowgrid.cli.select import select
 from snowgrid.cli.site import site
 
@@ -28,6 +29,6 @@ def main() -> None:
     atexit.register(gc.freeze)
 
 
-for _command in (fit, maps, site, explore, select, report, fetch):
+for _command in (fit, maps, site, risk, explore, select, report, fetch):
     _command.callback = _command.callback and guarded(_command.callback)
     main.add_command(_command)

@@ -1,16 +1,9 @@
 """The report: its tables, its figures, and one HTML page that needs no other file."""
 
-import base64
-import io
-import warnings
 from collections.abc import Callable, Mapping
 from functools import cached_property, partial
-from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
 
-import jinja2
-import numpy as np
 import pandas as pd
 from matplotlib import style
 from matplotlib.figure import Figure
@@ -23,6 +16,7 @@ from snowgrid.checks.suite import Checks
 from snowgrid.errors import check_choice, warn
 from snowgrid.progress import bar
 from snowgrid.report import climate_figures, dependence_figures, station_figures
+from snowgrid.report.pages import data_url, filled
 
 FIGURES: dict[str, Callable[[Checks], Figure]] = {
     "stations": station_figures.stations,
@@ -152,7 +146,7 @@ class Report:
         # Staged first, so that a bad path is refused before the work.
         with files.staged(path) as draft, style.context("default"):
             names = bar("Checking", show=progress, iterable=FIGURES)
-            images = {name: _data_url(partial(self.figure, name)) for name in names}
+            images = {name: data_url(partial(self.figure, name)) for name in names}
             draft.write_text(render_page(self._checks, self._findings, images), encoding="utf-8")
         return Path(path)
 
@@ -170,15 +164,8 @@ class Report:
 
 def render_page(checks: Checks, findings: pd.DataFrame, images: Mapping[str, str]) -> str:
     """`images` holds the address of each of `FIGURES`."""
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("snowgrid.report", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters["cell"] = _cell
-    page = environment.get_template("template.html").render(
+    return filled(
+        "template.html",
         checks=checks,
         model=checks.model,
         network=checks.comparison.network,
@@ -190,24 +177,3 @@ def render_page(checks: Checks, findings: pd.DataFrame, images: Mapping[str, str
         amount=f".{wording.decimals(checks.model.variable.units)}f",
         version=__version__,
     )
-    return page.replace(" %", "\N{NO-BREAK SPACE}%")
-
-
-def _data_url(draw: Callable[[], Figure]) -> str:
-    buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        draw().savefig(buffer, format="png", dpi=130, facecolor="white")
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
-
-
-def _cell(value: Any, form: str = "") -> str:
-    if isinstance(value, tuple):
-        return ", ".join(value)
-    if not isinstance(value, Real):
-        return str(value)
-    if not np.isfinite(float(value)):
-        return "–" if np.isnan(float(value)) else "∞"
-    if form == "g" or not (form or isinstance(value, Integral)):
-        return np.format_float_positional(float(value), 4, fractional=False, trim="-")
-    return format(value, form).replace("%", " %")
