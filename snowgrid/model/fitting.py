@@ -13,6 +13,7 @@ from snowgrid.model.preparation import FitInput, Sample
 from snowgrid.model.trend import Climate
 from snowgrid.stats.dependence.inference import AT_BOUND, NOT_IDENTIFIED, Inference, infer
 from snowgrid.stats.dependence.likelihood import PairwiseLikelihood, Specification
+from snowgrid.stats.dependence.nugget import ASSUMED_RANGE, estimate_range
 from snowgrid.stats.dependence.optimise import OPTIMISERS, maximise, starting_values
 from snowgrid.stats.dependence.parameter import Values
 
@@ -75,10 +76,22 @@ def fit_notes(inference: Inference) -> list[str]:
     return notes
 
 
+def with_nugget_range(
+    sample: Sample, specification: Specification, values: Values
+) -> tuple[Specification, list[str]]:
+    """With a note if the range could not be estimated."""
+    if not values.get("nugget"):
+        return specification, []
+    points = specification.structure.locate(sample.sites, values)
+    found = estimate_range(specification.dependence(values), sample.levels, points, sample.pairs)
+    return replace(specification, nugget_range=found), [] if found else [ASSUMED_RANGE]
+
+
 def assemble(
     data: FitInput, specification: Specification, values: dict[str, float], inference: Inference
 ) -> FittedModel:
     regional = specification.structure.regions != "none"
+    specification, notes = with_nugget_range(data.sample, specification, values)
     return FittedModel(
         source=data.source,
         frame=data.frame if regional else replace(data.frame, divide=None),
@@ -86,7 +99,7 @@ def assemble(
         values={p.name: float(values[p.name]) for p in specification.parameters()},
         inference=inference,
         rescaling=data.sample.rescaling,
-        notes=data.notes + fit_notes(inference),
+        notes=data.notes + fit_notes(inference) + notes,
         mean_depth=data.mean_depth,
         margins=data.margins,
         stations=data.stations,

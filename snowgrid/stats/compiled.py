@@ -10,7 +10,9 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.polynomial import Chebyshev, Polynomial
 from scipy.special import erfcx
@@ -27,6 +29,7 @@ _OPTIONS: dict[str, Any] = {
 _intrinsic: Any = intrinsic  # its annotations count the typing context as an argument
 
 TILE = 256  # cells per pass, few enough to stay in the fastest cache
+LANES = 16  # single-precision numbers in a cache line
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -86,6 +89,8 @@ _EXP = tuple(1 / math.factorial(n) for n in range(13))
 _COS, _SIN = (tuple((-1) ** n / math.factorial(2 * n + odd) for n in range(11)) for odd in (0, 1))
 _ATANH = tuple(2 / (2 * n + 1) for n in range(10))
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_SQRT_HALF_BITS_SINGLE = int(np.float32(math.sqrt(0.5)).view(np.int32))
+_ATANH_SINGLE, _COS_SINGLE, _SIN_SINGLE = _ATANH[:5], _COS[:7], _SIN[:7]
 _HALVING = tuple(
     c * 2**n for n, c in enumerate(interpolating_polynomial(lambda t: 2 ** (-t / 2), 6))
 )
@@ -171,3 +176,68 @@ def normal_cdf_single(x: np.float32) -> np.float32:
     ratio = horner(_MILLS_SINGLE, np.float32(8) * inverse - np.float32(1)) * inverse
     tail = np.float32(NORMAL_PEAK) * halved(x * x * np.float32(0.5 / _LN2)) * ratio
     return tail if x < 0 else np.float32(1) - tail
+
+
+@inline
+def exp_single(x: np.float32) -> np.float32:
+    """e to the x in single precision, which levels off beyond ±80."""
+    twos = min(max(x, np.float32(-80)), np.float32(80)) * np.float32(1 / _LN2)
+    whole = np.rint(twos)
+    power_of_two = same_bits(np.int32((np.int32(127) + np.int32(whole)) << np.int32(23)))
+    return horner(_HALVING, whole - twos) * power_of_two
+
+
+@inline
+def log_single(x: np.float32) -> np.float32:
+    """Of a positive, normal number."""
+    bits = same_bits(x)
+    whole = np.int32(np.int32(bits - _SQRT_HALF_BITS_SINGLE) >> 23)
+    mantissa = same_bits(np.int32(bits - (whole << 23)))
+    s = (mantissa - np.float32(1)) / (mantissa + np.float32(1))
+    return np.float32(whole) * np.float32(_LN2) + s * horner(_ATANH_SINGLE, s * s)
+
+
+@kernel
+def box_muller(bits: Array, normal: Array) -> None:
+    """Fills a flat float32 array with standard normal numbers, from as many random int32."""
+    half = np.uint64(len(normal) // 2)
+    for n in range(half):
+        uniform = (np.float32(np.int32(bits[n] & 0x7FFFFFFF)) + np.float32(0.5)) * np.float32(2**-31)
+        radius = np.sqrt(max(np.float32(-2) * log_single(uniform), np.float32(0)))
+        angle = np.float32(bits[half + n]) * np.float32(np.pi * 2**-32)  # half of it
+        cos, sin = horner(_COS_SINGLE, angle * angle), angle * horner(_SIN_SINGLE, angle * angle)
+        normal[n] = radius * (cos - sin) * (cos + sin)
+        normal[half + n] = radius * (sin + sin) * cos
+
+
+@_intrinsic
+def weighted_sum(_: Any, values: Any, target: Any, rows: Any, weights: Any, span: Any) -> Any:
+    """`values[row, lanes] = weights[part] @ values[rows[part], lanes]`, for float32 in C order.
+
+    `target` is the row and the first of LANES columns, and `span` the start and stop of `part`.
+    It is spelt out in vectors because Numba would keep the running sums in memory.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        table, indices, factors = (
+            context.make_array(signature.args[n])(context, builder, arguments[n]) for n in (0, 2, 3)
+        )
+        (row, lane), (start, stop) = (cgutils.unpack_tuple(builder, arguments[n]) for n in (1, 4))
+        width, vector = builder.extract_value(table.shape, 1), ir.VectorType(ir.FloatType(), LANES)
+        zeros, fused = ir.Constant(ir.VectorType(ir.IntType(32), LANES), None), ("contract",)
+
+        def lanes_of(row: Any) -> Any:
+            first = builder.gep(table.data, [builder.add(builder.mul(row, width), lane)])
+            return builder.bitcast(first, vector.as_pointer())
+
+        total = cgutils.alloca_once_value(builder, ir.Constant(vector, None))
+        with cgutils.for_range(builder, stop, start) as loop:
+            other = builder.zext(builder.load(builder.gep(indices.data, [loop.index])), row.type)
+            weight = builder.load(builder.gep(factors.data, [loop.index]))
+            one = builder.insert_element(ir.Constant(vector, None), weight, ir.IntType(32)(0))
+            term = builder.load(lanes_of(other), align=4)
+            term = builder.fmul(builder.shuffle_vector(one, one, zeros), term, flags=fused)
+            builder.store(builder.fadd(builder.load(total), term, flags=fused), total)
+        builder.store(builder.load(total), lanes_of(row), align=4)
+
+    return types.void(values, target, rows, weights, span), build

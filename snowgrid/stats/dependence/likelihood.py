@@ -11,7 +11,7 @@ from snowgrid.stats import Array
 from snowgrid.stats.compiled import kernel
 from snowgrid.stats.dependence.climate import Sites, Structure
 from snowgrid.stats.dependence.families import FAMILIES
-from snowgrid.stats.dependence.families.base import LEAST_DISTANCE, NUGGET, Family
+from snowgrid.stats.dependence.families.base import LEAST_DISTANCE, NUGGET, NUGGET_RANGES, SWISS_NUGGET_RANGE, Family
 from snowgrid.stats.dependence.parameter import Parameter, Values
 
 # Closer than this (km), two different records are all but impossible under any smooth model,
@@ -30,6 +30,12 @@ class Specification:
     correlation: str | None
     nugget: bool
     structure: Structure
+    nugget_range: float | None = None  # set after the fit; None stands for the Swiss value
+
+    def __post_init__(self) -> None:
+        least, most = NUGGET_RANGES
+        if self.nugget_range is not None and not least <= self.nugget_range <= most:
+            raise ValueError(f"nugget_range cannot be {self.nugget_range}")
 
     def __str__(self) -> str:
         extras = [self.correlation, "nugget" if self.nugget else None]
@@ -43,7 +49,10 @@ class Specification:
         return own + ([NUGGET] if self.nugget else []) + self.structure.parameters()
 
     def dependence(self, values: Values) -> Family:
-        return FAMILIES[self.family](values, self.correlation)
+        # An axis that shrinks distances must not carry the fading past 20 km on the ground.
+        shrink = min([1, *(value for name, value in values.items() if name.startswith("across"))])
+        reach = (self.nugget_range or SWISS_NUGGET_RANGE) * shrink
+        return FAMILIES[self.family](values, self.correlation, reach)
 
 
 def usable_pairs(levels: Array, sites: Sites, max_distance: float | None = None) -> Array:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize.elementwise import find_root
 
 from snowgrid.stats import Array
-from snowgrid.stats.compiled import TILE, kernel, same_bits
+from snowgrid.stats.compiled import TILE, inline, kernel, same_bits
 from snowgrid.stats.dependence.climate import INDEPENDENT
 from snowgrid.stats.dependence.families.base import Family, chance
 
@@ -80,6 +80,15 @@ def tabulate(function: Callable[[Array], Array]) -> Array:
     return np.r_[values, values[-1]]
 
 
+@inline
+def tabulated(table: Array, square: float) -> float:
+    """The tabulated function at a squared distance."""
+    bits = min(max(same_bits(square), _FIRST << _SHIFT), _LAST << _SHIFT)
+    knot = np.uint64((bits >> _SHIFT) - _FIRST)
+    beyond = (bits & ((1 << _SHIFT) - 1)) / (1 << _SHIFT)
+    return table[knot] + beyond * (table[knot + np.uint64(1)] - table[knot])
+
+
 @kernel
 def look_up(table: Array, points: Array, reference: Array) -> Array:
     """The tabulated function of the distance from (5, cell) points to a (5,) reference."""
@@ -92,8 +101,5 @@ def look_up(table: Array, points: Array, reference: Array) -> Array:
                 square += np.float64(points[axis, first + n] - reference[axis]) ** 2
             squares[n] = square
         for n in range(count):
-            bits = min(max(same_bits(squares[n]), _FIRST << _SHIFT), _LAST << _SHIFT)
-            knot = np.uint64((bits >> _SHIFT) - _FIRST)
-            beyond = (bits & ((1 << _SHIFT) - 1)) / (1 << _SHIFT)
-            result[first + n] = table[knot] + beyond * (table[knot + np.uint64(1)] - table[knot])
+            result[first + n] = tabulated(table, squares[n])
     return result

@@ -19,6 +19,9 @@ from snowgrid.stats.dependence.parameter import Parameter, Values
 RANGE = Parameter("range", 100, 1e-3, 1e7)
 NUGGET = Parameter("nugget", 0.02, 0, 0.99, logarithmic=False)
 LEAST_DISTANCE = 1e-9
+# In km of climate distance. At the longest range, 99.8 % of the nugget is there by 20 km.
+NUGGET_RANGES = (1.0, 8.0)
+SWISS_NUGGET_RANGE = 8.0  # what `nugget.estimate_range` gives for swiss-2024
 
 # The link, its derivative in distance, and its derivatives by parameter name.
 LinkSlopes = tuple[Array, Array, dict[str, Array]]
@@ -39,6 +42,7 @@ class Family(ABC):
 
     values: Values
     correlation: str | None = None
+    nugget_range: float = SWISS_NUGGET_RANGE
 
     title: ClassVar[str]
     max_stable: ClassVar[bool] = False  # for labels and the ranking
@@ -55,11 +59,14 @@ class Family(ABC):
 
     @abstractmethod
     def link_slopes(self, distance: Array) -> LinkSlopes:
-        """The link of two different sites at a positive distance, with derivatives."""
+        """The link at a positive distance with the whole nugget, as it is fitted; and derivatives."""
 
     def link(self, distance: Array) -> Array:
+        """At any climate distances. The nugget fades in as 1 - exp(-(distance / its range)²)."""
         distance = np.asarray(distance, dtype=float)
-        apart = self.link_slopes(np.fmax(distance, LEAST_DISTANCE))[0]
+        apart, _, slopes = self.link_slopes(np.fmax(distance, LEAST_DISTANCE))
+        if nugget := self.values.get("nugget"):  # every link is linear in it
+            apart = apart - nugget * slopes["nugget"] * np.exp(-((distance / self.nugget_range) ** 2))
         return np.where(distance == 0, self.same_site, apart + 0 * distance)
 
     @abstractmethod
