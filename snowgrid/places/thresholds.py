@@ -1,80 +1,79 @@
-"""The levels whose exceedance is asked about: return periods, or depths; and quantiles."""
+"""A threshold for each site or cell: labels are aligned, and units converted."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
+import dask.array as da
 import numpy as np
+import pandas as pd
+import xarray as xr
 
-from snowgrid.errors import InputError
+from snowgrid import arguments
+from snowgrid.errors import InputError, listing
 from snowgrid.model.fitted_model import FittedModel
-from snowgrid.places.sites import Site, site_margins
-from snowgrid.stats import Array
-from snowgrid.stats.margins import gev
+from snowgrid.places.sites import Site, resolve_site
+from snowgrid.places.target_grid import TargetGrid
 from snowgrid.variable import Variable
 
-LONGEST_PERIOD = 1e6
 
-
-def checked_periods(periods: Any) -> list[float]:
-    values = _numbers(periods, "return period")
-    if wrong := [value for value in values if not 1 < value <= LONGEST_PERIOD]:
+def site_thresholds(model: FittedModel, sites: list[Site], given: Any) -> list[float]:
+    """One for all the sites, one each in their order, or one each by name."""
+    labelled = _labelled(given)
+    if labelled is None:
+        return arguments.checked_depths(given, model.variable, len(sites))
+    if labelled.index.has_duplicates:
+        twice = listing(labelled.index[labelled.index.duplicated()])
+        raise InputError(f"The levels name {twice} twice. Give one level for each site.")
+    names, rows = [site.name for site in sites], {str(k): n for n, k in enumerate(labelled.index)}
+    if not rows.keys() >= set(names):
+        if list(labelled.index) == list(range(len(labelled))):  # numbered, not labelled
+            return arguments.checked_depths(given, model.variable, len(sites))
+        for label, row in list(rows.items()):  # "Davos" is the site DAV
+            with suppress(InputError):
+                rows.setdefault(resolve_site(model, label).name, row)
+    if missing := [name for name in names if name not in rows]:
         raise InputError(
-            f"A return period must be more than 1 year and at most {LONGEST_PERIOD:,.0f}, not "
-            f"{wrong[0]:g}. Give it in years, such as 50."
+            f"The levels are labelled {listing(labelled.index, 5)}, and none is for "
+            f"{listing(missing, 5)}. Label them by site, or give a plain list in the sites' order."
         )
-    return list(dict.fromkeys(values))
+    values = labelled.iloc[[rows[name] for name in names]].tolist()
+    factor = arguments.unit_factor(given, model.variable)
+    return [factor * v for v in arguments.checked_depths(values, model.variable, len(sites))]
 
 
-def checked_period(period: Any) -> float:
-    if np.ndim(period):
-        raise InputError(f"Give one return period here, not {period!r}.")
-    return checked_periods(period)[0]
-
-
-def checked_depths(depths: Any, variable: Variable, count: int = 1) -> list[float]:
-    """One threshold for all, or one each, in the variable's units."""
-    values = _numbers(depths, "depth")
-    if not all(0 < value < np.inf for value in values):
-        raise InputError(f"A threshold of {_described(variable)} must be positive, not {depths!r}.")
-    if len(values) not in (1, count):
-        wanted = f"one, or one for each of the {count} sites" if count > 1 else "one"
-        raise InputError(f"{len(values)} depths are given. Give {wanted}.")
-    return values * (count // len(values))
-
-
-def checked_quantiles(quantiles: Any) -> list[float]:
-    values = _numbers(quantiles, "quantile")
-    if wrong := [value for value in values if not 0 < value < 1]:
+def cell_thresholds(target: TargetGrid, variable: Variable, given: Any) -> da.Array | None:
+    """In the target's shape and chunks, if the thresholds run over its cells; otherwise None."""
+    template, factor = target.template, arguments.unit_factor(given, variable)
+    if isinstance(given, pd.Series | Mapping) and not target.gridded:
+        series = pd.Series(given)
+        given = xr.DataArray(series.to_numpy(), {template.dims[0]: list(series.index)})
+    elif isinstance(given, np.ndarray | da.Array) and given.shape == template.shape:
+        given = xr.DataArray(given, dims=template.dims)
+    if not isinstance(given, xr.DataArray) or not set(given.dims) & set(template.dims):
+        return None
+    if set(given.dims) != set(template.dims) or given.dtype.kind not in "iuf":
         raise InputError(
-            f"A quantile must lie between 0 and 1, not {wrong[0]:g}. For a 90 % interval, "
-            "give 0.05 and 0.95."
+            f"Levels by place must be numbers along {listing(template.dims)}, and these run along "
+            f"{listing(given.dims)}. Select one map of them."
         )
-    return list(dict.fromkeys(values))
+    for dim in template.dims:
+        wanted, own = template.get_index(dim), given.get_index(dim)
+        by_label = dim in given.indexes and not own.equals(wanted)
+        if by_label and own.is_unique and wanted.isin(own).all():
+            given = given.isel({dim: own.get_indexer(wanted)})
+        elif by_label or len(own) != len(wanted):
+            raise InputError(
+                f"The levels' {dim} does not match that of the places. Give a level for each "
+                "place; for a raster, use .rio.reproject_match(grid)."
+            )
+    values = da.asarray(given.transpose(*template.dims).data).rechunk(target.elevation.chunks)
+    return values.astype(float) * factor
 
 
-def check_one_threshold(return_period: Any, depth: Any, variable: Variable | None = None) -> None:
-    if (return_period is None) == (depth is None):
-        meaning = _described(variable) if variable else "the model's variable"
-        raise InputError(
-            f"Give either a return_period in years or a depth, which is a threshold of {meaning}."
-        )
-
-
-def site_levels(model: FittedModel, sites: list[Site], return_period: Any, depth: Any) -> Array:
-    if depth is None:
-        return np.full(len(sites), gev.frechet_level(checked_period(return_period)))
-    depths = checked_depths(depth, model.variable, len(sites))
-    return site_margins(model, sites).frechet(np.array(depths))
-
-
-def _described(variable: Variable) -> str:
-    return variable.long_name + f" in {variable.units}" * bool(variable.units)
-
-
-def _numbers(values: Any, what: str) -> list[float]:
-    try:
-        numbers = np.asarray(values, dtype=float).ravel().tolist()
-    except (TypeError, ValueError):
-        numbers = []
-    if not numbers:
-        raise InputError(f"{values!r} is not a {what}. Give a number, or a list of numbers.")
-    return numbers
+def _labelled(given: Any) -> pd.Series | None:
+    if isinstance(given, xr.DataArray) and given.ndim == 1 and given.dims[0] in given.indexes:
+        return given.to_series()
+    if isinstance(given, pd.DataFrame) and given.shape[1] == 1:
+        return given.iloc[:, 0]
+    return pd.Series(given) if isinstance(given, pd.Series | Mapping) else None
