@@ -202,7 +202,9 @@ def box_muller(bits: Array, normal: Array) -> None:
     """Fills a flat float32 array with standard normal numbers, from as many random int32."""
     half = np.uint64(len(normal) // 2)
     for n in range(half):
-        uniform = (np.float32(np.int32(bits[n] & 0x7FFFFFFF)) + np.float32(0.5)) * np.float32(2**-31)
+        uniform = (np.float32(np.int32(bits[n] & 0x7FFFFFFF)) + np.float32(0.5)) * np.float32(
+            2**-31
+        )
         radius = np.sqrt(max(np.float32(-2) * log_single(uniform), np.float32(0)))
         angle = np.float32(bits[half + n]) * np.float32(np.pi * 2**-32)  # half of it
         cos, sin = horner(_COS_SINGLE, angle * angle), angle * horner(_SIN_SINGLE, angle * angle)

@@ -1,5 +1,8 @@
 """Simulated winters over a whole grid, as in the paper's Figures 3 to 5."""
 
+from functools import partial
+from typing import Any, NamedTuple
+
 import dask
 import dask.array as da
 import numpy as np
@@ -7,44 +10,138 @@ import xarray as xr
 
 from snowgrid import limits
 from snowgrid.arguments import whole_number
-from snowgrid.errors import check_choice
 from snowgrid.maps.engine.model_on_grid import ModelOnGrid
 from snowgrid.maps.engine.strips import Block
 from snowgrid.maps.labels import Along, label
 from snowgrid.maps.layer import Layer, amount_style
 from snowgrid.model.fitted_model import FittedModel
+from snowgrid.portfolio import simulation
+from snowgrid.portfolio.simulation import PredictiveWinters
 from snowgrid.stats import Array
-from snowgrid.stats.dependence.climate import INDEPENDENT
+from snowgrid.stats.dependence.families.base import Elliptical
 from snowgrid.stats.margins.distribution import Distribution
+from snowgrid.stats.places import Places
 from snowgrid.stats.simulation.fields import Domain, Field
+from snowgrid.stats.simulation.margin_errors import PredictiveMargins
+from snowgrid.stats.simulation.winters import regions
 
 _SURVEYED = 100_000  # cells, about, from which knots are chosen
 _CANDIDATES = 20_000
+_WIDEST = 64  # winters in a batch; a single winter costs as much
 
 
 def simulated_field(
-    on_grid: ModelOnGrid, seed: int, winters: int | None, scale: str
+    on_grid: ModelOnGrid, seed: int, winters: int | None, scale: str, predictive: bool = False
 ) -> xr.DataArray:
-    check_choice("scale", scale, ("frechet", "depth"))
+    simulation.check_scale(scale, predictive)
     seed = whole_number("seed", seed, 0)
     count = 1 if winters is None else whole_number("winters", winters, 1)
+    model, cells = on_grid.model, on_grid.target.elevation.size
     limits.check_limit(count, limits.WINTERS, "simulated winters", "Use several seeds.")
-    limits.check_limit(
-        count * on_grid.target.elevation.size, limits.CELLS, "cells", "Ask for fewer."
-    )
-    margins = on_grid.margins if scale == "depth" else None
-    domains = on_grid.once(_domains, *_survey(on_grid), on_grid.crs)
-    draw = dask.delayed(_winter, pure=True)
-    values = [
-        on_grid.layer(_values, draw(domains, seed, winter), on_grid.climate, margins)
-        for winter in range(count)
-    ]
-    variable = on_grid.model.variable
-    title = f"Simulated {variable.long_name}" + ", unit Fréchet scale" * (margins is None)
-    units = "1" if margins is None else variable.units
+    limits.check_limit(count * cells, limits.CELLS, "cells", "Ask for fewer.")
+    in_units = scale != "frechet" and bool(model.smooth_margins)
+    at_once = isinstance(model.dependence, Elliptical) and cells <= limits.RISK_POINTS
+    values = (_whole if at_once else _by_blocks)(on_grid, seed, count, in_units, predictive)
+    title = f"Simulated {model.variable.long_name}"
+    title += ", predictive" * predictive if in_units else ", unit Fréchet scale"
+    units = model.variable.units if in_units else "1"
     along = [] if winters is None else [Along("winter", range(1, count + 1), True)]
     raster = label(on_grid, values, "simulated_field", title, units, along=along)
     return raster.assign_attrs(seed=seed)
+
+
+def _whole(
+    on_grid: ModelOnGrid, seed: int, count: int, in_units: bool, predictive: bool
+) -> list[da.Array]:
+    """Each task draws a batch of winters at all the cells, which is then cut into the chunks."""
+    target, task = on_grid.target, partial(dask.delayed, pure=True)
+    inputs = target.elevation, target.x, target.y, on_grid.crs, dict(target.given)
+    cells = on_grid.once(_Cells.of, *inputs)
+    draw = task(_sampler)(on_grid.lazy_model, cells, in_units, predictive)
+    shape, dtype = target.elevation.shape, target.elevation.dtype
+    width = min(simulation.batch_width(on_grid.model, target.elevation.size), _WIDEST)
+    batches = []
+    for start in range(0, count, width):
+        size = min(width, count - start)
+        batch = task(_batch)(draw, cells, seed, start, width, size, dtype)
+        batches.append(da.from_delayed(batch, (size, *shape), dtype))
+    return list(da.concatenate(batches).rechunk((1, *target.elevation.chunks)))
+
+
+class _Cells(NamedTuple):
+    valid: Array
+    places: Places
+
+    @classmethod
+    def of(
+        cls, model: FittedModel, elevation: Array, x: Array, y: Array, crs: str, given: dict
+    ) -> "_Cells":
+        block = Block.of(elevation, x, y, crs, model.frame, given)
+        return cls(block.valid, model.with_mean_depth(block.whole()))
+
+
+def _sampler(model: FittedModel, cells: _Cells, in_units: bool, predictive: bool) -> Any:
+    places = cells.places
+    if not len(places):
+        return None
+    weather = simulation.weather(model, places)
+    if predictive:
+        errors = simulation.error_field(model, places)
+        return PredictiveWinters(weather, errors, simulation.predictive_margins(model, places))
+    return partial(_plain, weather, model.distribution(places) if in_units else None)
+
+
+def _plain(weather: Any, margins: Distribution | None, winters: int, rng: Any) -> Array:
+    frechet = np.exp(weather(winters, rng))
+    return frechet if margins is None else margins.level(frechet.T).T
+
+
+def _batch(
+    draw: Any, cells: _Cells, seed: int, start: int, width: int, size: int, dtype: Any
+) -> Array:
+    result = np.full((size, *cells.valid.shape), np.nan, dtype)
+    if draw:
+        result[:, cells.valid] = draw(width, simulation.generator(seed, start))[:, :size].T
+    return result
+
+
+def _by_blocks(
+    on_grid: ModelOnGrid, seed: int, count: int, in_units: bool, predictive: bool
+) -> list[da.Array]:
+    """A winter is a formula that each block evaluates alone, for any family and size of grid."""
+    domains = on_grid.once(_domains, *_survey(on_grid), on_grid.crs)
+    draw = dask.delayed(_winter, pure=True)
+    winters = [draw(domains, seed, winter) for winter in range(count)]
+    if not predictive:
+        margins = on_grid.margins if in_units else None
+        return [on_grid.layer(_values, winter, on_grid.climate, margins) for winter in winters]
+    uncertain = on_grid.step(simulation.predictive_margins, on_grid.lazy_model, on_grid.places)
+    domain, inputs = on_grid.once(_error_domain), (on_grid.climate, on_grid.places, uncertain)
+    return [
+        on_grid.layer(_predictive_values, winter, domain, seed, number, *inputs)
+        for number, winter in enumerate(winters)
+    ]
+
+
+def _error_domain(model: FittedModel) -> Domain:
+    correlation = simulation.error_correlation(model)
+    return Domain.covering(correlation, correlation.points(model.fitted_stations))
+
+
+def _predictive_values(
+    fields: list[Field],
+    domain: Any,
+    seed: int,
+    winter: int,
+    points: Array,
+    places: Places,
+    margins: PredictiveMargins,
+) -> Array:
+    rng, correlation = simulation.generator(seed, winter), domain.dependence
+    local = correlation.score(domain.winter(rng)(correlation.points(places)))
+    errors = margins.errors(local.astype(np.float32)[:, None], rng)
+    gumbel = np.log(_values(fields, points, None)).astype(np.float32)
+    return margins.levels(gumbel[:, None], errors)[:, 0]
 
 
 def _survey(on_grid: ModelOnGrid) -> tuple[da.Array, Array, Array]:
@@ -63,16 +160,12 @@ def _domains(model: FittedModel, elevation: Array, x: Array, y: Array, crs: str)
     points = points[:, :: points.shape[1] // _CANDIDATES + 1]
     stations = model.locate(model.with_mean_depth(model.frame.places(model.table)))
     domains = []
-    for region in range(_region(stations).max() + 1):
-        own = points[:, _region(points) == region]
+    for region in range(regions(stations).max() + 1):
+        own = points[:, regions(points) == region]
         # The stations stand in for a sliver of a region that the survey stepped over.
-        own = own if own.size else stations[:, _region(stations) == region]
+        own = own if own.size else stations[:, regions(stations) == region]
         domains.append(Domain.covering(model.dependence, own))
     return domains
-
-
-def _region(points: Array) -> Array:
-    return (points[4] > INDEPENDENT).astype(int)
 
 
 def _winter(domains: list[Domain], seed: int, winter: int) -> list[Field]:
@@ -81,7 +174,7 @@ def _winter(domains: list[Domain], seed: int, winter: int) -> list[Field]:
 
 
 def _values(fields: list[Field], points: Array, margins: Distribution | None) -> Array:
-    values, region = np.empty(points.shape[1]), _region(points)
+    values, region = np.empty(points.shape[1]), regions(points)
     for n, field in enumerate(fields):
         values[region == n] = field(points[:, region == n])
     return values if margins is None else margins.level(values)

@@ -11,7 +11,13 @@ from snowgrid.stats import Array
 from snowgrid.stats.compiled import kernel
 from snowgrid.stats.dependence.climate import Structure
 from snowgrid.stats.dependence.families import FAMILIES
-from snowgrid.stats.dependence.families.base import LEAST_DISTANCE, NUGGET, NUGGET_RANGES, SWISS_NUGGET_RANGE, Family
+from snowgrid.stats.dependence.families.base import (
+    LEAST_DISTANCE,
+    NUGGET,
+    NUGGET_RANGES,
+    SWISS_NUGGET_RANGE,
+    Family,
+)
 from snowgrid.stats.dependence.parameter import Parameter, Values
 from snowgrid.stats.places import Places
 

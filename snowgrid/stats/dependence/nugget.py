@@ -15,9 +15,9 @@ from snowgrid.stats.dependence.families.base import NUGGET_RANGES, SWISS_NUGGET_
 FEWEST_PAIRS, _FEWEST_WINTERS = 5, 10
 _CLOSE = 1.5 * NUGGET_RANGES[1]  # beyond this, every allowed range gives nearly the whole nugget
 ASSUMED_RANGE = (
-    f"The network has fewer than {FEWEST_PAIRS} close pairs of stations, so the nugget fades in "
-    f"over the Swiss range of {SWISS_NUGGET_RANGE:g} km. This matters only between places that "
-    "are less than 20 km apart."
+    f"The nugget fades in over the Swiss range of {SWISS_NUGGET_RANGE:g} km, as this model has no "
+    f"estimate of its own: that takes a fit with {FEWEST_PAIRS} close pairs of stations. It "
+    "matters only between places less than 20 km apart."
 )
 
 

@@ -157,7 +157,11 @@ def _regress(
 ) -> None:
     """Fills the runs of the nodes from `first` on, from (node, candidate) neighbours."""
     most = nearest.shape[1] + 1
-    factor, near, squares = np.empty((most, most)), np.empty((points.shape[1], most)), np.empty(most)
+    factor, near, squares = (
+        np.empty((most, most)),
+        np.empty((points.shape[1], most)),
+        np.empty(most),
+    )
     for node in range(first, first + len(nearest)):
         run = neighbours[starts[node] : starts[node + 1]]
         found = weights[starts[node] : starts[node + 1]]
@@ -199,4 +203,6 @@ def _condition(
     """Turns the independent normal numbers of these nodes into the field's values."""
     for node in range(first, last):
         for lane in range(0, values.shape[1], LANES):
-            weighted_sum(values, (node, lane), neighbours, weights, (starts[node], starts[node + 1]))
+            weighted_sum(
+                values, (node, lane), neighbours, weights, (starts[node], starts[node + 1])
+            )

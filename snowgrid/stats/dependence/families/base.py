@@ -59,14 +59,16 @@ class Family(ABC):
 
     @abstractmethod
     def link_slopes(self, distance: Array) -> LinkSlopes:
-        """The link at a positive distance with the whole nugget, as it is fitted; and derivatives."""
+        """At a positive distance and with the whole nugget, as it is fitted; with derivatives."""
 
     def link(self, distance: Array) -> Array:
         """At any climate distances. The nugget fades in as 1 - exp(-(distance / its range)²)."""
         distance = np.asarray(distance, dtype=float)
         apart, _, slopes = self.link_slopes(np.fmax(distance, LEAST_DISTANCE))
         if nugget := self.values.get("nugget"):  # every link is linear in it
-            apart = apart - nugget * slopes["nugget"] * np.exp(-((distance / self.nugget_range) ** 2))
+            apart = apart - nugget * slopes["nugget"] * np.exp(
+                -((distance / self.nugget_range) ** 2)
+            )
         return np.where(distance == 0, self.same_site, apart + 0 * distance)
 
     @abstractmethod

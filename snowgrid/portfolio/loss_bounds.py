@@ -1,0 +1,122 @@
+"""How far the return periods of a portfolio's losses may be wrong, given what is unknown.
+
+A sample of the points goes through the same winters under many plausible models, each with its
+own dependence parameters and its own fixed errors of the margins. A loss that one of them reaches
+once in r years has some other chance in all of them pooled. The spread of the log of that
+ratio carries over to the whole portfolio's curve.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from snowgrid.errors import InputError
+from snowgrid.model.fitted_model import FittedModel
+from snowgrid.portfolio.exposure import Vulnerability
+from snowgrid.portfolio.simulation import error_correlation, generator, weather
+from snowgrid.stats import Array
+from snowgrid.stats.dependence.climate import INDEPENDENT
+from snowgrid.stats.dependence.correlations import square_root
+from snowgrid.stats.dependence.families.base import Elliptical
+from snowgrid.stats.dependence.pairs import distances
+from snowgrid.stats.dependence.uncertainty import quantiles_of
+from snowgrid.stats.places import Places
+from snowgrid.stats.simulation.margin_errors import ErrorCorrelation
+from snowgrid.stats.simulation.vecchia import SHORT_RANGE, GaussianField
+from snowgrid.stats.simulation.winters import gumbel_table, regions, to_gumbel
+
+MODELS, _WINTERS = 64, 4096
+_RANKS = np.unique(np.geomspace(8, _WINTERS - 8, 24).round().astype(int))  # from the worst winter
+CHANCES = _RANKS / (_WINTERS + 1)
+_STREAM = 1
+
+
+@dataclass(frozen=True)
+class PlausibleModels:
+    model: FittedModel
+    errors: ErrorCorrelation
+    parameters: list[dict[str, float]]  # empty if the dependence is held at its estimate
+    tables: list[Array]
+
+    @classmethod
+    def of(cls, model: FittedModel) -> "PlausibleModels":
+        parameters = drawn_parameters(model)[0]
+        families: list = [model.specification.dependence(values) for values in parameters]
+        return cls(model, error_correlation(model), parameters, list(map(gumbel_table, families)))
+
+    def log_ratios(
+        self, places: Places, value: Array, vulnerability: Vulnerability, seed: int
+    ) -> Array:
+        """(model, CHANCES): the log of the pooled chance over the model's own, at these points."""
+        rng, margins = generator(seed, _STREAM), vulnerability.margins
+        field = GaussianField.at(self.errors.points(places), self.errors.link, SHORT_RANGE)
+        errors = margins.errors(field.draw(MODELS // 2, rng), rng)
+        errors = np.hstack([errors, -errors])
+        # Among equal losses, the winter that came nearer to the thresholds counts as worse.
+        weights = np.float32(value / (value.sum() or 1))
+        nearness = np.float32(1 / (margins.parameters[:, 1] * len(value)))
+        losses = np.empty((MODELS, _WINTERS))
+        for number, gumbel in enumerate(self._winters(places, rng)):
+            levels = margins.levels(gumbel, np.repeat(errors[:, [number]], _WINTERS, axis=1))
+            losses[number] = np.float64(nearness @ levels) * 1e-12
+            losses[number] += np.float64(weights @ vulnerability.shares(levels)).round(6)
+        own = np.sort(losses)[:, -_RANKS]
+        pooled = losses.size - np.searchsorted(np.sort(losses, axis=None), own)
+        return np.log(pooled / (MODELS * _RANKS))
+
+    def _winters(self, places: Places, rng: np.random.Generator) -> Iterator[Array]:
+        """For each model, (point, winter) on the Gumbel scale, from the same random numbers."""
+        if not self.parameters:
+            held = weather(self.model, places)(_WINTERS, rng)
+            yield from (held.copy() for _ in range(MODELS))
+            return
+        noise = rng.standard_normal((len(places), _WINTERS), np.float32)
+        order = np.array([rng.permutation(_WINTERS) for _ in range(2)])
+        places = self.model.for_dependence(places, 1e4)  # a drawn band may be wider than the fit's
+        for values, table in zip(self.parameters, self.tables, strict=True):
+            dependence: Any = self.model.specification.dependence(values)
+            points = self.model.locate(places, values)
+            apart = distances(points, points)
+            root = square_root(dependence.link(apart) * (apart < INDEPENDENT))
+            field = np.float32(root / np.linalg.norm(root, axis=0)).T @ noise
+            divisors = np.sort(dependence.divisors(_WINTERS, rng))[order]
+            yield to_gumbel(field, regions(points), np.float32(1 / divisors), table)
+
+
+def drawn_parameters(model: FittedModel) -> tuple[list[dict[str, float]], list[str]]:
+    """One set for each plausible model; or none, and a note that says why."""
+    held = "The bounds leave out the error of the dependence parameters. "
+    if not isinstance(model.dependence, Elliptical):
+        return [], [held + "It is counted for the Gaussian and Student copulas only."]
+    try:
+        draws = model.parameter_draws
+    except InputError as error:
+        return [], [held + str(error)]
+    return [draws[number % len(draws)] for number in range(MODELS)], []
+
+
+def sample(value: Array, size: int) -> tuple[Array, Array]:
+    """At most `size` rows that stand for equal parts of the value, and the value of each."""
+    if len(value) <= size:
+        return np.arange(len(value)), value
+    ends = np.cumsum(value)
+    chosen = np.searchsorted(ends, (np.arange(size) + 0.5) * ends[-1] / size)
+    rows, counts = np.unique(chosen, return_counts=True)
+    return rows, counts * ends[-1] / size
+
+
+def bounding_chances(log_ratios: Array, chances: Array, winters: int) -> Array:
+    """(2, chance): where to read the curve for the 5 % and 95 % bounds at these yearly chances.
+
+    The noise of a curve from so many winters is counted too.
+    """
+    ratios = np.array([np.interp(np.log(chances), np.log(CHANCES), row) for row in log_ratios])
+    noise = ndtri((np.arange(16) + 0.5) / 16)[:, None] * np.sqrt(
+        (1 - chances) / (chances * winters)
+    )
+    logs = (ratios[:, None] + noise).reshape(-1, len(chances))
+    upper, lower = chances * np.exp(quantiles_of(logs, [0.05, 0.95]))
+    return np.stack([np.maximum(lower, chances), np.minimum(upper, chances)])
