@@ -59,6 +59,15 @@ def plot_map(
     return ax
 
 
+def map_figure(raster: xr.DataArray) -> Figure:
+    """A small raster in memory as a figure for a page, which pyplot does not hold."""
+    raster = layout.north_up(raster)
+    content = MapContent(raster, styles.scale_for(raster.values, raster.attrs), raster)
+    axes = _new_axes(content, in_pyplot=False)
+    draw(Painter(axes), content, None)
+    return axes.figure
+
+
 def write_maps(rasters: Mapping[Any, xr.DataArray], *, progress: bool = False) -> list[Path]:
     """Write GeoTIFFs as `write_geotiffs` does, and a PNG beside each. Returns the GeoTIFFs.
 

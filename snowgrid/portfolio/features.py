@@ -3,7 +3,8 @@
 import os
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -28,9 +29,29 @@ class Features:
     shapes: Array  # None where a row has none
     crs: str | None
 
-    def in_crs_of(self, model: FittedModel, crs: Any = None) -> Array:
-        """The shapes in the model's CRS. `crs` is the user's word for shapes that state none."""
-        source = self.crs or (geo.crs_text(crs) if crs else self._likeliest_crs(model))
+    @classmethod
+    def of(cls, label: str, frame: pd.DataFrame, shapes: Array, crs: Any) -> "Features":
+        if not len(shapes):
+            raise InputError(f"{label} has no rows.")
+        parsed = geo.parse_crs(crs).to_2d() if crs else None
+        # GeoJSON counts as degrees even when it was saved in metres.
+        in_metres = (np.abs(shapely.bounds(shapes)[:, 0]) > 360).mean() > 0.5
+        unknown = parsed is None or parsed.is_engineering or (parsed.is_geographic and in_metres)
+        return cls(label, frame, shapes, None if unknown else geo.crs_text(parsed))
+
+    def stated_as(self, crs: Any) -> "Features":
+        """With the user's word for the CRS, which may not contradict the shapes' own."""
+        if crs and self.crs and not geo.parse_crs(crs).equals(self.crs, ignore_axis_order=True):
+            own = geo.parse_crs(self.crs).name
+            raise InputError(f"{self.label} states its CRS, {own}. Leave out yours, {crs}.")
+        return replace(self, crs=self.crs or (crs and geo.crs_text(crs)))
+
+    def attributes(self) -> pd.DataFrame:
+        return without_shapes(self.frame)
+
+    def in_crs_of(self, model: FittedModel) -> Array:
+        """Shapes that state no CRS are taken in the usual one that puts most near the stations."""
+        source = self.crs or self._likeliest_crs(model)
         if source == model.frame.crs:
             return self.shapes
 
@@ -57,10 +78,20 @@ class Features:
         return max(near, key=lambda crs: near[crs])
 
 
+def without_shapes(frame: pd.DataFrame) -> pd.DataFrame:
+    columns = (column.to_numpy() for _, column in frame.items())
+    plain = [not (c.dtype == object and shapely.is_geometry(c).any()) for c in columns]
+    return pd.DataFrame(frame).loc[:, np.array(plain, bool)]
+
+
+def path_of(source: files.PathLike) -> Path:
+    return files.expanded(os.fspath(source).partition(_LAYER)[0])
+
+
 def is_vector_file(source: Any) -> bool:
     if not isinstance(source, str | os.PathLike):
         return False
-    return os.fspath(source).partition(_LAYER)[0].lower().rstrip("/\\").endswith(_ENDINGS)
+    return path_of(source).suffix.lower() in _ENDINGS
 
 
 def features_of(source: Any, what: str) -> Features | None:
@@ -72,7 +103,7 @@ def features_of(source: Any, what: str) -> Features | None:
         if (column := _shape_column(source)) is None:
             return None
         shapes = np.array([s if isinstance(s, BaseGeometry) else None for s in column], object)
-        return _features(label, source, shapes, getattr(column, "crs", None))
+        return Features.of(label, source, shapes, getattr(column, "crs", None))
     items = source if isinstance(source, list | tuple | np.ndarray | pd.Series) else [source]
     if not (len(items) and all(map(_is_geojson, items))):
         return None
@@ -86,7 +117,7 @@ def features_of(source: Any, what: str) -> Features | None:
         rows += map(_row, item.get("features", ()) if "features" in item else [item])
     frame = pd.DataFrame(rows, source.index if isinstance(source, pd.Series) else None)
     shapes = frame["geometry"].to_numpy(object) if rows else np.empty(0, object)
-    return _features(label, frame, shapes, stated)
+    return Features.of(label, frame, shapes, stated)
 
 
 def _shape_column(frame: pd.DataFrame) -> pd.Series | None:
@@ -142,14 +173,4 @@ def _read(text: str, what: str) -> Features:
         if kind.startswith("int") and frame[field].dtype.kind == "f":  # integers with gaps
             frame[field] = frame[field].astype("Int64")
     frame["geometry_" if "geometry" in frame else "geometry"] = shapes
-    return _features(str(path), frame, shapes, header["crs"])
-
-
-def _features(label: str, frame: pd.DataFrame, shapes: Array, crs: Any) -> Features:
-    if not len(shapes):
-        raise InputError(f"{label} has no rows.")
-    parsed = geo.parse_crs(crs).to_2d() if crs else None
-    # GeoJSON counts as degrees even when it was saved in metres.
-    in_metres = (np.abs(shapely.bounds(shapes)[:, 0]) > 360).mean() > 0.5
-    unknown = parsed is None or parsed.is_engineering or (parsed.is_geographic and in_metres)
-    return Features(label, frame, shapes, None if unknown else geo.crs_text(parsed))
+    return Features.of(str(path), frame, shapes, header["crs"])

@@ -18,6 +18,7 @@ _NODES = 100.0  # metres between the heights that are looked up along a line
 _PROBES = 64  # points that measure a polygon's extent in climate space
 _MOST_PER_POLYGON = 20_000
 _MOST_TRIED = 2_000_000  # candidates at a time, and for one polygon
+_LEAST = 1e-15  # a shape without length or area still holds its value
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -29,6 +30,12 @@ class Samples(NamedTuple):
     y: Array
     elevation: Array  # metres; NaN where unknown
     size: Array  # what it stands for: 1 for a point, km of a line, km² of a polygon
+    doubt: Array  # bits that say what may be wrong with the elevation
+
+    @classmethod
+    def of(cls, asset: Array, *numbers: Array) -> "Samples":
+        x, y, elevation, size, doubt = (*numbers, np.zeros(len(asset)))[:5]
+        return cls(asset, x, y, elevation, size, doubt.astype(np.int8))
 
     def take(self, chosen: Array) -> "Samples":
         return Samples(*(values[chosen] for values in self))
@@ -61,7 +68,7 @@ def simple_parts(shapes: Array) -> tuple[Array, Array]:
 
 def at_points(points: Array, rows: Array) -> Samples:
     x, y, z = shapely.get_coordinates(points, include_z=True).T
-    return Samples(rows, x, y, _stated(z), np.ones(len(x)))
+    return Samples.of(rows, x, y, _stated(z), np.ones(len(x)))
 
 
 def line_nodes(lines: Array, rows: Array) -> tuple[Samples, Array]:
@@ -69,6 +76,8 @@ def line_nodes(lines: Array, rows: Array) -> tuple[Samples, Array]:
 
     A node's size is the length of that stretch.
     """
+    if not len(lines):
+        return at_points(lines, rows), np.empty(0, bool)
     vertices, line = shapely.get_coordinates(lines, include_z=True, return_index=True)
     vertices[:, 2] = _stated(vertices[:, 2])
     # All lines lie end to end on one axis, a metre apart.
@@ -82,8 +91,8 @@ def line_nodes(lines: Array, rows: Array) -> tuple[Samples, Array]:
     at = np.minimum(start[owner] + (length / stretches)[owner] * number, end[owner])
     # Rounded, so that a line's place on that axis leaves no trace in its points.
     x, y, z = (np.interp(at, along, axis).round(3) for axis in vertices.T)
-    size = (length / stretches / 1000)[owner]
-    return Samples(rows[owner], x, y, z, size), number < stretches[owner]
+    size = (length / stretches / 1000 + _LEAST)[owner]
+    return Samples.of(rows[owner], x, y, z, size), number < stretches[owner]
 
 
 def line_counts(nodes: Samples, begins: Array, climate: Climate) -> Array:
@@ -98,11 +107,14 @@ def along_lines(nodes: Samples, begins: Array, counts: Array) -> Samples:
     stretch, number = _numbered(counts)
     first, part = np.flatnonzero(begins)[stretch], (number + 0.5) / counts[stretch]
     x, y, z = (axis[first] + part * (axis[first + 1] - axis[first]) for axis in nodes[1:4])
-    return Samples(nodes.asset[first], x, y, z, nodes.size[first] / counts[stretch])
+    size, doubt = nodes.size[first] / counts[stretch], nodes.doubt[first] | nodes.doubt[first + 1]
+    return Samples(nodes.asset[first], x, y, z, size, doubt)
 
 
 def polygon_counts(polygons: Array, rows: Array, heights: Heights, climate: Climate) -> Array:
     """For each polygon, the number of points that it needs, as a fraction."""
+    if not len(polygons):
+        return np.empty(0)
     counts = np.clip(shapely.length(polygons) / 15, 4, _PROBES).astype(int)
     probes = within_polygons(polygons, np.arange(len(polygons)), counts)
     points = climate(heights(probes._replace(asset=rows[probes.asset])))
@@ -110,7 +122,14 @@ def polygon_counts(polygons: Array, rows: Array, heights: Heights, climate: Clim
     spans = np.fmax.reduceat(points, starts, axis=1) - np.fmin.reduceat(points, starts, axis=1)
     extent = np.linalg.norm(np.nan_to_num(spans), axis=0) / STEP
     across = np.sqrt(shapely.area(polygons)) / 1000 / STEP
-    return np.minimum(2 * extent * np.maximum(across, 1), _MOST_PER_POLYGON)
+    return 2 * extent * np.maximum(across, 1)
+
+
+def within_budget(wanted: Array, stretches: int, most: int) -> Array:
+    """Whole numbers of points for so many stretches of line, and then for the polygons."""
+    counts = np.r_[wanted[:stretches], np.minimum(wanted[stretches:], _MOST_PER_POLYGON)]
+    spare = max(0.9 * most - len(counts), 0)  # a polygon may get a few more than asked
+    return np.ceil(counts * min(1, spare / max(counts.sum(), 1))).clip(1).astype(int)
 
 
 def within_polygons(polygons: Array, rows: Array, counts: Array) -> Samples:
@@ -134,8 +153,8 @@ def within_polygons(polygons: Array, rows: Array, counts: Array) -> Samples:
     missed = np.setdiff1d(np.arange(len(polygons)), np.concatenate([part[0] for part in found]))
     found.append((missed, *shapely.get_coordinates(shapely.point_on_surface(polygons[missed])).T))
     owner, x, y = map(np.concatenate, zip(*found, strict=True))
-    size = area / 1e6 / np.bincount(owner)
-    samples = Samples(rows[owner], x, y, _level_of(polygons)[owner], size[owner])
+    size = (area / 1e6 + _LEAST) / np.bincount(owner)
+    samples = Samples.of(rows[owner], x, y, _level_of(polygons)[owner], size[owner])
     return samples.take(np.argsort(owner, kind="stable"))
 
 

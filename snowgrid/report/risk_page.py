@@ -33,8 +33,8 @@ def page(assessment: Assessment) -> str:
     return filled(
         "risk.html",
         assessment=assessment,
-        model=assessment.model,
-        unit=assessment.assets.unit,
+        model=assessment.inventory.model,
+        unit=assessment.inventory.unit,
         basis=risk_text.basis(assessment),
         figures=figures,
         curve=curve[curve.index.isin(risk_text.SHOWN_PERIODS)],
@@ -53,11 +53,11 @@ def page(assessment: Assessment) -> str:
 
 
 def _largest(assessment: Assessment) -> pd.DataFrame:
-    assets = assessment.assets
+    inventory = assessment.inventory
     rows = pd.Series(assessment.expected_loss).nlargest(_MOST_ASSETS)
     rows = rows[rows > 0]
-    columns = {"value": assets.values[rows.index], "chance": assessment.chance[rows.index]}
-    return pd.DataFrame(columns | {"loss": rows.to_numpy()}, list(map(assets.where, rows.index)))
+    columns = {"value": inventory.values[rows.index], "chance": assessment.chance[rows.index]}
+    return pd.DataFrame(columns | {"loss": rows.to_numpy()}, list(map(inventory.assets.where, rows.index)))
 
 
 def loss_curve(assessment: Assessment) -> Figure:
@@ -83,15 +83,15 @@ def loss_curve(assessment: Assessment) -> Figure:
     axes.xaxis.set_minor_locator(NullLocator())
     if axes.get_ylim()[1] > 1e4:
         axes.yaxis.set_major_formatter(EngFormatter())
-    axes.set_ylabel(f"Loss in one winter ({assessment.assets.unit[:40]})", parse_math=False)
+    axes.set_ylabel(f"Loss in one winter ({assessment.inventory.unit[:40]})", parse_math=False)
     axes.grid(color="#e6e9ed")
     style.legend(figure, axes)
     return figure
 
 
 def loss_map(assessment: Assessment) -> Figure:
-    """An asset's expected loss is spread over its points by their own chances."""
-    x, y, loss = assessment.expected_by_point()
+    samples, loss = assessment.inventory.samples, assessment.expected_by_point()
+    x, y = samples.x, samples.y
     span = max(np.ptp(x), np.ptp(y), 5000) * 1.15
     sizes = (step * 10**power for power in range(1, 7) for step in (1, 2, 3, 5))
     cell = next(size for size in sizes if span / size <= _CELLS)
@@ -109,7 +109,7 @@ def loss_map(assessment: Assessment) -> Figure:
         attrs={
             "layer": "expected_loss",
             "long_name": f"Expected loss per year in cells of {side}",
-            "units": assessment.assets.unit[:40],
+            "units": assessment.inventory.unit[:40],
         },
     )
-    return map_figure(raster.rio.write_crs(assessment.model.frame.crs))
+    return map_figure(raster.rio.write_crs(assessment.inventory.model.frame.crs))

@@ -31,17 +31,17 @@ def how_often(chance: float, winters: int) -> str:
 
 def basis(assessment: Assessment) -> list[str]:
     """What was asked, of which model."""
-    model, assets = assessment.model, assessment.assets
-    counted, known = assessment.exposure.value.sum(), np.nansum(assets.values)
+    inventory = assessment.inventory
+    counted, known = inventory.exposure.value.sum(), np.nansum(inventory.values)
     rest = f" Another {amount(known - counted)} ({percent(1 - counted / known)}) is left out."
-    worth = f"{amount(counted)} {assets.unit}"
+    worth = f"{amount(counted)} {inventory.unit}"
     return [
-        f"{np.isfinite(assessment.expected_loss).sum():,} of {len(assets.values):,} assets count"
-        + f", with {worth}" * (assets.unit != "assets")
+        f"{np.isfinite(assessment.expected_loss).sum():,} of {len(inventory.values):,} assets count"
+        + f", with {worth}" * (inventory.unit != "assets")
         + "."
         + rest * bool(counted < known * (1 - 1e-9)),
-        assessment.rule,
-        f"{model.climate_text}; {assessment.winters:,} simulated winters, seed {assessment.seed}.",
+        inventory.rule_text,
+        f"{inventory.model.climate_text}; {assessment.winters:,} simulated winters, seed {assessment.seed}.",
     ]
 
 
@@ -55,7 +55,7 @@ def summary(assessment: Assessment) -> str:
         [
             *basis(assessment),
             "",
-            f"Expected loss per year: {amount(total.mean())} {assessment.assets.unit}",
+            f"Expected loss per year: {amount(total.mean())} {assessment.inventory.unit}",
             f"Some asset is hit {how_often((total > 0).mean(), len(total))}.",
             "",
             *("".join(map(str.rjust, row, widths)).rstrip() for row in rows),

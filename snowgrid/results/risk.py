@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import shapely
 
 from snowgrid import files
 from snowgrid.errors import InputError, warn, write_errors
 from snowgrid.maps.engine.extrapolation import BELOW, FAR, flags
 from snowgrid.portfolio.assessment import Assessment
+from snowgrid.portfolio.features import without_shapes
 from snowgrid.report import risk_text
 
 PAGE, LAYERS = "risk.html", "risk.gpkg"
@@ -33,8 +33,8 @@ class Risk:
 
     def __init__(self, assessment: Assessment):
         self._assessment = assessment
-        assessment.remark(
-            flags(assessment.model.fitted_stations.points, assessment.exposure.places) > 0,
+        assessment.inventory.remark(
+            flags(assessment.inventory.model.fitted_stations.points, assessment.inventory.exposure.places) > 0,
             f"Extrapolated, being above every station, {1000 * BELOW:.0f} m below them all or "
             f"{FAR:.0f} km from any",
         )
@@ -110,7 +110,7 @@ class Risk:
         """
         target = files.expanded(path)
         with files.guarding(), files.together():
-            for source in self._assessment.inputs:
+            for source in self._assessment.inventory.inputs:
                 files.protect(source)
             if target.is_dir() or not target.suffix:
                 self._write_folder(target)
@@ -140,11 +140,11 @@ class Risk:
         elif ending == ".gpkg":
             from snowgrid.export.asset_layers import write_assets
 
-            shapes, crs = assessment.assets.own_shapes()
+            shapes, crs = assessment.inventory.assets.own_shapes()
             about = " ".join(risk_text.basis(assessment))
-            write_assets(_without_shapes(self.assets), shapes, crs, path, about)
+            write_assets(_flat(self.assets), shapes, crs, path, about)
         elif ending == ".csv":
-            frame = _without_shapes(pd.DataFrame(getattr(self, table)))
+            frame = _flat(pd.DataFrame(getattr(self, table)))
             _write_csv(frame, path)
         else:
             raise InputError(
@@ -164,10 +164,9 @@ def check_folder(folder: Path) -> list[Path]:
     return paths
 
 
-def _without_shapes(frame: pd.DataFrame) -> pd.DataFrame:
-    """An index of the user's becomes a column."""
-    shapes = [c.dtype.kind == "O" and shapely.is_geometry(c.array).any() for _, c in frame.items()]
-    frame = pd.DataFrame(frame).loc[:, ~np.array(shapes)]
+def _flat(frame: pd.DataFrame) -> pd.DataFrame:
+    """Without shapes, and with any index that says something as a column."""
+    frame = without_shapes(frame)
     plain = frame.index.name is None and frame.index.equals(pd.RangeIndex(len(frame)))
     return frame.reset_index(drop=plain, allow_duplicates=True)
 

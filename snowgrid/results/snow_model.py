@@ -1,6 +1,7 @@
 """The fitted model, as users hold it."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,11 @@ from snowgrid.files import PathLike
 from snowgrid.model import storage
 from snowgrid.model.fitted_model import FittedModel
 from snowgrid.places.sites import Site, resolve_sites, with_elevations
+from snowgrid.portfolio.assessment import Assessment
 from snowgrid.portfolio.counts import count_table
+from snowgrid.portfolio.inventory import Question
 from snowgrid.portfolio.simulation import simulate_sites
+from snowgrid.results.risk import Risk
 from snowgrid.results.site_levels import SiteLevels
 from snowgrid.site.answer import model_name
 from snowgrid.stats.dependence.uncertainty import parameter_bounds
@@ -270,6 +274,69 @@ class SnowModel:
         check_one_threshold(return_period, depth, self._fitted.variable)
         found = self._sites(sites, limits.PORTFOLIO_SITES)
         return count_table(self._fitted, found, return_period, depth, quantile, seed, predictive)
+
+    def risk(
+        self,
+        assets: Any,
+        *,
+        return_period: float | None = None,
+        level: Any = None,
+        damage: Any = None,
+        value: str | None = None,
+        by: Any = None,
+        winters: int = 10_000,
+        seed: int | None = None,
+        dem: Any = None,
+        columns: Mapping[str, str] | None = None,
+        crs: Any = None,
+        progress: bool = False,
+    ) -> Risk:
+        """What one winter can do to a portfolio, in this model's climate. Always predictive.
+
+        Parameters
+        ----------
+        assets
+            Points, lines or polygons: a CSV, Excel or vector file, a DataFrame or GeoDataFrame,
+            or anything with `__geo_interface__`. Points may be given as for `site`.
+        return_period
+            An asset is hit past its own level of so many years. Give this, `level` or `damage`.
+        level
+            It is hit past this level: a number in the model's units, a text such as "250 kg/m²",
+            or the name of a column, whose header may state a unit.
+        damage
+            Levels and the share of value lost at each: a file, a DataFrame, a dict or pairs.
+            It is linear between them, nothing below the first, and constant past the last.
+        value
+            A column. Without it, a point counts 1, a line its km and a polygon its km².
+        by
+            A column of groups, or polygons such as a file of cantons.
+        winters
+            How many to simulate. A return period needs ten times as many.
+        seed
+            The same seed gives the same result, whatever the order of the rows.
+        dem : path, Dataset or DataArray, optional
+            Terrain for the elevations that are not given. The built-in one draws a warning.
+        columns
+            Your own headers by role, such as {"elevation": "Kote"}.
+        crs
+            Of positions that state none, and are not degrees, Swiss or in the model's CRS.
+        progress
+            Show a progress bar.
+
+        Returns
+        -------
+        Risk
+            With `curve`, `expected_loss`, `winters`, `assets`, `groups` and `save`.
+
+        Examples
+        --------
+        >>> import snowgrid
+        >>> risk = snowgrid.load_model("swiss-2024").risk(["DAV", "ABO"], return_period=10, seed=1)
+        >>> risk.assets["chance"].round(1).tolist()
+        [0.1, 0.1]
+        """
+        question = Question(return_period, level, damage, value, by, dem, columns, crs)
+        return Risk(Assessment.of(self._fitted, assets, question, winters, seed, progress))
 
     def _sites(self, sites: Any, most: int) -> list[Site]:
         found = resolve_sites(self._fitted, self._fitted.table.index if sites is None else sites)

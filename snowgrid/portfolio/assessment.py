@@ -1,0 +1,137 @@
+"""One question about a portfolio, from the user's rows to the tables of the answer."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from snowgrid.arguments import whole_number
+from snowgrid.model.fitted_model import FittedModel
+from snowgrid.portfolio.exposure import Vulnerability
+from snowgrid.portfolio.inventory import Inventory, Question
+from snowgrid.portfolio.losses import Losses, at_periods, check_size, simulate_losses
+from snowgrid.stats import Array
+
+PERIODS = (2, 5, 10, 20, 25, 30, 50, 100, 200, 250, 300, 500, 1000)
+_LONG_PERIODS = (2000, 5000, 10_000)  # if the winters are enough
+ENOUGH = 10  # simulated winters that are at least as rare as a return period
+
+
+@dataclass
+class Assessment:
+    inventory: Inventory
+    losses: Losses
+    seed: int
+
+    @classmethod
+    def of(
+        cls,
+        model: FittedModel,
+        assets: Any,
+        question: Question,
+        winters: int,
+        seed: int | None,
+        show: bool,
+    ) -> "Assessment":
+        """A seed that is not given is drawn, and kept so that the run can be repeated."""
+        seed = int(np.random.default_rng().integers(10**9)) if seed is None else seed
+        seed = whole_number("seed", seed, 0)
+        check_size(model, 1, winters)
+        inventory = Inventory(model, assets, question, winters)
+        losses = simulate_losses(
+            model, inventory.exposure, inventory.rule, winters=winters, seed=seed, show=show
+        )
+        return cls(inventory, losses, seed)
+
+    @property
+    def winters(self) -> int:
+        return len(self.losses.total)
+
+    @cached_property
+    def chance(self) -> Array:
+        """By row; NaN for one that is left out."""
+        return self._by_row(self.losses.chance)
+
+    @cached_property
+    def expected_loss(self) -> Array:
+        known = np.isfinite(self.inventory.values)
+        return np.where(known, self._by_row(self.losses.expected_loss), np.nan)
+
+    def _by_row(self, values: Array) -> Array:
+        return np.r_[values, np.full(len(self.inventory.assets) - len(values), np.nan)]
+
+    @cached_property
+    def curve(self) -> pd.DataFrame:
+        index = pd.Index(self._periods, name="return_period")
+        table = pd.DataFrame(self.losses.curve(self._periods).T, index, ["loss", "lower", "upper"])
+        for name in ("independent", "identical"):
+            table[name] = at_periods(getattr(self.losses, name), table.index)
+        table.loc[table.index > self.winters] = np.nan
+        return table.assign(enough_winters=table.index * ENOUGH <= self.winters)
+
+    @cached_property
+    def group_table(self) -> pd.DataFrame:
+        exposure, names = self.inventory.exposure, self.inventory.group_names
+        by_group, periods = self.losses.by_group[: len(names)], self._periods
+        curves = np.reshape([self.losses.curve(periods, n) for n in range(len(names))], (-1, 3, len(periods)))
+        curves[..., np.array(periods) > self.winters] = np.nan
+        columns = {name: curves[:, n].ravel() for n, name in enumerate(("loss", "lower", "upper"))}
+        totals = {
+            "value": np.bincount(exposure.group, exposure.value)[: len(names)],
+            "expected_loss": by_group.mean(axis=1),
+            "chance": (by_group > 0).mean(axis=1),
+        }
+        columns |= {name: values.repeat(len(periods)) for name, values in totals.items()}
+        index = pd.MultiIndex.from_product([names, periods], names=["group", "return_period"])
+        return pd.DataFrame(columns, index)
+
+    @cached_property
+    def _periods(self) -> list[int]:
+        return [*PERIODS, *(years for years in _LONG_PERIODS if years * ENOUGH <= self.winters)]
+
+    def asset_table(self) -> pd.DataFrame:
+        """A column of the user's with one of our names is kept, with `_input` after its name."""
+        inventory = self.inventory
+        added = {"chance": self.chance, "expected_loss": self.expected_loss, **inventory.columns()}
+        frame = inventory.assets.own_columns()
+        for name in added.keys() & set(frame.columns):
+            kept = f"{name}_input"
+            while kept in frame:
+                kept += "_"
+            frame = frame.rename(columns={name: kept})
+        return frame.assign(**added)
+
+    def expected_by_point(self) -> Array:
+        """For a map: an asset's expected loss, shared among its points by value and chance."""
+        inventory = self.inventory
+        exposure, weight = inventory.exposure, np.ones(len(inventory.samples.x))
+        if np.bincount(exposure.asset).max() > 1:
+            chances = Vulnerability.of(inventory.model, exposure.places, inventory.rule).chances
+            weight = exposure.value * chances + 1e-300
+        share = weight / np.bincount(exposure.asset, weight)[exposure.asset]
+        return share * self.losses.expected_loss[exposure.asset]
+
+    @property
+    def notes(self) -> list[str]:
+        return [*self.inventory.remarks.messages, *self.losses.notes, *self._doubts()]
+
+    def _doubts(self) -> list[str]:
+        doubts, winters, inventory = [], self.winters, self.inventory
+        more = "Ask for more with --winters, or in Python winters=."
+        asked = inventory.question.return_period or 0
+        if rare := [years for years in sorted({*PERIODS, asked}) if years * ENOUGH > winters]:
+            doubts.append(
+                f"{winters:,} winters are too few for return periods of {rare[0]:,g} years and "
+                f"more; {rare[-1]:,g} years need {ENOUGH * rare[-1]:,.0f}. {more}"
+            )
+        units = f"Check that the levels are a {inventory.model.variable.long_name} in the right unit"
+        if (hit := int((self.losses.total > 0).sum())) < ENOUGH and not asked:
+            doubts.append(
+                f"Only {hit} of {winters:,} winters bring any loss, which is too few for a curve. "
+                f"{units}. {more}"
+            )
+        if np.nanmedian(self.chance) > 0.9 and inventory.question.level is not None:
+            doubts.append(f"Most assets are hit in nearly every winter. {units}.")
+        return doubts

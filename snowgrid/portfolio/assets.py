@@ -1,0 +1,178 @@
+"""The user's assets: rows with a position or a shape, and the numbers in their columns."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+import xarray as xr
+
+from snowgrid import files, geo
+from snowgrid.errors import InputError, listing, suggestion
+from snowgrid.model.fitted_model import FittedModel
+from snowgrid.places.columns import list_table
+from snowgrid.places.parse_places import asked_places
+from snowgrid.places.place_list import PlaceList, located
+from snowgrid.portfolio.features import Features, features_of, path_of
+from snowgrid.stations.formats.station_list import read_positions
+from snowgrid.stations.tables.context import folded
+from snowgrid.stations.tables.table import Table, text_of
+from snowgrid.stats import Array
+
+_WKT = re.compile(r"(MULTI)?(POINT|LINESTRING|POLYGON) ?Z?M? ?\(", re.IGNORECASE)
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
+_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?|")
+
+
+@dataclass
+class Assets:
+    """Either `listed` places or `features`. `table` has the same rows, and reads their cells."""
+
+    model: FittedModel
+    table: Table
+    frame: pd.DataFrame  # as the user gave it
+    path: Path | None
+    listed: PlaceList | None = None
+    features: Features | None = None
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    @property
+    def title(self) -> str:
+        return self.path.name if self.path else "portfolio"
+
+    @cached_property
+    def shapes(self) -> Array:
+        """In the model's CRS; None where a row has none that can be used."""
+        if not self.features:
+            x, y = (self.listed.rows[axis].to_numpy() for axis in "xy")  # type: ignore[union-attr]
+            return np.where(np.isfinite(x), shapely.points(x, y), np.array(None))
+        shapes = self.features.in_crs_of(self.model)
+        return np.where(np.isfinite(shapely.bounds(shapes)).all(axis=1), shapes, np.array(None))
+
+    def own_shapes(self) -> tuple[Array, str]:
+        """For an output: the user's shapes in their own CRS, if they stated one."""
+        if self.features and self.features.crs:
+            return self.features.shapes, self.features.crs
+        return self.shapes, self.model.frame.crs
+
+    def where(self, row: int) -> str:
+        """How the user finds a row again."""
+        if self.path:
+            place = f"line {self.table.cells.index[row]}" if self.table.stem else f"feature {row + 1}"
+        else:
+            place = f"row {self.frame.index[row]}"
+        for role in ("station", "name", "place"):
+            column = next((at for at, own in enumerate(self.table.roles) if role in own), None)
+            if column is not None and (name := text_of(self.table.cells[column].iloc[row])):
+                return f"{name[:40]} in {place}"
+        return place
+
+    def find(self, header: Any) -> int | None:
+        """The column with this header, in any case if there is no doubt."""
+        headers, wanted = self.table.headers, text_of(header)
+        found = [at for at, text in enumerate(headers) if text == wanted]
+        found = found or [at for at, text in enumerate(headers) if folded(text) == folded(wanted)]
+        found = found or [at for at, text in enumerate(headers) if text.startswith(f"{wanted} (")]
+        if len(found) > 1:
+            raise InputError(f"{self.table.label} has two columns {wanted!r}. Rename one.")
+        return found[0] if found else None
+
+    def column(self, header: Any, purpose: str) -> int:
+        if (found := self.find(header)) is None:
+            headers = list(filter(None, self.table.headers))
+            raise InputError(
+                f"{self.table.label} has no column {str(header)[:60]!r} for the {purpose}."
+                f"{suggestion(str(header), headers)} Its columns are {listing(headers, 30) or 'none'}."
+            )
+        return found
+
+    def cell_problems(self, column: int, bad: Array, problem: str) -> Array:
+        """By row: for the bad ones, the cell as it was written, and what is wrong with it."""
+        texts, cells = np.full(len(self), "", object), self.table.cells[column].to_numpy()[bad]
+        header = self.table.headers[column]
+        texts[bad] = [
+            f"{header} {text[:30]!r} {problem}." if text else f"{header} is empty."
+            for text in map(text_of, cells)
+        ]
+        return texts
+
+    def own_columns(self) -> pd.DataFrame:
+        """A file's cells are read as text. Columns of plain numbers become numbers; 007 stays."""
+        frame = self.frame.copy(deep=False)
+        for at in range(len(self.table.headers) * bool(self.table.stem)):
+            if frame.iloc[:, at].dtype.kind not in "OT":
+                continue
+            places, texts = self.table.texts(at)
+            if any(texts) and all(map(_NUMBER.fullmatch, texts)):
+                numbers = pd.to_numeric(pd.Series(texts, dtype=object).replace("", np.nan))
+                frame.isetitem(at, numbers.to_numpy()[places])
+        return frame
+
+
+def read_assets(
+    model: FittedModel, source: Any, columns: Mapping[str, Any] | None, crs: Any
+) -> Assets:
+    """From shapes, a table, or places as `site` takes them. Heights are left for later."""
+    path = path_of(source) if isinstance(source, str | os.PathLike) else None
+    features = features_of(source, "portfolio")
+    is_file = isinstance(source, os.PathLike) or str(path).lower().endswith(_TABLES)
+    if features:
+        # A first column that is never empty, so that no row is passed over as blank or as a total.
+        cells = features.attributes().reset_index(drop=True)
+        cells.insert(0, "", 1, allow_duplicates=True)
+        table = list_table(cells, columns)
+        table.label = features.label
+        return Assets(model, table, features.frame, path, features=features.stated_as(crs))
+    if not (is_file or isinstance(source, pd.DataFrame | xr.Dataset)):
+        listed = asked_places(model, source)
+        frame = pd.DataFrame(index=pd.Index(listed.rows["site"], name="site"))
+        table = list_table(listed.rows[["name"]].assign(name=""), None)
+        return Assets(model, table, frame, None, listed)
+    if not isinstance(source, xr.Dataset) and (crs or _may_hold_shapes(source, path)):
+        table = list_table(source, columns)
+        if (shapes := _shapes_in(table, crs)) is not None:
+            frame = _frame_of(source, table)
+            table.context.warn()
+            features = Features.of(table.label, frame, shapes, crs)
+            return Assets(model, table, frame, path, features=features)
+    listed = located(model, source, columns, used=None)
+    assert listed.table
+    return Assets(model, listed.table, _frame_of(source, listed.table), path, listed)
+
+
+def _frame_of(source: Any, table: Table) -> pd.DataFrame:
+    if isinstance(source, pd.DataFrame):
+        return source.iloc[table.cells.index - 1]
+    return table.frame.reset_index(drop=True)
+
+
+def _may_hold_shapes(source: Any, path: Path | None) -> bool:
+    """A glance, which spares reading a long list of points twice."""
+    if path is None:
+        return bool(_WKT.search(source.head(20).to_csv()))
+    if path.suffix.lower() not in _TABLES[:3]:
+        return True
+    with files.existing(path, "portfolio").open("rb") as file:
+        return bool(_WKT.search(file.read(20_000).replace(b"\0", b"").decode("latin-1")))
+
+
+def _shapes_in(table: Table, crs: Any) -> Array | None:
+    """From a column of well-known text, or from x and y in the user's CRS."""
+    for _, cells in table.cells.items():
+        if any(_WKT.match(text_of(cell)) for cell in cells.head(20)):
+            return shapely.from_wkt([text_of(cell) or None for cell in cells], on_invalid="ignore")
+    if not (crs and table.has("x", "y")):
+        return None
+    east, north, angular = read_positions(table)
+    east[angular], north[angular] = geo.transform(
+        east[angular], north[angular], geo.LON_LAT, geo.crs_text(crs)
+    )
+    return np.where(np.isfinite(east + north), shapely.points(east, north), np.array(None))

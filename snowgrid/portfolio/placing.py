@@ -1,0 +1,111 @@
+"""From assets to sample points with heights, and from those to the model's `Places`."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+import xarray as xr
+
+from snowgrid.places.heights import with_heights
+from snowgrid.places.positions import within_reach
+from snowgrid.places.site import GIVEN, as_places
+from snowgrid.places.terrain_range import BELOW_ALL_GROUND, built_in_range
+from snowgrid.portfolio import sampling
+from snowgrid.portfolio.assets import Assets
+from snowgrid.portfolio.sampling import Samples
+from snowgrid.stats import Array
+from snowgrid.stats.places import Places
+from snowgrid.terrain.dem import open_dem
+from snowgrid.terrain.packing import HIGHEST
+
+# What may be wrong with a sample's height, as bits of its `doubt`.
+GUESSED, UNLIKE_GROUND, REPLACED = 1, 2, 4
+_GUESS = "is only a guess from"  # as `with_heights` says of a coarse DEM
+
+
+@dataclass
+class Placing:
+    """Keeps the credit and the files of the terrain that it has used."""
+
+    assets: Assets
+    dem: Any
+    credit: str = ""
+    files: list[Path] = field(default_factory=list)
+    coarse: Array | None = None  # the rows of shapes that got fewer points than they need
+
+    def __post_init__(self) -> None:
+        if not (self.dem is None or isinstance(self.dem, xr.Dataset | xr.DataArray)):
+            self.dem = open_dem(self.dem, chunks=512)
+
+    def places(self, samples: Samples) -> Places:
+        """Every sample point of a portfolio becomes a place here, and nowhere else."""
+        return as_places(self.assets.model, samples._asdict())
+
+    def samples(self, most: int) -> Samples:
+        """For every row that has a position. Lines and polygons get fewer points to keep to `most`."""
+        if listed := self.assets.listed:
+            rows, good = listed.rows, np.flatnonzero(listed.good)
+            self._look_up(rows)
+            guessed = _contains(rows["caution"], _GUESS)
+            x, y, z = (rows[axis].to_numpy() for axis in ("x", "y", "elevation"))
+            return Samples.of(np.arange(len(x)), x, y, z, np.ones(len(x)), guessed).take(good)
+        parts, rows = sampling.simple_parts(self.assets.shapes)
+        (points, at), (lines, along), (polygons, within) = (
+            (parts[chosen], rows[chosen]) for chosen in shapely.get_dimensions(parts) == np.c_[:3]
+        )
+        nodes, begins = sampling.line_nodes(lines, along)
+        nodes = self.heights(nodes)
+        wanted = np.r_[
+            sampling.line_counts(nodes, begins, self._climate),
+            sampling.polygon_counts(polygons, within, self.heights, self._climate),
+        ]
+        counts = sampling.within_budget(wanted, begins.sum(), most - len(points))
+        self.coarse = np.r_[nodes.asset[begins], within][counts < 0.7 * wanted]
+        found = [
+            self.heights(sampling.at_points(points, at)),
+            sampling.along_lines(nodes, begins, counts[: begins.sum()]),
+            self.heights(sampling.within_polygons(polygons, within, counts[begins.sum() :])),
+        ]
+        return Samples.joined(found)
+
+    def heights(self, samples: Samples) -> Samples:
+        """From the assets' column, else from their shapes, else from the DEM."""
+        if not len(samples.x):
+            return samples
+        table, given = self.assets.table, samples.elevation
+        if table.has("elevation"):
+            stated = table.metres("elevation")[samples.asset]
+            given = np.where(np.isnan(stated), given, stated)
+        # Far more often than not, such a figure is a building's own height.
+        low = built_in_range(samples.x, samples.y, self.assets.model.frame.crs)[0]
+        wrong = ((given < BELOW_ALL_GROUND) & np.isfinite(low)) | (np.abs(given) > HIGHEST)
+        texts = {"elevation_source": GIVEN, "caution": "", "fault": ""}
+        rows = pd.DataFrame(texts, pd.RangeIndex(len(given)), dtype=object).assign(
+            x=samples.x, y=samples.y, elevation=np.where(wrong, np.nan, given), by_name=False
+        )
+        self._look_up(rows)
+        doubtful, stated = rows["caution"].to_numpy() != "", np.isfinite(given) & ~wrong
+        doubt = doubtful * np.where(stated, UNLIKE_GROUND, GUESSED) + REPLACED * wrong
+        return samples._replace(elevation=rows["elevation"].to_numpy(), doubt=doubt.astype("i1"))
+
+    def _look_up(self, rows: pd.DataFrame) -> None:
+        credit, tiles = with_heights(rows, self.assets.model.frame.crs, self.dem)
+        self.credit, self.files = credit or self.credit, tiles or self.files
+
+    def _climate(self, samples: Samples) -> Array:
+        model, known = self.assets.model, np.isfinite(samples.elevation)
+        known &= within_reach(model, samples.x, samples.y)
+        if not known.any():
+            return np.full((1, len(known)), np.nan)
+        found = model.locate(self.places(samples.take(known)))
+        points = np.full((len(found), len(known)), np.nan)
+        points[:, known] = found
+        return points
+
+
+def _contains(texts: pd.Series, part: str) -> Array:
+    codes, distinct = pd.factorize(texts.to_numpy(object))
+    return np.array([part in text for text in distinct])[codes]
