@@ -1,7 +1,8 @@
 """The formulas in plain NumPy and SciPy, straight from the literature, to test against."""
 
 import numpy as np
-from scipy import special, stats
+from scipy import sparse, special, stats
+from scipy.sparse.linalg import spsolve_triangular
 
 _FINE_RULE = special.roots_legendre(500)
 
@@ -107,3 +108,17 @@ def brute_force(family, values, distance, winters, rng, storms=300):
         field = np.maximum(rng.standard_normal(maxima.shape) @ root.T, 0) ** nu / mean
         maxima = np.maximum(maxima, field / arrival)
     return maxima
+
+
+def implied_covariance(field, points):
+    """(point, chosen point): the exact covariance of a field that is drawn by regressions."""
+    count, last = len(field.starts) - 1, field.starts[1:] - 1
+    weights = -field.weights.astype(float)
+    variances, weights[last] = weights[last] ** 2, 1
+    runs = weights, field.neighbours.copy(), field.starts.astype(np.int32)
+    system = sparse.csr_array(runs, (count, count))
+    system.sum_duplicates()
+    units = np.zeros((count, len(points)))
+    units[field.nodes[points], np.arange(len(points))] = 1
+    halfway = spsolve_triangular(system.T.tocsr(), units, lower=False)
+    return spsolve_triangular(system, variances[:, None] * halfway)[field.nodes]

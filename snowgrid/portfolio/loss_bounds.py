@@ -42,10 +42,12 @@ class PlausibleModels:
     tables: list[Array]
 
     @classmethod
-    def of(cls, model: FittedModel) -> "PlausibleModels":
+    def of(cls, model: FittedModel, places: Places) -> "PlausibleModels":
         parameters = drawn_parameters(model)[0]
         families: list = [model.specification.dependence(values) for values in parameters]
-        return cls(model, error_correlation(model), parameters, list(map(gumbel_table, families)))
+        return cls(
+            model, error_correlation(model, places), parameters, list(map(gumbel_table, families))
+        )
 
     def log_ratios(
         self, places: Places, value: Array, vulnerability: Vulnerability, seed: int
@@ -53,8 +55,7 @@ class PlausibleModels:
         """(model, CHANCES): the log of the pooled chance over the model's own, at these points."""
         rng, margins = generator(seed, _STREAM), vulnerability.margins
         field = GaussianField.at(self.errors.points(places), self.errors.link, SHORT_RANGE)
-        errors = margins.errors(field.draw(MODELS // 2, rng), rng)
-        errors = np.hstack([errors, -errors])
+        errors = _stratified(field.draw(MODELS // 2, rng), margins.common[:, None])
         # Among equal losses, the winter that came nearer to the thresholds counts as worse.
         weights = np.float32(value / (value.sum() or 1))
         nearness = np.float32(1 / (margins.parameters[:, 1] * len(value)))
@@ -84,6 +85,16 @@ class PlausibleModels:
             field = np.float32(root / np.linalg.norm(root, axis=0)).T @ noise
             divisors = np.sort(dependence.divisors(_WINTERS, rng))[order]
             yield to_gumbel(field, regions(points), np.float32(1 / divisors), table)
+
+
+def _stratified(local: Array, common: Array) -> Array:
+    """(point, model) errors from half as many local ones. Each row holds the same normal scores."""
+    scores = ndtri((np.arange(MODELS) + 0.5) / MODELS)
+    shared = scores[MODELS // 2 :]
+    local = local - np.outer(local @ shared / (shared @ shared), shared)
+    local /= np.sqrt(np.mean(local**2, axis=1, keepdims=True))
+    errors = common * shared + np.sqrt(1 - common**2) * local
+    return scores[np.hstack([errors, -errors]).argsort().argsort()].astype(np.float32)
 
 
 def drawn_parameters(model: FittedModel) -> tuple[list[dict[str, float]], list[str]]:

@@ -170,7 +170,8 @@ def simulate_losses(
 
     ratios: list[Any] = [None] * (groups + 1)
     if not given:
-        known = task(PlausibleModels.of)(lazy_model), lazy_portfolio, places, vulnerability, seed
+        models = task(PlausibleModels.of)(lazy_model, places)
+        known = models, lazy_portfolio, places, vulnerability, seed
         ratios[0] = task(_log_ratios)(*known, None, _SAMPLE)
         if groups == 1:
             ratios[1] = ratios[0]

@@ -61,13 +61,13 @@ def weather(
     return ExactWinters(model.dependence, points)
 
 
-def error_correlation(model: FittedModel) -> ErrorCorrelation:
-    return ErrorCorrelation.of(model.smooth_margins._level_10y, model.fitted_stations)
+def error_correlation(model: FittedModel, places: Places) -> ErrorCorrelation:
+    return ErrorCorrelation.of(model.smooth_margins._level_10y, model.fitted_stations, places)
 
 
 def error_field(model: FittedModel, places: Places, given: Given | None = None) -> GaussianField:
     """The standardised kriging errors of the margins."""
-    correlation = error_correlation(model)
+    correlation = error_correlation(model, places)
     points = np.hstack([correlation.points(part) for part in _with_stations(places, given)])
     return GaussianField.at(points, correlation.link, SHORT_RANGE)
 

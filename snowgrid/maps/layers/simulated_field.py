@@ -7,6 +7,7 @@ import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
+from dask.delayed import Delayed
 
 from snowgrid import limits
 from snowgrid.arguments import whole_number
@@ -55,8 +56,7 @@ def _whole(
 ) -> list[da.Array]:
     """Each task draws a batch of winters at all the cells, which is then cut into the chunks."""
     target, task = on_grid.target, partial(dask.delayed, pure=True)
-    inputs = target.elevation, target.x, target.y, on_grid.crs, dict(target.given)
-    cells = on_grid.once(_Cells.of, *inputs)
+    cells = _surveyed(on_grid, 1)
     draw = task(_sampler)(on_grid.lazy_model, cells, in_units, predictive)
     shape, dtype = target.elevation.shape, target.elevation.dtype
     width = min(simulation.batch_width(on_grid.model, target.elevation.size), _WIDEST)
@@ -109,23 +109,27 @@ def _by_blocks(
     on_grid: ModelOnGrid, seed: int, count: int, in_units: bool, predictive: bool
 ) -> list[da.Array]:
     """A winter is a formula that each block evaluates alone, for any family and size of grid."""
-    domains = on_grid.once(_domains, *_survey(on_grid), on_grid.crs)
+    step = int(np.ceil(np.sqrt(on_grid.target.elevation.size / _SURVEYED)))
+    surveyed = _surveyed(on_grid, step).places
+    domains = on_grid.once(_domains, surveyed)
     draw = dask.delayed(_winter, pure=True)
     winters = [draw(domains, seed, winter) for winter in range(count)]
     if not predictive:
         margins = on_grid.margins if in_units else None
         return [on_grid.layer(_values, winter, on_grid.climate, margins) for winter in winters]
     uncertain = on_grid.step(simulation.predictive_margins, on_grid.lazy_model, on_grid.places)
-    domain, inputs = on_grid.once(_error_domain), (on_grid.climate, on_grid.places, uncertain)
+    domain = on_grid.once(_error_domain, surveyed)
+    inputs = on_grid.climate, on_grid.places, uncertain
     return [
         on_grid.layer(_predictive_values, winter, domain, seed, number, *inputs)
         for number, winter in enumerate(winters)
     ]
 
 
-def _error_domain(model: FittedModel) -> Domain:
-    correlation = simulation.error_correlation(model)
-    return Domain.covering(correlation, correlation.points(model.fitted_stations))
+def _error_domain(model: FittedModel, cells: Places) -> Domain:
+    around = cells if len(cells) else model.fitted_stations
+    correlation = simulation.error_correlation(model, around)
+    return Domain.covering(correlation, correlation.points(around))
 
 
 def _predictive_values(
@@ -144,19 +148,18 @@ def _predictive_values(
     return margins.levels(gumbel[:, None], errors)[:, 0]
 
 
-def _survey(on_grid: ModelOnGrid) -> tuple[da.Array, Array, Array]:
-    """Elevations and positions of evenly spaced cells, whatever the chunks."""
+def _surveyed(on_grid: ModelOnGrid, step: int) -> Delayed:
+    """The `_Cells` of every so many rows and columns, in one piece whatever the chunks."""
     target = on_grid.target
-    if not target.gridded:
-        return target.elevation, target.x, target.y
-    step = int(np.ceil(np.sqrt(target.elevation.size / _SURVEYED)))
-    return target.elevation[::step, ::step], target.x[::step], target.y[::step]
+    thinned = (slice(None, None, step),) * target.elevation.ndim
+    given = {name: values[thinned] for name, values in target.given.items()}
+    positions = target.x[::step], target.y[::step], on_grid.crs
+    return on_grid.once(_Cells.of, target.elevation[thinned], *positions, given)
 
 
-def _domains(model: FittedModel, elevation: Array, x: Array, y: Array, crs: str) -> list[Domain]:
+def _domains(model: FittedModel, cells: Places) -> list[Domain]:
     """One for each independent region."""
-    cells = Block.of(elevation, x, y, crs, model.frame).whole()
-    points = model.locate(model.with_mean_depth(cells))
+    points = model.locate(cells)
     points = points[:, :: points.shape[1] // _CANDIDATES + 1]
     stations = model.locate(model.with_mean_depth(model.frame.places(model.table)))
     domains = []

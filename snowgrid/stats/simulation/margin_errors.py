@@ -16,9 +16,9 @@ from snowgrid.stats.margins.gev import frechet_level
 from snowgrid.stats.places import Places
 
 SITE_RANGE = 1.0  # km over which a site's own error, the kriging's nugget, fades in
-_PAIRS = 1500
+_PAIRS, _SLOPE = 1500, 0.05
 _RANGES = np.array([0.25, 0.6, 1.5, 4, 10])  # in spacings of the stations
-_CLIMBS = (0, 10, 20, 40, 80)  # the km that one km of height may count as
+_CLIMBS = (0, 5, 10, 20, 40)  # the km that one km of height may count as
 _KNOTS = frechet_level([10, 30, 100, 500, 10_000])  # at which the error's size is exact
 _TYPICAL = float(frechet_level(50))
 _GROWTH = (1.0, 1 / 2, 1 / 6, 1 / 24, 1 / 120)
@@ -28,7 +28,7 @@ _GROWTH = (1.0, 1 / 2, 1 / 6, 1 / 24, 1 / 120)
 class ErrorCorrelation(GaussianCopula):
     """Of the kriging errors at two places, as a function of the distance between their `points`.
 
-    The true one also depends on where the stations stand. This is its mean over the network.
+    The true one also depends on where the stations stand. This is its mean around some places.
     """
 
     weights: tuple[float, ...] = ()  # of the site's own error, and of each exponential
@@ -36,21 +36,18 @@ class ErrorCorrelation(GaussianCopula):
     climb: float = 0.0
 
     @classmethod
-    def of(cls, surface: Surface, stations: Places) -> "ErrorCorrelation":
-        """Least squares on the true correlations of random pairs of places amid the stations."""
+    def of(cls, surface: Surface, stations: Places, places: Places) -> "ErrorCorrelation":
+        """Least squares on the true correlations of some of the places with random neighbours."""
         rng = np.random.default_rng(0)
         apart = KDTree(stations.positions).query(stations.positions, [4])[0]
         spacing = max(float(np.median(apart)) / 2, SITE_RANGE)
-        order, heights = np.lexsort(stations.points.T), stations.elevation
-
-        def moved(places: Places, km: Array) -> Places:
-            steps = rng.standard_normal((3, _PAIRS))
-            up = places.elevation + steps[2] * np.minimum(km / 10, heights.std() / 2)
-            x, y = places.x + steps[0] * km, places.y + steps[1] * km
-            return replace(places, x=x, y=y, elevation=up.clip(heights.min(), heights.max()))
-
-        first = moved(stations[rng.choice(order, _PAIRS)], np.full(_PAIRS, spacing / 2))
-        second = moved(first, spacing * np.geomspace(0.02, 8, _PAIRS))
+        first = places[np.lexsort(places.points.T)[(rng.random(_PAIRS) * len(places)).astype(int)]]
+        km, (east, north, up) = (
+            spacing * np.geomspace(0.02, 8, _PAIRS),
+            rng.normal(size=(3, _PAIRS)),
+        )
+        height = first.elevation + up * np.minimum(km * _SLOPE, stations.elevation.std() / 2)
+        second = replace(first, x=first.x + east * km, y=first.y + north * km, elevation=height)
         wanted = np.r_[kriging_correlation(surface, first, second), 1e3]
 
         def fitted(climb: float) -> tuple[float, ErrorCorrelation]:

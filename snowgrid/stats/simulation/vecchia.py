@@ -55,12 +55,11 @@ class GaussianField:
             stage = np.searchsorted(ranks, first, "right")
             last = min(max(first + first // 4, 128), len(ordered), ranks[stage])
             searches = [(first // thinned, wide[stage]) for thinned in _COARSER]
-            # One tree serves a run of points. It holds a few later ones too, which are skipped.
-            searches.append((last, int(1.25 * counts[stage]) if first else last))
-            trees = [(KDTree(ordered[:n]), min(k, n)) for n, k in searches if min(k, n)]
+            searches.append((last, counts[stage]))
+            trees = [(KDTree(ordered[:n]), k) for n, k in searches if n and k]
             for start in range(first, last, _SEARCHED):
-                part = ordered[start : min(start + _SEARCHED, last)]
-                found = np.hstack([tree.query(part, range(1, k + 1))[1] for tree, k in trees])
+                part = np.arange(start, min(start + _SEARCHED, last))
+                found = np.hstack([_earlier_nearest(tree, ordered, part, k) for tree, k in trees])
                 _regress(ordered, table, start, found, starts, neighbours, weights)
             first = last
         return cls(nodes, starts, neighbours, weights)
@@ -75,6 +74,34 @@ class GaussianField:
             last = min(first + step, len(values))
             _condition(values, first, last, self.starts, self.neighbours, self.weights)
         return values.take(self.nodes, axis=0)
+
+
+def _earlier_nearest(tree: KDTree, points: Array, nodes: Array, count: int) -> Array:
+    """(node, count): the nearest earlier nodes, filled up with the node itself.
+
+    One tree serves a run of nodes, so it may hold later ones. Where they crowd out the earlier
+    ones, the search is widened.
+    """
+    found, rows = np.repeat(nodes[:, None], count, axis=1), np.arange(len(nodes))
+    asked = count if tree.n <= nodes[0] else count + count // 4 + 2
+    while rows.size:
+        asked = min(asked, tree.n)
+        nearest = tree.query(points[nodes[rows]], range(1, asked + 1))[1]
+        short = _keep_earlier(nearest, nodes, rows, found)
+        rows, asked = rows[short & (asked < tree.n)], 3 * asked
+    return found
+
+
+@kernel
+def _keep_earlier(nearest: Array, nodes: Array, rows: Array, found: Array) -> Array:
+    """Fills these rows of `found`, and says which of them are not full."""
+    counts = np.zeros(len(rows), np.int64)
+    for n, row in enumerate(rows):
+        for other in nearest[n]:
+            if other < nodes[row] and counts[n] < found.shape[1]:
+                found[row, counts[n]] = other
+                counts[n] += 1
+    return counts < found.shape[1]
 
 
 def _coarse_to_fine(points: Array) -> tuple[Array, Array]:
