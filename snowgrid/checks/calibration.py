@@ -18,7 +18,7 @@ _COLUMNS = [
     *("median", "lower", "upper", "overall_lower", "overall_upper"),
     *("stations", "winters", "first", "last", "fits"),
 ]
-# Where a Gumbel law has its return levels, in standard deviations above its mean.
+# Where a Gumbel distribution has its return levels, in standard deviations above its mean.
 _DEVIATIONS = (np.log(frechet_level(PERIODS)) - np.euler_gamma) * np.sqrt(6) / np.pi
 
 
