@@ -50,6 +50,7 @@ class StationMethods:
         interpolation: str | None = None,
         bootstrap: int = 0,
         progress: bool = False,
+        covariates: Sequence[str] = (),
     ) -> SnowModel:
         """Fit a dependence model, mean depth and return levels. By default, the paper's model.
 
@@ -95,6 +96,9 @@ class StationMethods:
             Fit again to so many resamples of the winters, for the bounds that `quantile=` maps.
         progress : bool
             Show a bar while resampling.
+        covariates : list of str
+            Variables or coordinates of the stations, such as precipitation, that may sharpen the
+            mean depth and the levels. Maps then need a raster of each.
 
         Returns
         -------
@@ -112,7 +116,7 @@ class StationMethods:
         from snowgrid.model.preparation import preparing
         from snowgrid.results.snow_model import SnowModel
 
-        options = divide, holdout, margins, max_distance, trend, interpolation
+        options = divide, holdout, margins, max_distance, trend, interpolation, covariates
         with preparing(self._dataset, *options) as data:
             specification = choices.specify(
                 data,
@@ -151,6 +155,7 @@ class StationMethods:
         score: int = 0,
         checkpoint: PathLike | None = None,
         progress: bool = False,
+        covariates: Sequence[str] = (),
     ) -> Selection:
         """Fit every distinct structure with every family on Dask, and rank the fits by CLIC.
 
@@ -160,7 +165,7 @@ class StationMethods:
             Those to try. student-copula is tried only if it is named, or with "all".
         coordinates : list of str
             Those that structures may use.
-        divide, nugget, holdout, margins, max_distance, trend, interpolation
+        divide, nugget, holdout, margins, max_distance, trend, interpolation, covariates
             As for `fit`.
         score : int
             How many leaders of each family to score on held-out winters.
@@ -189,7 +194,7 @@ class StationMethods:
         from snowgrid.results import selection
 
         names = choose_families(as_list(families)), as_list(correlations), as_list(coordinates)
-        options = divide, holdout, margins, max_distance, trend, interpolation
+        options = divide, holdout, margins, max_distance, trend, interpolation, covariates
         with preparing(self._dataset, *options) as data:
             return selection.select(
                 data, *names, nugget=nugget, score=score, checkpoint=checkpoint, show=progress

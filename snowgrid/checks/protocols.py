@@ -101,9 +101,8 @@ def passed(shown: ShownTrend, split: Split) -> Array | None:
         return None
     try:
         model = _refit(shown, split)
-        places = model.with_mean_depth(
-            model.frame.places(comparison.dataset)[split.checked_stations]
-        )
+        table = comparison.network.table[split.checked_stations]
+        places = model.with_mean_depth(model.frame.places(table))
         uncertainties = [model.uncertainty(places)]
     except (InputError, np.linalg.LinAlgError):
         return None

@@ -54,9 +54,10 @@ class ShownTrend:
         trend: Any = covariate.kind if covariate else "none"
         if covariate and covariate.kind == "series":
             trend = pd.Series(covariate.values, covariate.winters, name=covariate.name)
+        options = {"trend": trend, "covariates": [c.name for c in self.comparison.model.covariates]}
         if not (self.is_own and margins):
-            return {"trend": trend}
-        return {"trend": trend, "interpolation": "regional" if margins.regional else "basic"}
+            return options
+        return options | {"interpolation": "regional" if margins.regional else "basic"}
 
     def by_elevation(self) -> pd.DataFrame:
         """Per cent per `step` with 90 % bounds: each band's plain slope, and the trend there."""

@@ -1,7 +1,8 @@
 """All that a fitted model knows. Its fields are, one for one, those of the model file."""
 
 import hashlib
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Mapping
+from dataclasses import asdict, astuple, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -10,7 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from snowgrid.errors import InputError
+from snowgrid import geo
+from snowgrid.errors import InputError, listing, warn
+from snowgrid.model.covariates import COLUMN, Covariate
 from snowgrid.model.frame import Frame
 from snowgrid.model.trend import Climate, Trend
 from snowgrid.stats import Array
@@ -22,6 +25,7 @@ from snowgrid.stats.kriging.surface import Surface, SurfaceFit
 from snowgrid.stats.margins.distribution import Distribution, MarginUncertainty
 from snowgrid.stats.margins.smooth_margins import MarginsFit, SmoothMargins
 from snowgrid.stats.places import Places
+from snowgrid.terrain.covariates import CovariateRaster
 from snowgrid.variable import Variable, variable_of
 
 FARTHEST = 50  # km from the nearest station, past which a model has nothing to say
@@ -49,6 +53,7 @@ class Station:
     mean_depth_variance: float = 0.0  # beyond that of a complete record
     largest: float | None = None  # of its maxima as observed; unknown before model format 3
     largest_winter: int | None = None
+    covariates: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -77,6 +82,7 @@ class FittedModel:
     # With a trend, all of the above describes its reference climate.
     trend: Trend | None = None
     climate: Climate | None = None
+    covariates: list[Covariate] = field(default_factory=list)
 
     def at(self, year: Any = None, warming: Any = None, covariate: Any = None) -> "FittedModel":
         """The same model in the climate that a user asks for, which is checked."""
@@ -87,16 +93,82 @@ class FittedModel:
     def in_climate(self, climate: Climate | None) -> "FittedModel":
         """It shares this one's solved krigings. None is the trend's reference climate."""
         moved = replace(self, climate=climate)
-        vars(moved).update(table=self.table, _solved=self._solved)
+        vars(moved).update(table=self.table, _solved=self._solved, rasters=self.rasters)
         return moved
+
+    @cached_property
+    def rasters(self) -> dict[str, CovariateRaster]:
+        """Where the covariates are looked up. They are no part of the model's file."""
+        return {}
+
+    def with_rasters(self, rasters: Mapping[str, CovariateRaster]) -> "FittedModel":
+        """The same model with these rasters, each checked against what was fitted."""
+        known, table = {c.name: c for c in self.covariates}, self.table
+        if unused := [name for name in rasters if name not in known]:
+            own = f"Its covariates: {listing(known)}." if known else "It was fitted without any."
+            warn(f"The model does not use the covariate {listing(unused)}. {own}")
+        used = {name: raster for name, raster in rasters.items() if name in known}
+        for name, raster in used.items():
+            known[name].check_units(raster.units)
+            found = raster.at(table["x"].to_numpy(), table["y"].to_numpy(), self.frame.crs)
+            fitted = table[COLUMN + name].to_numpy()
+            known[name].check_values(found, fitted, table.index, raster.cell_metres)
+        moved = self.in_climate(self.climate)
+        vars(moved).update(rasters=self.rasters | used)
+        return moved
+
+    def check_covariate(self, covariate: Covariate, places: Places, units: Any) -> None:
+        """Check the values that listed places bring, wherever they are the model's stations."""
+        covariate.check_units(units)
+        (rows, stations), found = places.among(self._station_tree), np.full(len(self.table), np.nan)
+        found[stations] = places.covariates[covariate.name][rows]
+        covariate.check_values(
+            found, self.table[COLUMN + covariate.name].to_numpy(), self.table.index
+        )
+
+    def with_covariates(self, places: Places) -> Places:
+        """Values that the places lack are a station's own, or the raster's; NaN off the raster."""
+        values = {}
+        for covariate in self.covariates:
+            name, given = covariate.name, places.covariates.get(covariate.name)
+            if given is None or np.isnan(given).any():
+                found = np.full(len(places), np.nan)
+                rows, stations = places.among(self._station_tree)
+                found[rows] = self.table[COLUMN + name].to_numpy()[stations]
+                found = found if given is None else np.where(np.isnan(given), found, given)
+                gaps = np.isnan(found) & np.isfinite(places.x + places.y)
+                if name in self.rasters:
+                    x, y = self.frame.metres(places[gaps])
+                    found[gaps] = self.rasters[name].at(x, y, self.frame.crs)
+                elif given is None and gaps.any():
+                    raise covariate.missing()
+                given = found
+            values[name] = given
+        return replace(places, covariates=values) if values else places
+
+    def _with_every_covariate(self, places: Places) -> Places:
+        places = self.with_covariates(places)
+        for name, values in places.covariates.items() if self.covariates else ():
+            if (gaps := np.isnan(values)).any():
+                lon, lat = geo.transform(
+                    *self.frame.metres(places[gaps]), self.frame.crs, geo.LON_LAT
+                )
+                raise InputError(
+                    f"The covariate {name} has no value at {gaps.sum():,} of the places, such as "
+                    f"{lon[0]:.4f}/{lat[0]:.4f}. Leave them out, or give a raster that covers them."
+                )
+        return places
 
     def with_mean_depth(self, places: Places, kriged: Array | None = None) -> Places:
         """The places as `distribution` and `locate` need them, with every mean depth filled in.
 
         A mean depth that they bring is kept, and counts as observed. Give the `kriged` depths if
-        they are at hand. A place that is a station also gets that station's `observed_depth`.
+        they are at hand, for places that have their covariates. A place that is a station also gets
+        that station's `observed_depth`.
         """
-        kriged = self.kriged_depth(places) if kriged is None else kriged
+        if kriged is None:
+            places = self._with_every_covariate(places)
+            kriged = self.kriged_depth(places)
         if places.gridded or self.mean_depth is None:
             return replace(places, mean_depth=kriged)
         observed = np.full(len(places), np.nan)
@@ -313,6 +385,18 @@ class FittedModel:
         table["mean_depth"] *= self.trend_factor(places, "mean_depth")
         return table
 
+    def covariate_table(self) -> pd.DataFrame:
+        """As `SnowModel.covariates` describes."""
+        surfaces = self.margins.anchor_surface if self.margins else None, self.mean_depth
+        rows = []
+        for covariate in self.covariates:
+            terms = [fit.term(covariate.name) if fit else None for fit in surfaces]
+            scale = next(("log" if t.logarithmic else "linear" for t in terms if t), "not used")
+            gains = [100 * (1 - t.error_ratio) if t else 0.0 for t in terms]
+            rows.append((*astuple(covariate), scale, *gains))
+        columns = ["covariate", "units", "lowest", "highest", "scale", "level_gain", "depth_gain"]
+        return pd.DataFrame(rows, columns=columns).set_index("covariate")
+
     def parameter_table(self) -> pd.DataFrame:
         variances = [row[n] for n, row in enumerate(self.inference.covariance)]
         errors = pd.Series(np.sqrt(variances), index=self.inference.estimated, dtype=float)
@@ -322,6 +406,7 @@ class FittedModel:
 
 def station_table(stations: list[Station]) -> pd.DataFrame:
     table = pd.DataFrame([asdict(station) for station in stations])
+    table = table.join(pd.DataFrame(list(table.pop("covariates"))).add_prefix(COLUMN))
     optional = [
         "mean_depth",
         "location_error",

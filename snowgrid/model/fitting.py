@@ -83,7 +83,7 @@ def assemble(
     data: FitInput, specification: Specification, values: dict[str, float], inference: Inference
 ) -> FittedModel:
     regional = specification.structure.regions != "none"
-    return FittedModel(
+    model = FittedModel(
         source=data.source,
         frame=data.frame if regional else replace(data.frame, divide=None),
         specification=specification,
@@ -95,10 +95,18 @@ def assemble(
         margins=data.margins,
         stations=data.stations,
         trend=data.trend,
+        covariates=data.covariates,
         climate=Climate.chosen(data.trend, data.source.period, data.source.period[1])
         if data.trend
         else None,
     )
+    if (
+        model.covariates
+        and (idle := model.covariate_table().query("scale == 'not used'").index).size
+    ):
+        note = f"The covariate {listing(idle)} explains nothing, so it has no effect."
+        model = replace(model, notes=[*model.notes, note])
+    return model
 
 
 def fit(

@@ -9,6 +9,7 @@ import shapely
 from numpy.typing import ArrayLike
 
 from snowgrid import geo, switzerland
+from snowgrid.model.covariates import COLUMN
 from snowgrid.stats import Array
 from snowgrid.stats.dependence import divide
 from snowgrid.stats.places import Places
@@ -37,9 +38,22 @@ class Frame:
         return (np.asarray(x) - self.origin[0]) / 1000, (np.asarray(y) - self.origin[1]) / 1000
 
     def places(self, table: Any) -> Places:
-        """From a table or a mapping with x, y and elevation in metres, in this CRS."""
+        """From a table or a mapping with x, y and elevation in metres, in this CRS.
+
+        Columns that start with `covariate_` become the covariates.
+        """
         x, y = self.kilometres(table["x"], table["y"])
-        return Places(x, y, np.asarray(table["elevation"], dtype=float) / 1000)
+        covariates = {
+            name.removeprefix(COLUMN): np.asarray(table[name], dtype=float)
+            for name in table
+            if str(name).startswith(COLUMN)
+        }
+        elevation = np.asarray(table["elevation"], dtype=float) / 1000
+        return Places(x, y, elevation, covariates=covariates)
+
+    def metres(self, places: Places) -> tuple[Array, Array]:
+        """Their x and y in this CRS."""
+        return 1000 * places.x + self.origin[0], 1000 * places.y + self.origin[1]
 
     def beside_divide(self, places: Places, reach: float = 1e4) -> Places:
         """With their distances `south` of the divide, cut off at `reach` km."""

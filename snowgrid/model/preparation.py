@@ -1,6 +1,6 @@
 """From a station Dataset to what every dependence fit starts from."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 from snowgrid import switzerland
 from snowgrid.arguments import as_list
 from snowgrid.errors import InputError, check_choice, listing, warn
+from snowgrid.model.covariates import COLUMN, Covariate
 from snowgrid.model.fitted_model import (
     Source,
     Station,
@@ -74,6 +75,7 @@ class FitInput:
     notes: list[str]
     regional: bool  # see `fit_margins`
     conversion_error: float
+    covariates: list[Covariate]
 
     @cached_property
     def maxima(self) -> Array:
@@ -119,11 +121,19 @@ def preparing(
     max_distance: float | None,
     trend: Any = "none",
     interpolation: str | None = None,
+    covariates: Sequence[str] = (),
 ) -> Iterator[FitInput]:
     """The input of a fit. Meanwhile BLAS has one thread: more only slow these small matrices."""
     with threadpool_limits(1):
         yield prepare(
-            stations, divide, as_list(holdout), margins, max_distance, trend, interpolation
+            stations,
+            divide,
+            as_list(holdout),
+            margins,
+            max_distance,
+            trend,
+            interpolation,
+            covariates,
         )
 
 
@@ -135,6 +145,7 @@ def prepare(
     max_distance: float | None = None,
     trend: Any = "none",
     interpolation: str | None = None,
+    covariates: Sequence[str] = (),
 ) -> FitInput:
     check_choice("margins", margins, MARGINS)
     check_choice(
@@ -142,8 +153,14 @@ def prepare(
     )
     if max_distance is not None and not max_distance > 0:
         raise InputError(f"The greatest pair distance must be positive (km), not {max_distance}.")
-    stations = _usable(stations)
-    records = StationRecords.of(stations)
+    if isinstance(covariates, Mapping):
+        raise InputError(
+            "fit takes the covariates' names. Give their rasters to read_stations(covariates=...)."
+        )
+    names = sorted(set(as_list(covariates or ())))
+    stations = _usable(stations, names)
+    records = StationRecords.of(stations, None, names)
+
     source, table = records.source, records.table.drop(columns="given_depth")
     held = [find_station(list(table.index), list(table["name"]), site) for site in holdout]
     fitted = ~np.isin(np.arange(len(table)), held)
@@ -151,6 +168,7 @@ def prepare(
     crs, table = records.frame.crs, table.assign(held_out=~fitted).reset_index(names="code")
     frame = Frame.around(crs, table["x"][fitted], table["y"][fitted], _divide(table, crs, divide))
     observed = replace(records, frame=frame)
+    described = [Covariate.of(stations, name, fitted) for name in names]
     fitted_trend = observed.of_stations(fitted).fit_trend(
         TrendCovariate.of(trend, observed.winters)
     )
@@ -188,6 +206,8 @@ def prepare(
             "No two stations at different positions share a winter (within the greatest pair "
             "distance, if one is set). Check the positions and the winters."
         )
+    if fitted_trend and fitted_trend.maxima.unbounded is not None:
+        notes.append(fitted_trend.bound_note())
     if fitted_trend and fitted_trend.covariate.kind == "warming":
         credits = f"{source.credits}; warming" if source.credits else "Warming"
         source = replace(source, credits=f"{credits}: {WARMING_CREDIT}")
@@ -202,6 +222,7 @@ def prepare(
         notes=notes + _twin_notes(table.index[fitted], own.places.positions),
         regional=bool(fitted_trend) if interpolation is None else interpolation == "regional",
         conversion_error=CONVERSION_ERROR * ("derived_from" in stations["max_depth"].attrs),
+        covariates=described,
     )
 
 
@@ -213,8 +234,8 @@ def frechet_levels(table: pd.DataFrame, maxima: Array) -> Array:
     return fitted
 
 
-def _usable(stations: xr.Dataset) -> xr.Dataset:
-    stations, left_out = usable_stations(stations)
+def _usable(stations: xr.Dataset, covariates: list[str]) -> xr.Dataset:
+    stations, left_out = usable_stations(stations, covariates)
     depth = stations["mean_depth"].to_numpy() if "mean_depth" in stations else np.zeros(1)
     if (broken := np.isinf(depth) | (depth < 0)).any():
         raise InputError(
@@ -243,8 +264,14 @@ def _entries(table: pd.DataFrame, maxima: Array, fits: GevFits, margins: str) ->
     )
     table[["location", "scale", "shape"]] = fits.estimates
     table[["location_error", "scale_error", "shape_error"]] = fits.standard_errors
+    columns = [name for name in table if name.startswith(COLUMN)]
+    values = [
+        {c.removeprefix(COLUMN): float(table[c].iloc[n]) for c in columns}
+        for n in range(len(table))
+    ]
+    table = table.drop(columns=columns)
     rows = table.astype(object).where(table.notna(), None).to_dict("records")
-    return [Station(**row) for row in rows]
+    return [Station(**row, covariates=own) for row, own in zip(rows, values, strict=True)]
 
 
 def _margin_notes(table: pd.DataFrame, maxima: Array, fits: GevFits) -> list[str]:

@@ -1,5 +1,6 @@
 """A station Dataset as the arrays that fits and checks work on, and their detrending."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,6 +11,7 @@ from dask.base import tokenize
 
 from snowgrid import geo
 from snowgrid.errors import InputError, listing
+from snowgrid.model.covariates import COLUMN, check_present
 from snowgrid.model.fitted_model import FARTHEST, FittedModel, Source
 from snowgrid.model.frame import Frame
 from snowgrid.model.trend import Trend, TrendCovariate
@@ -24,7 +26,9 @@ _STEADY = 0.7  # a covariate's correlation with time, from which it counts as a 
 _MOVED = 0.15  # a change in a station's maxima that is worth a note
 
 
-def usable_stations(stations: xr.Dataset) -> tuple[xr.Dataset, dict[str, pd.Index]]:
+def usable_stations(
+    stations: xr.Dataset, covariates: Sequence[str] = ()
+) -> tuple[xr.Dataset, dict[str, pd.Index]]:
     """The validated stations that can be fitted, and the codes of the others by reason."""
     stations = validate(stations)
     codes = pd.Index(stations["station"].to_numpy().astype(str))
@@ -41,6 +45,9 @@ def usable_stations(stations: xr.Dataset) -> tuple[xr.Dataset, dict[str, pd.Inde
         f"fewer than {LEAST_WINTERS} winters": np.isfinite(maxima).sum(axis=1) < LEAST_WINTERS,
         "fewer than three different maxima": ~varied(maxima),
     }
+    for name in covariates:
+        check_present(stations, name)
+        reasons[f"no value of {name}"] = ~np.isfinite(stations[name].to_numpy())
     keep, left_out = np.ones(len(codes), dtype=bool), {}
     for reason, failed in reasons.items():
         if (failed & keep).any():
@@ -73,7 +80,9 @@ class StationRecords:
     winter_means: Array  # all NaN where unknown
 
     @classmethod
-    def of(cls, stations: xr.Dataset, frame: Frame | None = None) -> "StationRecords":
+    def of(
+        cls, stations: xr.Dataset, frame: Frame | None = None, covariates: Sequence[str] = ()
+    ) -> "StationRecords":
         """For `usable_stations`, with positions in the CRS of `frame` if one is given.
 
         `given_depth` is a mean depth that the user supplied, and that is left alone; else NaN.
@@ -92,6 +101,7 @@ class StationRecords:
             "y": y,
             "elevation": stations["elevation"].to_numpy().astype(float),
             "given_depth": np.where(derived, np.nan, given),
+            **{COLUMN + name: stations[name].to_numpy().astype(float) for name in covariates},
         }
         table = pd.DataFrame(columns, pd.Index(stations["station"].to_numpy(), name="station"))
         frame, winters = frame or Frame.around(crs, x, y, None), stations["winter"].to_numpy()
@@ -196,19 +206,37 @@ def records_to_check(
 ) -> tuple[xr.Dataset, StationRecords, list[str]]:
     """The usable stations within reach of the model, their records, and notes on the others."""
     stations, left_out = usable_stations(stations)
-    frame = model.frame if model else None
+    frame, names = (model.frame, [c.name for c in model.covariates]) if model else (None, [])
     if model and stations.sizes["station"]:
         places = StationRecords.of(stations, frame).places
         if (far := model.station_distances(places) > FARTHEST).any():
             reason = f"no station of the model within {FARTHEST} km"
             left_out[reason] = stations.indexes["station"][far]
             stations = stations.isel(station=~far).dropna("winter", how="all", subset=["max_depth"])
+        stations = with_model_covariates(stations, model)
+        for name in names:
+            if (lacking := stations[name].isnull().to_numpy()).any():
+                left_out[f"no value of {name}"] = stations.indexes["station"][lacking]
+                stations = stations.isel(station=~lacking)
     notes = [f"Left out, with {reason}: {listing(codes)}." for reason, codes in left_out.items()]
     if stations.sizes["station"] < 2:
         raise InputError(
             " ".join(["Fewer than two usable stations are left.", *notes, "Check the data."])
         )
-    return stations, StationRecords.of(stations, frame), notes
+    return stations, StationRecords.of(stations, frame, names), notes
+
+
+def with_model_covariates(stations: xr.Dataset, model: FittedModel) -> xr.Dataset:
+    """With the model's covariates: the stations' own, checked, or else looked up, or NaN."""
+    given = [c for c in model.covariates if c.name in stations.variables]
+    for covariate in given:
+        check_present(stations, covariate.name)
+    places = StationRecords.of(stations, model.frame, [c.name for c in given]).places
+    for covariate in given:
+        model.check_covariate(covariate, places, stations[covariate.name].attrs.get("units"))
+    found = model.with_covariates(places).covariates
+    columns = {c.name: ("station", found[c.name], {"units": c.units}) for c in model.covariates}
+    return stations.drop_vars(list(columns), errors="ignore").assign_coords(columns)
 
 
 def _depths(depths: xr.DataArray) -> Array:

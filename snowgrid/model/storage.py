@@ -124,6 +124,7 @@ def _checked(model: FittedModel) -> FittedModel:
     )
     _check_surfaces(model)
     _check_trend(model)
+    _check_covariates(model)
     return model
 
 
@@ -147,6 +148,19 @@ def _check_trend(model: FittedModel) -> None:
         for slopes in filter(None, (trend.maxima, trend.mean_depth)):
             sizes = len(slopes.coefficients), np.shape(slopes.covariance)
             _require(sizes == (4, (4, 4)), "the trend's slopes have the wrong size")
+
+
+def _check_covariates(model: FittedModel) -> None:
+    names = {covariate.name for covariate in model.covariates}
+    complete = all(set(station.covariates) == names for station in model.stations)
+    _require(complete, "the stations' covariates are not the model's")
+    for fit in filter(
+        None, (model.mean_depth, model.margins.anchor_surface if model.margins else None)
+    ):
+        known = all(term.name in names and term.spread > 0 for term in fit.covariates)
+        slopes = fit.covariance.slopes
+        sized = len(slopes) in (0, len(fit.covariates)) and min(slopes, default=1) > 0
+        _require(known and sized, "a surface does not match the covariates")
 
 
 def _check_surfaces(model: FittedModel) -> None:

@@ -124,6 +124,16 @@ class Trend:
                 tables[name] = pd.DataFrame(changes, heights, ["change", "lower", "upper"])
         return pd.concat(tables, names=["quantity"])
 
+    def bound_note(self) -> str:
+        """For a trend that `bounded` has held back."""
+        slopes = np.array([self.maxima.unbounded, self.maxima.coefficients[0]])
+        fitted, held = 100 * np.expm1(self.step[0] * slopes)
+        return (
+            f"The maxima change by {fitted:+.0f} % per {self.step[1]}, a faster fall than warming "
+            f"can explain, so the trend is held to {held:+.0f} %. Poor winters come in runs, and "
+            "snowy ones may return: use the design level."
+        )
+
     def summary(self) -> str:
         ends = [
             f"{row.change:+.0f} % ({row.lower:+.0f} to {row.upper:+.0f}) at {row.Index:,.0f} m"

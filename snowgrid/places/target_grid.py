@@ -39,6 +39,7 @@ class TargetGrid:
     description: str
     level: float | None = None
     given: Mapping[str, da.Array] = field(default_factory=dict)  # mean depth, covariates
+    dataset: xr.Dataset | None = None  # where a model's covariates are looked for
 
     @property
     def gridded(self) -> bool:
@@ -156,7 +157,9 @@ def _grid_target(dataset: xr.Dataset) -> TargetGrid:
         template = layout.with_crs(template, crs)
     y, x = (placement.positions(template[dim], crs) for dim in dims)
     credits = dem_arrays.credits_of(dataset) or dem_arrays.credits_of(elevation)
-    return TargetGrid(template, heights, terrain, x, y, crs, credits, description, level)
+    return TargetGrid(
+        template, heights, terrain, x, y, crs, credits, description, level, {}, dataset
+    )
 
 
 def _site_target(dataset: xr.Dataset) -> TargetGrid:
@@ -187,7 +190,7 @@ def _site_target(dataset: xr.Dataset) -> TargetGrid:
         given["mean_depth"] = lazy(observed) * DEPTH.factor(
             str(observed.attrs.get("units", DEPTH.units))
         )
-    return TargetGrid(template, heights, heights, x, y, crs, "", description, level, given)
+    return TargetGrid(template, heights, heights, x, y, crs, "", description, level, given, dataset)
 
 
 def at_elevation(data: xr.Dataset | xr.DataArray, target: TargetGrid, metres: float) -> xr.Dataset:
@@ -204,9 +207,9 @@ def at_elevation(data: xr.Dataset | xr.DataArray, target: TargetGrid, metres: fl
     attrs = {"units": "m", "fixed_elevation": float(metres)}
     level = target.terrain * 0 + float(metres)
     result["elevation"] = xr.Variable(terrain.dims, level, attrs, terrain.encoding)
-    result = result.assign(
-        {name: dataset[name].variable for name in "xy" if name in dataset.data_vars}
-    )
+    measured = {"terrain", "elevation", "max_depth", "mean_depth", "winter_mean_depth"}
+    kept = (name for name in dataset.data_vars if name not in measured)  # positions, covariates
+    result = result.assign({name: dataset[name].variable for name in kept})
     if target.crs and mapping not in terrain.coords:
         result.attrs = {**dataset.attrs, "crs": target.crs}
     result.encoding = dataset.encoding

@@ -1,6 +1,7 @@
 """The fitted model, as users hold it."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from snowgrid.portfolio.simulation import simulate_sites
 from snowgrid.results.site_levels import SiteLevels
 from snowgrid.site.answer import model_name
 from snowgrid.stats.dependence.uncertainty import parameter_bounds
+from snowgrid.terrain.covariates import open_covariates
 
 
 class SnowModel:
@@ -104,6 +106,35 @@ class SnowModel:
         for the `maxima` and for `mean_depth`. `lower` and `upper` are its 5 % and 95 % bounds.
         """
         return self._fitted.trend.table() if self._fitted.trend else None
+
+    @property
+    def covariates(self) -> pd.DataFrame:
+        """Each covariate's `units`, its `lowest` and `highest` value at a station, and its `scale`.
+
+        `level_gain` and `depth_gain` are the per cent by which it lowers the error of the 10-year
+        level and of the mean depth at left-out stations.
+        """
+        return self._fitted.covariate_table()
+
+    def with_covariates(self, covariates: Mapping[str, Any]) -> "SnowModel":
+        """The same model with the rasters of its covariates, to answer for any place.
+
+        Parameters
+        ----------
+        covariates
+            Rasters by name, in any form that `open_dem` reads. One that is not the raster of the
+            fit is refused.
+
+        Returns
+        -------
+        SnowModel
+            For `site`, `risk`, `simulate` and maps. Its file does not hold the rasters.
+
+        Examples
+        --------
+        >>> model.with_covariates({"precipitation": "normal.tif"}).site("Brig")  # doctest: +SKIP
+        """
+        return SnowModel(self._fitted.with_rasters(open_covariates(covariates)))
 
     def at(
         self,
@@ -285,6 +316,7 @@ class SnowModel:
                 "{} stations, {}-{}".format(fitted, *model.source.period)
                 + ("" if self.converged else ", NOT CONVERGED"),
                 *([self.climate, model.trend.summary()] if model.trend else []),
+                *([self.covariates.round(1).to_string()] if model.covariates else []),
                 f"log-likelihood {self.log_likelihood:.2f} "
                 f"(rescaled -2 log-likelihood {-2 * self.log_likelihood / model.rescaling:.2f})",
                 f"CLIC {self.clic:.2f} (rescaled {self.clic / model.rescaling:.2f})",

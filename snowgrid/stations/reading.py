@@ -10,12 +10,14 @@ import xarray as xr
 from snowgrid import geo
 from snowgrid.errors import check_choice
 from snowgrid.files import PathLike
+from snowgrid.stations.dataset import station_crs
 from snowgrid.stations.inputs import collect
 from snowgrid.stations.records.assemble import assemble
 from snowgrid.stations.records.collection import Collection
 from snowgrid.stations.records.season import USUAL, Season
 from snowgrid.stations.screening import screen
 from snowgrid.stations.tables.context import Context
+from snowgrid.terrain.covariates import open_covariates, with_covariates
 from snowgrid.variable import VARIABLES
 
 Input: TypeAlias = PathLike | pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray
@@ -35,6 +37,7 @@ def read_stations(
     variable: str = "depth",
     columns: Mapping[str, str | Sequence[str]] | None = None,
     no_snow: float | Sequence[float] | None = None,
+    covariates: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """Read station lists and their observations, daily or by winter.
 
@@ -75,6 +78,9 @@ def read_stations(
         Give a list of headers for a role that the tables name differently.
     no_snow
         A code, or a list of codes, that stands for a depth of zero, such as -1.
+    covariates
+        Rasters by name, in any form that `open_dem` reads. Their values at the stations become
+        coordinates, for `fit(covariates=[...])`.
 
     Returns
     -------
@@ -100,9 +106,10 @@ def read_stations(
     )
     rule = Season.parse(season, completeness, winters)
     target = None if crs is None else geo.model_crs(crs)
+    rasters = open_covariates(covariates)
     collection, seen = Collection(context), set[Path]()
     for given in (stations, *observations):
         collect(given, collection, seen)
     dataset = assemble(collection, rule, target)
     context.warn()
-    return screen(dataset)
+    return screen(with_covariates(dataset, station_crs(dataset), rasters) if rasters else dataset)

@@ -1,6 +1,7 @@
 """Open a DEM lazily, on the grid that the user asks for."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -20,6 +21,7 @@ from snowgrid import files, geo, switzerland
 from snowgrid.errors import InputError
 from snowgrid.streaming import FILE_READER
 from snowgrid.terrain import outlines
+from snowgrid.terrain.covariates import CovariateRaster, open_covariates
 from snowgrid.terrain.dem_arrays import array_tile
 from snowgrid.terrain.dem_files import find_tiles
 from snowgrid.terrain.dem_grid import Area, Grid, cell_metres, choose_grid, requested_areas
@@ -41,6 +43,7 @@ def open_dem(
     clip: files.PathLike | BaseGeometry | None = None,
     source_crs: Any = None,
     chunks: int | tuple[int, int] | dict[str, int] | None = None,
+    covariates: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """Open a digital elevation model lazily, as the grid on which maps are made.
 
@@ -64,6 +67,9 @@ def open_dem(
         The CRS of a DEM that states none, or a wrong one.
     chunks : int, tuple or dict, optional
         Cells along each side of a Dask block. No value depends on it.
+    covariates : dict, optional
+        Further rasters by name, in any form that a DEM can have. Each becomes a variable on the
+        same grid, for models that were fitted with it.
 
     Returns
     -------
@@ -92,8 +98,20 @@ def open_dem(
     dataset = _dataset(_lazy(reader, chunks), grid)
     if credits := _credits(tiles):
         dataset.attrs["credits"] = dataset.elevation.attrs["credits"] = credits
+    for name, raster in open_covariates(covariates).items():
+        dataset[name] = _covariate(raster, grid, dataset["elevation"])
     dataset.encoding["sources"] = [str(source) for source in sources]
     return dataset
+
+
+def _covariate(raster: CovariateRaster, grid: Grid, elevation: xr.DataArray) -> xr.Variable:
+    sources = [file for tile in raster.tiles for file in tile.files]
+    values = _lazy(_Reader(raster.mosaics, grid, None, sources), elevation.data.chunks)
+    # While these values are unchanged, the raster itself answers for points off the grid.
+    encoding = elevation.encoding | {"raster": raster, "raster_values": values.name}
+    return xr.Variable(
+        elevation.dims, values, {"units": raster.units} if raster.units else {}, encoding
+    )
 
 
 def _tiles_of(dem: Any, crs: str) -> list[Tile]:
@@ -198,7 +216,9 @@ def _lazy(reader: _Reader, chunks: Any) -> da.Array:
     tiles = [tile for mosaic in reader.mosaics for tile in mosaic.tiles]
     arrays = [(tile.stored, tile.rule, tile.flips) for tile in tiles if not tile.files]
     grid, mask = reader.grid, reader.mask and reader.mask.wkb
-    token = tokenize(versions, arrays, lattices, repr(grid), tuple(grid.lattice), mask)
+    token = tokenize(
+        versions, arrays, lattices, repr(grid), tuple(grid.lattice), mask, tiles[0].rule
+    )
     return da.map_blocks(
         _read_block,
         dask.delayed(reader, name=f"{FILE_READER}{token}", traverse=False),

@@ -3,6 +3,7 @@
 GDAL is not used for NetCDF, since it takes an (x, y) array for (y, x).
 """
 
+import re
 import threading
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,10 +15,11 @@ from numpy.typing import NDArray
 from snowgrid.errors import InputError, listing
 from snowgrid.terrain import placement
 from snowgrid.terrain.packing import HeightRule, Packing
-from snowgrid.terrain.tile import Tile
+from snowgrid.terrain.tile import CovariateRule, Tile
 
 HEIGHT_NAMES = {"elevation", "elev", "dem", "dtm", "height", "altitude", "z", "orog", "topo"}
 STANDARD_NAMES = {"surface_altitude", "height_above_mean_sea_level", "altitude"}
+_POSITIONS = re.compile(r"lon(gitude)?|lat(itude)?|.*_(bnds|bounds)")
 _HDF5 = threading.Lock()  # it is not thread-safe, and xarray's lock leaves out opening a file
 _AS_STORED: dict[str, Any] = {
     "decode_times": False,
@@ -70,28 +72,30 @@ def _open(path: Path, packed: str = "", content: bytes | None = None) -> xr.Data
         raise InputError(f"Cannot read {path} as NetCDF ({error}). Is it whole?") from error
 
 
-def netcdf_tile(path: Path, crs: str, content: bytes | None = None) -> Tile:
+def netcdf_tile(path: Path, crs: str, content: bytes | None = None, covariate: str = "") -> Tile:
     """`content` is the file as unpacked from the archive at `path`."""
     what = f"The DEM {path}"
     with _HDF5:
         with _open(path, content=content) as dataset:
-            name = _height_name(dataset, what)
+            name = _height_name(dataset, what, covariate)
         with _open(path, name, content) as dataset:
-            tile = array_tile(dataset if content is None else dataset.load(), crs, what)
+            tile = array_tile(dataset if content is None else dataset.load(), crs, what, covariate)
     if content is None:
         tile = replace(tile, stored=_NetcdfWindows(path, name, tile.stored.heights.dims))
     return replace(tile, files=(path,))
 
 
-def array_tile(data: xr.DataArray | xr.Dataset, crs: str, what: str = "The DEM") -> Tile:
-    """`crs` overrides that of the data, unless it is empty."""
+def array_tile(
+    data: xr.DataArray | xr.Dataset, crs: str, what: str = "The DEM", covariate: str = ""
+) -> Tile:
+    """`crs` overrides that of the data, unless it is empty. A `covariate` is not a height."""
     heights = data
     if isinstance(heights, xr.Dataset):
-        heights = placement.with_mapping(heights, _height_name(heights, what))
+        heights = placement.with_mapping(heights, _height_name(heights, what, covariate))
     dims, crs = grid_axes(heights, data, what, crs)
     return Tile(
         _ArrayWindows(_plane(heights.variable, dims)),
-        height_rule(heights, crs, what),
+        height_rule(heights, crs, what, covariate),
         crs,
         placement.lattice_of(heights, *dims, crs, what),
         (heights.sizes[dims[0]], heights.sizes[dims[1]]),
@@ -120,28 +124,35 @@ def check_not_a_map(heights: xr.DataArray, what: str) -> None:
         raise InputError(f"{what} is a snowgrid map of {layer}, not terrain. Give the DEM itself.")
 
 
-def height_rule(heights: xr.DataArray, crs: str, what: str) -> HeightRule:
-    check_not_a_map(heights, what)
+def height_rule(heights: xr.DataArray, crs: str, what: str, covariate: str = "") -> HeightRule:
+    if not covariate:
+        check_not_a_map(heights, what)
     attrs = heights.attrs
     unit = attrs.get("units", attrs.get("unit"))
-    return HeightRule.of(Packing.stated(attrs, heights.encoding), unit, crs, what)
+    rule = CovariateRule if covariate else HeightRule
+    return rule.of(Packing.stated(attrs, heights.encoding), unit, crs, what)
 
 
 def credits_of(data: xr.DataArray | xr.Dataset) -> str:
     return str(data.attrs.get("credits") or data.attrs.get("TIFFTAG_COPYRIGHT") or "")
 
 
-def _height_name(dataset: xr.Dataset, what: str) -> str:
-    grids = {str(name): grid for name, grid in dataset.data_vars.items() if grid.ndim >= 2}
-    named = [
+def _height_name(dataset: xr.Dataset, what: str, covariate: str = "") -> str:
+    grids = {
+        str(name): grid
+        for name, grid in dataset.data_vars.items()
+        if grid.ndim >= 2 and not _POSITIONS.fullmatch(str(name).lower())
+    }
+    heights = [
         name
         for name, grid in grids.items()
         if name.lower() in HEIGHT_NAMES or grid.attrs.get("standard_name") in STANDARD_NAMES
     ]
-    candidates = ["elevation"] if "elevation" in grids else named or list(grids)
+    wanted, named = (covariate, []) if covariate else ("elevation", heights)
+    candidates = [wanted] if wanted in grids else named or list(grids)
     if len(candidates) != 1:
         raise InputError(
-            f"{what} does not say which variable holds the heights "
-            f"(its grids: {listing(grids) or 'none'}). Name that variable 'elevation'."
+            f"{what} does not say which variable holds the {'values' if covariate else 'heights'} "
+            f"(its grids: {listing(grids) or 'none'}). Name that variable {wanted!r}."
         )
     return candidates[0]

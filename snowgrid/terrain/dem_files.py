@@ -22,7 +22,7 @@ from snowgrid import files, geo
 from snowgrid.errors import InputError, MissingFileError, listing
 from snowgrid.terrain.dem_arrays import netcdf_tile
 from snowgrid.terrain.packing import HeightRule, Packing
-from snowgrid.terrain.tile import Tile
+from snowgrid.terrain.tile import CovariateRule, Tile
 
 NETCDF_SUFFIXES = {".nc", ".nc4", ".cdf"}
 SUFFIXES = {".tif", ".tiff", ".asc", ".vrt", ".hgt", ".img", ".bil", ".xyz", *NETCDF_SUFFIXES}
@@ -87,15 +87,18 @@ def _archive_errors(path: Path) -> Iterator[None]:
         raise InputError(f"Cannot unpack {path} ({error}). Is it whole?") from error
 
 
-def find_tiles(path: files.PathLike, crs: str) -> list[Tile]:
-    """The tiles of a file, folder or pattern. `crs` overrides theirs, unless it is empty."""
+def find_tiles(path: files.PathLike, crs: str, covariate: str = "") -> list[Tile]:
+    """The tiles of a file, folder or pattern. `crs` overrides theirs, unless it is empty.
+
+    With the name of a `covariate`, their values are not taken for heights.
+    """
     found = _find_rasters(path)
-    loose = {raster: _header(raster, crs) for raster in found if not raster.member}
+    loose = {raster: _header(raster, crs, covariate) for raster in found if not raster.member}
     packed = [raster for raster in found if raster.member]
     if loose:
-        tiles = loose | _further_tiles(packed, loose, crs)
+        tiles = loose | _further_tiles(packed, loose, crs, covariate)
     else:
-        tiles = {raster: _header(raster, crs) for raster in packed}
+        tiles = {raster: _header(raster, crs, covariate) for raster in packed}
     in_a_vrt = {part for tile in tiles.values() for part in tile.files[1:]}
     seen: dict[object, _RasterFile] = {}
     for raster, tile in tiles.items():
@@ -111,7 +114,7 @@ def find_tiles(path: files.PathLike, crs: str) -> list[Tile]:
 
 
 def _further_tiles(
-    packed: list[_RasterFile], loose: dict[_RasterFile, Tile], crs: str
+    packed: list[_RasterFile], loose: dict[_RasterFile, Tile], crs: str, covariate: str
 ) -> dict[_RasterFile, Tile]:
     """Beside loose files, archives count only for the tiles of that set not yet unpacked."""
     kinds = {(tile.crs, round(tile.transform.a, 9)) for tile in loose.values()}
@@ -119,7 +122,7 @@ def _further_tiles(
     further = {}
     for raster in packed:
         with suppress(InputError):
-            tile = None if raster.name in names else _header(raster, crs)
+            tile = None if raster.name in names else _header(raster, crs, covariate)
             if tile and (tile.crs, round(tile.transform.a, 9)) in kinds:
                 further[raster] = tile
     return further
@@ -160,9 +163,10 @@ def _rasters_in(path: Path) -> list[_RasterFile]:
     return [raster for raster in rasters if raster.name.suffix.lower() in SUFFIXES]
 
 
-def _header(raster: _RasterFile, crs: str) -> Tile:
+def _header(raster: _RasterFile, crs: str, covariate: str) -> Tile:
     if raster.name.suffix.lower() in NETCDF_SUFFIXES:
-        return netcdf_tile(raster.path, crs, raster.unpacked() if raster.member else None).placed()
+        content = raster.unpacked() if raster.member else None
+        return netcdf_tile(raster.path, crs, content, covariate).placed()
     try:
         with (
             warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning),
@@ -175,7 +179,9 @@ def _header(raster: _RasterFile, crs: str) -> Tile:
             unit = file.units[0] or file.tags(1).get("units") or tags.get("units")
             return Tile(
                 raster,
-                HeightRule.of(packing, unit, crs, f"The DEM {raster}"),
+                (CovariateRule if covariate else HeightRule).of(
+                    packing, unit, crs, f"The DEM {raster}"
+                ),
                 crs,
                 file.transform,
                 file.shape,

@@ -11,8 +11,27 @@ from rasterio.errors import RasterioError
 
 from snowgrid import geo
 from snowgrid.errors import InputError
-from snowgrid.terrain.packing import HeightRule
+from snowgrid.terrain.packing import HeightRule, Packing
 from snowgrid.terrain.placement import horizontal_crs
+
+_GAP_CODES = (-999, -999.9, -9999, -32768, -99999)  # in covariates that declare none
+
+
+@dataclass(frozen=True)
+class CovariateRule(HeightRule):
+    """A covariate's numbers are unpacked, but keep their units."""
+
+    units: str = ""
+
+    @classmethod
+    def of(cls, packing: Packing, unit: Any, crs: str, what: str) -> "CovariateRule":
+        if not packing.offset:
+            packing = replace(packing, missing=(*packing.missing, *_GAP_CODES))
+        return cls(packing, what, str(unit or ""))
+
+    def metres(self, stored: NDArray[Any], dtype: Any = np.float32) -> NDArray[Any]:
+        values = self.packing.values(stored, dtype)
+        return np.where(np.abs(values) < 1e30, values, np.nan)
 
 
 @dataclass(frozen=True)

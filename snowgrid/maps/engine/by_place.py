@@ -5,6 +5,7 @@ Lists of sites and coarse or small grids get the formula itself. Fine grids are 
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -42,7 +43,9 @@ def of_place(
     """The formula's outputs at every cell. It may have a peak at each of the sites."""
     cell = float(f"{on_grid.target.cell_size / 1000:.2g}")
     coarsest = _COARSEST / 2 if isinstance(level, Step) else _COARSEST  # four axes take more nodes
-    if cell > coarsest or on_grid.target.elevation.size < _FEWEST:
+    # A covariate can make the mean depth, and so the climate space, rough at any scale.
+    rough = on_grid.model.covariates and _uses_depth(on_grid.model)
+    if rough or cell > coarsest or on_grid.target.elevation.size < _FEWEST:
         return exactly(on_grid, formula, prepared, level)
     peaks = on_grid.once(site_points, on_grid.placed(sites))
     inputs = on_grid.lazy_model, formula, prepared, on_grid.cells, level, peaks, cell, tolerance
@@ -53,6 +56,16 @@ def exactly(
     on_grid: ModelOnGrid, formula: Formula, prepared: Any, level: Step | float | None
 ) -> Step:
     return on_grid.step(_in_parts, on_grid.lazy_model, formula, prepared, on_grid.places, level)
+
+
+def _uses_depth(model: FittedModel) -> bool:
+    return "mean_depth" in model.specification.structure.coordinates
+
+
+def _nodes(model: FittedModel, places: Places) -> Places:
+    if _uses_depth(model):
+        return model.with_mean_depth(places)
+    return replace(places, mean_depth=np.zeros(len(places)))
 
 
 def _in_parts(
@@ -75,7 +88,7 @@ def _interpolated(
     tolerance: float,
 ) -> Array:
     def at(points: Array) -> Array:
-        places = model.with_mean_depth(Places(*np.ascontiguousarray(points[:3])))
+        places = _nodes(model, Places(*np.ascontiguousarray(points[:3])))
         own = np.exp(points[3]) if len(points) > 3 else level
         return _in_parts(model, formula, prepared, places, own)
 
@@ -94,7 +107,7 @@ def _suspect(model: FittedModel, peaks: Array, lower: Array, extent: Array) -> A
     centre, width = lower[:, :3] + extent / 2, extent[:, :2].max(axis=1)
     # Nearness is judged in the climate space: in the band, a peak is a thin sheet on the map.
     faces = centre + np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])[:, None] * extent / 2
-    places = model.with_mean_depth(Places(*faces.reshape(-1, 3).T.copy()))
+    places = _nodes(model, Places(*faces.reshape(-1, 3).T.copy()))
     climate = model.locate(places).reshape(5, 7, -1)
     radii = np.linalg.norm(climate[:, 1:] - climate[:, :1], axis=0).reshape(2, 3, -1).max(axis=0)
     near = distances(climate[:, 0], peaks).min(axis=0) < 1.5 * radii.sum(axis=0)

@@ -10,11 +10,15 @@ FAR = 20.0  # km to the nearest station
 BELOW = 0.2  # km under the lowest station
 
 
-def flags(stations: Array, places: Places) -> Array:
-    """1 or 0 for each place, from the stations' x, y and elevation, (station, 3)."""
-    heights, slack = stations[:, 2], 1e-6  # elevations arrive in single precision
-    span = heights.min() - BELOW, heights.max() + slack
-    return _outside(places.x, places.y, places.elevation, stations, *span)
+def flags(stations: Places, places: Places) -> Array:
+    """1 or 0 for each place. A covariate outside the stations' range counts too."""
+    slack = 1e-6  # grids arrive in single precision
+    span = stations.elevation.min() - BELOW, stations.elevation.max() + slack
+    found = _outside(places.x, places.y, places.elevation, stations.positions, *span)
+    for name, known in stations.covariates.items():
+        values, margin = places.covariates[name], slack * np.abs(known).max()
+        found[(values < known.min() - margin) | (values > known.max() + margin)] = 1
+    return found
 
 
 @kernel

@@ -19,6 +19,7 @@ from dask.delayed import Delayed
 
 from snowgrid.errors import InputError
 from snowgrid.maps.engine import extrapolation, strips
+from snowgrid.maps.engine.grid_covariates import EmptyCells
 from snowgrid.maps.engine.terrain_check import TerrainCheck
 from snowgrid.model.fitted_model import FARTHEST, Source
 from snowgrid.model.frame import Frame
@@ -60,6 +61,7 @@ class GraphBuilder:
     def __init__(self, target: TargetGrid, origin: Origin, check_terrain: bool = True):
         self.target, self.origin = target, origin
         self._check_terrain = check_terrain and target.gridded and target.level is None
+        self._count_empty = check_terrain
         self.crs = target.crs or origin.frame.crs
         self._check_overlap()
 
@@ -75,13 +77,16 @@ class GraphBuilder:
             check = constant("check", stations)
         given = [part for array in self.target.given.values() for part in (array, self._axes)]
         block = partial(_block, tuple(self.target.given))
-        more = frame, None, check, None, *given
+        names = sorted(self.origin.fitted_stations.covariates)
+        empty = EmptyCells(names, self.target.elevation.npartitions)
+        counter = constant("empty", empty) if names and self._count_empty else None
+        more = frame, None, check, None, counter, None, *given
         return Step(self._blockwise(block, "cells", object, *inputs, *more))
 
     @cached_property
     def extrapolated(self) -> da.Array:
         # Keyed by the stations, so xarray can combine two models' maps without comparing flags.
-        stations = constant("stations", self.origin.fitted_stations.points)
+        stations = constant("stations", self.origin.fitted_stations)
         return self.layer(extrapolation.flags, stations, self.cells)
 
     def step(self, formula: Callable[..., Any], *inputs: Any) -> Step:
@@ -141,11 +146,15 @@ def _block(
     crs: str,
     frame: Frame,
     check: TerrainCheck | None,
+    count_empty: EmptyCells | None,
     *given: Array,
 ) -> strips.Block:
     if check:
         check(elevation, x, y)
-    return strips.Block.of(elevation, x, y, crs, frame, dict(zip(names, given, strict=True)))
+    by_name = dict(zip(names, given, strict=True))
+    if count_empty:
+        count_empty((x[:2].tobytes(), y[:2].tobytes()), elevation, by_name)
+    return strips.Block.of(elevation, x, y, crs, frame, by_name)
 
 
 def constant(name: str, value: Any) -> Delayed:

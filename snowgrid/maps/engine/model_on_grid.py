@@ -10,6 +10,7 @@ from dask.delayed import Delayed
 
 from snowgrid.errors import listing, warn
 from snowgrid.maps.engine.graph_builder import GraphBuilder, Step, constant
+from snowgrid.maps.engine.grid_covariates import with_covariates
 from snowgrid.maps.engine.strips import WithMeanDepth
 from snowgrid.model.fitted_model import FittedModel
 from snowgrid.places.sites import Site, with_elevations
@@ -24,9 +25,11 @@ class ModelOnGrid(GraphBuilder):
     """A model that lacks what a step needs is refused when the step is asked for, not later."""
 
     def __init__(self, target: TargetGrid, model: FittedModel, check_terrain: bool = True):
-        super().__init__(target.checked_for(model), model, check_terrain)
+        target, model = with_covariates(target.checked_for(model), model)
+        super().__init__(target, model, check_terrain)
         self.model = model
-        self.lazy_model = dask.delayed(model, name=f"model-{model.token}", traverse=False)
+        name = "-".join(["model", model.token, *(r.token for r in model.rasters.values())])
+        self.lazy_model = dask.delayed(model, name=name, traverse=False)
 
     @cached_property
     def kriged_depth(self) -> Step:

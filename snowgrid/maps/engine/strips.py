@@ -65,6 +65,9 @@ class Block(ByStrip):
         frame: Frame,
         given: Mapping[str, Array] | None = None,
     ) -> "Block":
+        given = given or {}
+        for name in given.keys() - {"mean_depth"}:  # `_gather` goes by the elevations alone
+            elevation = np.where(np.isfinite(given[name]), elevation, np.nan)
         valid = np.isfinite(elevation)
         if crs != frame.crs or elevation.ndim == 1:
             x, y = np.meshgrid(x, y) if elevation.ndim == 2 else (x, y)
@@ -73,9 +76,7 @@ class Block(ByStrip):
         rows = max(_STRIP * len(valid) // max(valid.size, 1), 1)
         every = (slice(start, start + rows) for start in range(0, len(valid), rows))
         strips = [strip for strip in every if valid[strip].any()]
-        return cls(
-            valid, *frame.kilometres(x, y), np.ascontiguousarray(elevation), strips, given or {}
-        )
+        return cls(valid, *frame.kilometres(x, y), np.ascontiguousarray(elevation), strips, given)
 
     def strip(self, number: int) -> Places:
         return self.cells(self.strips[number])
@@ -89,8 +90,9 @@ class Block(ByStrip):
             x, y, up = _gather(heights, self.x, self.y[rows], np.count_nonzero(valid))
         else:
             x, y, up = self.x[rows][valid], self.y[rows][valid], heights[valid] * np.float64(1e-3)
-        given = {name: values[rows][valid].astype(float) for name, values in self.given.items()}
-        depth = given.pop("mean_depth", np.empty(0))
+        full = len(x) == valid.size
+        given = {n: v[rows].ravel() if full else v[rows][valid] for n, v in self.given.items()}
+        depth = given.pop("mean_depth", np.empty(0)).astype(float)
         return Places(x, y, up, depth, covariates=given, gridded=valid.ndim == 2)
 
 

@@ -18,10 +18,11 @@ _STRETCH = 0.35  # the prior's standard deviation: ranges that differ twofold by
 
 @dataclass(frozen=True)
 class Covariance:
-    """`(sill + gradient * h1 * h2) * exp(-distance / range)`, plus `nugget` for a station itself.
+    """`(sill + Σ variance * h1 * h2) * exp(-distance / range)`, plus `nugget` at a station itself.
 
-    h is the first drift term less its mean at the stations. With elevation there, `gradient` lets
-    the gain with height vary from valley to valley.
+    Each h is a drift term, less its mean at the stations, whose slope varies in space. `gradient`
+    is the variance for the first term: it lets the gain with height differ between valleys.
+    `slopes` are those for the last terms, the covariates.
     """
 
     sill: float
@@ -31,6 +32,18 @@ class Covariance:
     # Half the log of the ratio of ranges, times the cosine and the sine of twice the direction
     # in which the range is longest. Zeros mean that direction does not matter.
     stretch: tuple[float, float] = (0.0, 0.0)
+    slopes: tuple[float, ...] = ()
+
+    @property
+    def variances(self) -> Array:
+        """For the columns of `varying`."""
+        return np.array([*[self.gradient] * bool(self.gradient), *self.slopes])
+
+    def varying(self, drift: Array, at_stations: Array) -> Array:
+        """The h of the formula, (site, term), from the sites' drift and the stations'."""
+        count = drift.shape[1]
+        columns = [*[0] * bool(self.gradient), *range(count - len(self.slopes), count)]
+        return drift[:, columns] - at_stations[:, columns].mean(axis=0)
 
     def plane(self, x: Array, y: Array) -> tuple[Array, Array]:
         """Positions between which distance is the same in every direction.
@@ -42,9 +55,9 @@ class Covariance:
         first, shear, second = _shear(*self.stretch)
         return first * x + shear * y, second * y
 
-    def between(self, places: Array, heights: Array, others: Array, other_heights: Array) -> Array:
-        """For (site, 2) positions in the `plane`, without the nugget."""
-        size = self.sill + self.gradient * np.outer(heights, other_heights)
+    def between(self, places: Array, terms: Array, others: Array, other_terms: Array) -> Array:
+        """For (site, 2) positions in the `plane` and their `varying` terms; without the nugget."""
+        size = self.sill + terms * self.variances @ other_terms.T
         return size * np.exp(cdist(places, others) / -self.range)
 
 
@@ -55,21 +68,22 @@ def fit_covariance(
     noise: Array | None = None,
     *,
     regional: bool = False,
+    slopes: int = 0,
 ) -> Covariance:
     """REML sees only the residuals from the drift, which is (station, term) without the constant.
 
     `noise` is each station's own variance beyond the nugget. With `regional`, the stretch and
-    the gradient are estimated too.
+    the gradient are estimated too. The last `slopes` drift terms get a slope that varies.
     """
     chosen = np.arange(len(values))
     if len(values) > _MOST_STATIONS:  # by position, so that the stations' order is no matter
         order = np.lexsort((values, *positions.T))
         chosen = np.sort(np.random.default_rng(0).permutation(order)[:_MOST_STATIONS])
     sample = positions[chosen], drift[chosen], values[chosen]
-    if not regional and (noise is None or not noise.any()):
+    if not regional and not slopes and (noise is None or not noise.any()):
         return _with_equal_weights(*sample)
     own = np.zeros(len(chosen)) if noise is None else noise[chosen]
-    return _with_own_weights(*sample, own, heights_of(drift)[chosen], regional)
+    return _with_own_weights(*sample, own, drift, regional, slopes)
 
 
 def with_constant(drift: Array) -> Array:
@@ -80,10 +94,6 @@ def with_constant(drift: Array) -> Array:
 def _shear(a: float, b: float) -> tuple[float, float, float]:
     (first, _), (shear, second) = np.linalg.cholesky(expm(-2 * np.array([[a, b], [b, -a]])))
     return first, shear, second
-
-
-def heights_of(drift: Array) -> Array:
-    return drift[:, 0] - drift[:, 0].mean() if drift.size else np.zeros(len(drift))
 
 
 def projection(matrix: Array, design: Array) -> tuple[Array, Array, Array, float]:
@@ -124,44 +134,53 @@ def _with_equal_weights(positions: Array, drift: Array, values: Array) -> Covari
 
 
 def _with_own_weights(
-    positions: Array, drift: Array, values: Array, noise: Array, heights: Array, regional: bool
+    positions: Array,
+    drift: Array,
+    values: Array,
+    noise: Array,
+    every_drift: Array,
+    regional: bool,
+    slopes: int,
 ) -> Covariance:
     design, extent = with_constant(drift), max(float(cdist(positions, positions).max()), 1e-3)
     left = values - design @ np.linalg.lstsq(design, values)[0]
-    usual, climb = max(float(left.var()), _floor(values)), float(heights.var()) or 1
+    usual, count = max(float(left.var()), _floor(values)), 6 if regional else 3
+    climb = float(drift[:, 0].var()) if regional else 1
 
     def covariance(point: Array) -> Covariance:
-        """From the logs of the sill, the range, and the nugget's and gradient's share of it."""
-        sill, reach, nugget, *gradient = np.exp(point[:4]).tolist()
-        more: Any = (
-            (usual * sill * gradient[0] / climb, tuple(point[4:].tolist())) if regional else ()
-        )
-        return Covariance(usual * sill, extent * reach, usual * sill * nugget, *more)
+        """The point: log sill, range and nugget; log gradient and the stretch; log slopes."""
+        sill, reach, nugget = np.exp(point[:3]).tolist()
+        sill, more = usual * sill, (0.0, (0.0, 0.0))
+        if regional:
+            more = sill * float(np.exp(point[3])) / climb, (float(point[4]), float(point[5]))
+        varying = tuple((sill * np.exp(point[count:])).tolist())
+        return Covariance(sill, extent * reach, sill * nugget, *more, varying)
 
     def matrix(point: Array) -> Array:
         c = covariance(point)
         places = np.column_stack(c.plane(*positions.T))
-        return c.between(places, heights, places, heights) + np.diag(c.nugget + noise)
+        terms = c.varying(drift, every_drift)
+        return c.between(places, terms, places, terms) + np.diag(c.nugget + noise)
 
     def deviance(point: Array) -> tuple[float, Array]:
         here, step = matrix(point), 1e-6
         precision, _, _, size = projection(here, design)
         weights = precision @ left
         pull = precision - np.outer(weights, weights)
-        slopes = [np.vdot(pull, matrix(point + d) - here) / step for d in step * np.eye(len(point))]
-        stretch = np.r_[0 * point[:4], point[4:]] / _STRETCH
+        rates = [np.vdot(pull, matrix(point + d) - here) / step for d in step * np.eye(len(point))]
+        stretch = point * stretching / _STRETCH
         total = size + left @ weights + stretch @ stretch
-        return total / len(values), (slopes + 2 * stretch / _STRETCH) / len(values)
+        return total / len(values), (rates + 2 * stretch / _STRETCH) / len(values)
 
-    count = 6 if regional else 3
     bounds = np.r_[
         np.log([(1e-4, 50), (1 / 200, 2), (_LEAST_NUGGET, 1e3), (1e-3, 10)]), [(-1, 1)] * 2
     ]
     start = np.r_[np.log([1, 0.15, 0.15, 0.15]), 0, 0]
+    bounds = np.r_[bounds[:count], np.tile(np.log([1e-3, 10]), (slopes, 1))]
+    start = np.r_[start[:count], np.full(slopes, np.log(0.1))]
+    stretching = np.isin(np.arange(len(start)), (4, 5) if regional else ())
     options = {"ftol": 1e-8, "gtol": 1e-4}
-    return covariance(
-        minimize(deviance, start[:count], jac=True, bounds=bounds[:count], options=options).x
-    )
+    return covariance(minimize(deviance, start, jac=True, bounds=bounds, options=options).x)
 
 
 def _floor(values: Array) -> float:

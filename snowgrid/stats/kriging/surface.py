@@ -1,7 +1,7 @@
 """A depth over the terrain: kriging with a natural spline in elevation as drift."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -10,6 +10,7 @@ import numpy as np
 from snowgrid.stats import Array
 from snowgrid.stats.compiled import exp, kernel
 from snowgrid.stats.kriging.covariance import Covariance, fit_covariance
+from snowgrid.stats.kriging.covariate_terms import CovariateTerm
 from snowgrid.stats.kriging.spline import Spline
 from snowgrid.stats.kriging.universal import Kriging
 from snowgrid.stats.places import Places
@@ -29,6 +30,10 @@ class SurfaceFit:
     spline: Spline
     tilted: bool  # whether the gain with height may change from west to east and south to north
     covariance: Covariance
+    covariates: tuple[CovariateTerm, ...] = ()  # those that help at left-out stations
+
+    def term(self, name: str) -> CovariateTerm | None:
+        return next((term for term in self.covariates if term.name == name), None)
 
 
 def fit_surface(
@@ -40,9 +45,8 @@ def fit_surface(
     beyond a complete record's.
     """
     spline, positions = Spline.through(stations.elevation), stations.positions
-    drift = _drift(spline, True, positions, stations)
-    standard = (drift - drift.mean(axis=0)) / (drift.std(axis=0) + 1e-12)
-    tilted = len(depth) >= _STATIONS_TO_TILT and bool(np.linalg.cond(standard) < 100)
+    drift = _elevation_drift(spline, True, positions, stations)
+    tilted = len(depth) >= _STATIONS_TO_TILT and _distinct(drift, 100)
     drift = drift if tilted else drift[:, :-2]
     fits = [
         SurfaceFit(
@@ -56,7 +60,7 @@ def fit_surface(
         left_out = surface.to_depth(surface.kriging.leave_out(LEAVE_OUT_RADIUS))
         return float(np.mean((left_out - depth) ** 2))
 
-    return min(fits, key=error)
+    return _with_covariates(min(fits, key=error), stations, depth, noise)
 
 
 def fit_regional(stations: Places, depth: Array, noise: Array) -> SurfaceFit:
@@ -66,7 +70,43 @@ def fit_regional(stations: Places, depth: Array, noise: Array) -> SurfaceFit:
     values = _scaled(depth, noise, "logarithm")
     drift = spline.basis(stations.elevation)
     covariance = fit_covariance(stations.positions, drift, *values, regional=rich)
-    return SurfaceFit("logarithm", spline, False, covariance)
+    return _with_covariates(
+        SurfaceFit("logarithm", spline, False, covariance), stations, depth, noise
+    )
+
+
+def _with_covariates(
+    fit: SurfaceFit, stations: Places, depth: Array, noise: Array | None
+) -> SurfaceFit:
+    """Add, one by one, each covariate that clearly improves the prediction of left-out stations."""
+    if not stations.covariates:
+        return fit
+    values, count = _scaled(depth, noise, fit.scale), len(depth)
+
+    def error(trial: SurfaceFit) -> float:
+        left_out = Surface(trial, stations, depth, noise).kriging.leave_out(LEAVE_OUT_RADIUS)
+        return float(np.sqrt(np.mean((left_out - values[0]) ** 2)))
+
+    least = error(fit)
+    for name in sorted(stations.covariates):
+        terms = *fit.covariates, CovariateTerm.of(name, stations.covariates[name])
+        drift = _drift(replace(fit, covariates=terms), stations.positions, stations)
+        if count < 2 * (drift.shape[1] + 1) or not _distinct(drift, 1e4):
+            continue
+        slopes, regional = len(terms) * (count >= _STATIONS_TO_TILT), bool(fit.covariance.gradient)
+        found = fit_covariance(stations.positions, drift, *values, regional=regional, slopes=slopes)
+        trial = replace(fit, covariance=found, covariates=terms)
+        # Noise lowers the error by about 1 / count now and then, so more than that is asked.
+        if (now := error(trial)) < least * (1 - 2 / count):
+            kept = replace(terms[-1], error_ratio=now / least)
+            fit, least = replace(trial, covariates=(*terms[:-1], kept)), now
+    return fit
+
+
+def _distinct(drift: Array, most: float) -> bool:
+    """Whether no term is nearly a combination of the others."""
+    standard = (drift - drift.mean(axis=0)) / (drift.std(axis=0) + 1e-12)
+    return bool(np.linalg.cond(standard) < most)
 
 
 class Surface:
@@ -79,16 +119,29 @@ class Surface:
         self.rates = self._rates()
 
     def __call__(self, places: Places) -> Array:
-        spline, first = self.fit.spline, None
+        spline, kriging = self.fit.spline, self.kriging
+        covariates = [term(places.covariates[term.name]) for term in self.fit.covariates]
+        varying = []
         if self.fit.covariance.gradient:
-            first = np.clip(places.elevation, spline.lowest, spline.highest) - spline.lowest
-        residual = self.kriging.residual(places.x, places.y, first, gridded=places.gridded)
+            height = np.clip(places.elevation, spline.lowest, spline.highest)
+            varying.append(height - (spline.lowest + kriging.drift[:, 0].mean()))
+        if self.fit.covariance.slopes:
+            means = kriging.drift[:, -len(covariates) :].mean(axis=0)
+            varying += [values - mean for values, mean in zip(covariates, means, strict=True)]
+        residual = kriging.residual(places.x, places.y, varying, gridded=places.gridded)
+        for slope, values in zip(kriging.trend[::-1], covariates[::-1], strict=False):
+            residual += slope * values
         return _finish(residual, places.x, places.y, places.elevation, *self._trend)
+
+    @property
+    def _elevation_trend(self) -> Array:
+        """The constant and the coefficients of `_elevation_drift`."""
+        return self.kriging.trend[: len(self.kriging.trend) - len(self.fit.covariates)]
 
     @cached_property
     def _trend(self) -> tuple[Any, ...]:
         """The drift and its coefficients, as the kernel takes them."""
-        spline, trend = self.fit.spline, self.kriging.trend
+        spline, trend = self.fit.spline, self._elevation_trend
         mixing, padding = spline.mixing(), (0, 4 - len(spline.knots))
         groups = (
             (spline.lowest, spline.highest, *self.rates),
@@ -121,16 +174,17 @@ class Surface:
         return np.maximum(kriged, 0) ** (2 if self.fit.scale == "square root" else 1)
 
     def drift(self, places: Places) -> Array:
-        return _drift(self.fit.spline, self.fit.tilted, self.positions, places)
+        return _drift(self.fit, self.positions, places)
 
     def _rates(self) -> Array:
         """cm per km at the bottom and the top: the trend's slope there, at most its mean slope."""
         low, high = self.fit.spline.lowest, self.fit.spline.highest
         if low == high:
             return np.zeros(2)
-        step, trend = 1e-3 * (high - low), self.kriging.trend
+        step, trend = 1e-3 * (high - low), self._elevation_trend
         x, y = np.repeat(_box(self.positions)[1][:, None], 4, axis=1)
-        drift = self.drift(Places(x, y, np.array([low, low + step, high - step, high])))
+        ends = Places(x, y, np.array([low, low + step, high - step, high]))
+        drift = _elevation_drift(self.fit.spline, self.fit.tilted, self.positions, ends)
         depth = self.to_depth(trend[0] + drift @ trend[1:])
         overall = max((depth[3] - depth[0]) / (high - low), 0)
         return np.clip(np.diff(depth)[::2] / step, 0, overall)
@@ -149,7 +203,14 @@ def _box(positions: Array) -> Array:
     return np.array([positions.min(axis=0), positions.mean(axis=0), positions.max(axis=0)])
 
 
-def _drift(spline: Spline, tilted: bool, stations: Array, places: Places) -> Array:
+def _drift(fit: SurfaceFit, stations: Array, places: Places) -> Array:
+    """(place, term): the terms in elevation, and then the covariates."""
+    drift = _elevation_drift(fit.spline, fit.tilted, stations, places)
+    covariates = [term(places.covariates[term.name]) for term in fit.covariates]
+    return np.vstack([drift.T, *covariates]).T if covariates else drift
+
+
+def _elevation_drift(spline: Spline, tilted: bool, stations: Array, places: Places) -> Array:
     """The tilt stops growing at the edge of the stations' box."""
     terms = spline.basis(places.elevation).T
     if tilted:

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from snowgrid.errors import InputError
 from snowgrid.stats import Array
-from snowgrid.stats.kriging.covariance import Covariance, heights_of, projection, with_constant
+from snowgrid.stats.kriging.covariance import Covariance, projection, with_constant
 from snowgrid.stats.kriging.exponential_sum import TiledSum, direct_sum
 from snowgrid.stats.kriging.variance import Variance
 
@@ -36,7 +37,7 @@ class Kriging:
         self.positions, self.drift, self.values = np.ascontiguousarray(positions), drift, values
         self.covariance = c = covariance
         self.noise = np.zeros(len(values)) if noise is None else noise
-        self._places, self._heights = np.column_stack(c.plane(*positions.T)), heights_of(drift)
+        self._places, self._terms = np.column_stack(c.plane(*positions.T)), c.varying(drift, drift)
         to_weights, to_trend = self._solved()[:2]
         self.weights = to_weights @ values
         self.trend = to_trend @ values  # the constant, then one coefficient per drift term
@@ -46,29 +47,33 @@ class Kriging:
         return self.__dict__ | {"_built": {}}
 
     def predict(self, x: Array, y: Array, drift: Array, *, gridded: bool = False) -> Array:
-        residual = self.residual(x, y, drift[:, 0] if drift.size else None, gridded=gridded)
+        terms = self.covariance.varying(drift, self.drift).T
+        residual = self.residual(x, y, terms, gridded=gridded)
         # Not by BLAS, whose threads would hold up Dask's.
         return self.trend[0] + np.einsum("st,t->s", drift, self.trend[1:]) + residual
 
-    def residual(self, x: Array, y: Array, first: Array | None, *, gridded: bool = False) -> Array:
-        """The kriged departure from the trend. The gradient needs the `first` drift term."""
+    def residual(self, x: Array, y: Array, terms: Any, *, gridded: bool = False) -> Array:
+        """The kriged departure from the trend. `terms` are the columns of `Covariance.varying`."""
         c = self.covariance
         x, y = c.plane(x, y)
         total = self._sum("level", c.sill * self.weights, x, y, gridded)
-        if c.gradient and first is not None:
-            gain = self._sum("gain", c.gradient * self._heights * self.weights, x, y, gridded)
-            gain *= first - self.drift[:, 0].mean()
-            total += gain
+        for n, (variance, term) in enumerate(zip(c.variances, terms, strict=True)):
+            slope = self._sum(
+                f"slope {n}", variance * self._terms[:, n] * self.weights, x, y, gridded
+            )
+            slope *= term
+            total += slope
         return total
 
     def variance(self, x: Array, y: Array, drift: Array, *, gridded: bool = False) -> Array:
         """The kriging variance, which includes the nugget."""
         c = self.covariance
         form = self._once(
-            "variance", lambda: Variance(c, self._places, self._heights, *self._solved()[:3])
+            "variance", lambda: Variance(c, self._places, self._terms, *self._solved()[:3])
         )
-        heights = drift[:, 0] - self.drift[:, 0].mean() if c.gradient else np.zeros(len(x))
-        return (form.tiled if gridded else form.exact)(*c.plane(x, y), heights, drift)
+        return (form.tiled if gridded else form.exact)(
+            *c.plane(x, y), c.varying(drift, self.drift), drift
+        )
 
     def at_stations(self, sampling: Array) -> tuple[Array, Array]:
         """Values and variances at the stations' very sites, if only `sampling` of the nugget is
@@ -106,8 +111,8 @@ class Kriging:
     def _build_reference(self) -> Any:
         from pykrige.uk import UniversalKriging
 
-        if self.covariance.gradient:
-            raise NotImplementedError("PyKrige has no covariance that depends on height.")
+        if self.covariance.variances.size:
+            raise InputError("PyKrige has no slopes that vary in space. Use the compiled engine.")
         # Scaled to a variance of one, which keeps its matrix well conditioned.
         share = self.covariance.nugget / (self.covariance.sill + self.covariance.nugget)
         variogram = {"psill": 1 - share, "range": 3 * self.covariance.range, "nugget": share}
@@ -136,6 +141,6 @@ class Kriging:
         return self._built[name]
 
     def _solved(self) -> tuple[Array, Array, Array, float]:
-        c, stations = self.covariance, (self._places, self._heights)
+        c, stations = self.covariance, (self._places, self._terms)
         matrix = c.between(*stations, *stations) + np.diag(c.nugget + self.noise)
         return projection(matrix, with_constant(self.drift))

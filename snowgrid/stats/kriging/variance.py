@@ -4,6 +4,8 @@ That costs stations² per cell. On a grid, the part that comes from distant stat
 each tile of a fixed lattice replaces it by polynomials, and only near stations are summed.
 """
 
+from itertools import combinations_with_replacement
+
 import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.spatial.distance import cdist
@@ -26,49 +28,52 @@ class Variance:
         self,
         covariance: Covariance,
         places: Array,
-        heights: Array,
+        varying: Array,
         precision: Array,
         to_trend: Array,
         trend_covariance: Array,
     ):
-        self.covariance, self.places, self.heights = covariance, places, heights
+        self.covariance, self.places, self.varying = covariance, places, varying
         # What the stations explain is v @ form @ v, for v = (covariances, 1, drift).
         self.form = np.block([[precision, to_trend.T], [to_trend, -trend_covariance]])
         self.side = max(float(np.ptp(places, axis=0).max()), 1e-3) / _TILES
         self._homes = np.floor(places / self.side)
         self._tiles: dict[tuple[int, int], tuple[Array, ...]] = {}
 
-    def exact(self, x: Array, y: Array, heights: Array, drift: Array) -> Array:
+    def exact(self, x: Array, y: Array, varying: Array, drift: Array) -> Array:
         explained, step = np.empty(len(x)), max(_BATCH // len(self.places), 1)
         for start in range(0, len(x), step):
             part = slice(start, start + step)
-            cells = np.column_stack([x[part], y[part]]), heights[part]
-            covariances = self.covariance.between(*cells, self.places, self.heights)
+            cells = np.column_stack([x[part], y[part]]), varying[part]
+            covariances = self.covariance.between(*cells, self.places, self.varying)
             both = np.hstack([covariances, with_constant(drift[part])])
             explained[part] = np.einsum("ca,ca->c", both @ self.form, both)
-        return self._left(explained, heights)
+        return self._left(explained, varying)
 
-    def tiled(self, x: Array, y: Array, heights: Array, drift: Array) -> Array:
+    def tiled(self, x: Array, y: Array, varying: Array, drift: Array) -> Array:
         """The same to about 1e-5 of its value."""
         c, explained = self.covariance, np.empty(len(x))
         runs = _runs(x, y, self.side)
         runs = runs[np.lexsort(runs[:, :2].T)]
         first = np.flatnonzero(np.diff(runs[:, :2], axis=0).any(axis=1)) + 1
-        cells = x, y, heights, np.ascontiguousarray(drift.T)
+        cells = x, y, np.ascontiguousarray(varying.T), np.ascontiguousarray(drift.T)
         for own in np.split(runs, first) if len(x) else ():
             tile = self._tile(int(own[0, 0]), int(own[0, 1]))
             _explain(*cells, own, self.side, c.range, *tile, explained)
-        return self._left(explained, heights)
+        return self._left(explained, varying)
 
-    def _left(self, explained: Array, heights: Array) -> Array:
+    def _left(self, explained: Array, varying: Array) -> Array:
         c = self.covariance
-        return np.maximum(c.sill + c.nugget + c.gradient * heights**2 - explained, 0)
+        return np.maximum(
+            c.sill + c.nugget + np.einsum("ct,t->c", varying**2, c.variances) - explained, 0
+        )
 
     def _tile(self, column: int, row: int) -> tuple[Array, ...]:
         """The near stations; the form among them and the drift; and the far stations' part.
 
-        That part is (term, power of the cell's height, power of y, power of x). Its last term
-        stands alone, and the others multiply a near station's covariance or a drift term.
+        That part is (term, factor, power of y, power of x). The factors are 1, the cell's varying
+        terms and their products. The last term stands alone, and the others multiply a near
+        station's covariance or a drift term.
         """
         if (column, row) in self._tiles:
             return self._tiles[column, row]
@@ -79,14 +84,14 @@ class Variance:
         decay = np.exp(
             cdist(self.side * (offsets + np.array([column, row])), self.places) / -c.range
         )
-        sizes = np.stack([np.full(count, c.sill), c.gradient * self.heights])
-        powers = 2 if c.gradient else 1
-        far = decay * (sizes[:powers] * ~near)[:, None]
+        sizes = np.vstack([np.full(count, c.sill), (c.variances * self.varying).T])
+        far = decay * (sizes * ~near)[:, None]
         through = far @ self.form[:count]
-        fields = np.zeros((len(own) + 1, 2 * powers - 1, _ORDER**2))
-        fields[:-1, :powers] = 2 * through[:, :, own].transpose(2, 0, 1)
-        for a, b in np.ndindex(powers, powers):
-            fields[-1, a + b] += (through[a, :, :count] * far[b]).sum(axis=1)
+        pairs = list(combinations_with_replacement(range(len(sizes)), 2))
+        fields = np.zeros((len(own) + 1, len(pairs), _ORDER**2))
+        fields[:-1, : len(sizes)] = 2 * through[:, :, own].transpose(2, 0, 1)
+        for n, (a, b) in enumerate(pairs):
+            fields[-1, n] = (1 if a == b else 2) * (through[a, :, :count] * far[b]).sum(axis=1)
         fields = _TO_POWERS @ fields.reshape(*fields.shape[:2], _ORDER, _ORDER) @ _TO_POWERS.T
         stations = np.column_stack([self.places, sizes.T])[near]
         self._tiles[column, row] = stations, self.form[np.ix_(own, own)], fields
@@ -111,7 +116,7 @@ def _runs(x: Array, y: Array, side: float) -> Array:
 def _explain(
     x: Array,
     y: Array,
-    heights: Array,
+    varying: Array,
     drift: Array,
     runs: Array,
     side: float,
@@ -121,40 +126,49 @@ def _explain(
     fields: Array,
     result: Array,
 ) -> None:
-    near, terms, powers = len(stations), len(form), fields.shape[1]
+    near, terms, linear = len(stations), len(form), len(varying) + 1
     values, along = np.ones((terms + 1, TILE)), np.empty(_ORDER)
-    u, h, factor, total = np.empty(TILE), np.empty(TILE), np.empty(TILE), np.empty(TILE)
+    u, factor, total = np.empty(TILE), np.empty(TILE), np.empty(TILE)
+    h = np.ones((fields.shape[1], TILE))
     for run in range(len(runs)):
         start, count = np.uint64(runs[run, 2]), np.uint64(runs[run, 3] - runs[run, 2])
         v = 2 * (y[start] / side - runs[run, 1]) - 1
         for cell in range(count):
-            u[cell], h[cell] = (
-                2 * (x[start + cell] / side - runs[run, 0]) - 1,
-                heights[start + cell],
-            )
-            total[cell] = 0
+            u[cell], total[cell] = 2 * (x[start + cell] / side - runs[run, 0]) - 1, 0
+        pair = linear
+        for a in range(1, linear):
+            for cell in range(count):
+                h[a, cell] = varying[a - 1, start + cell]
+            for b in range(a, linear):
+                for cell in range(count):
+                    h[pair, cell] = h[a, cell] * varying[b - 1, start + cell]
+                pair += 1
         for n in range(near):
-            east, sill, gradient = stations[n, 0], stations[n, 2], stations[n, 3]
-            north = (y[start] - stations[n, 1]) ** 2
+            east, north = stations[n, 0], (y[start] - stations[n, 1]) ** 2
+            for cell in range(count):
+                factor[cell] = stations[n, 2]
+            for a in range(1, linear):
+                for cell in range(count):
+                    factor[cell] += stations[n, 2 + a] * h[a, cell]
             for cell in range(count):
                 decay = exp(-np.sqrt((x[start + cell] - east) ** 2 + north) / reach)
-                values[n, cell] = (sill + gradient * h[cell]) * decay
+                values[n, cell] = factor[cell] * decay
         for n in range(len(drift)):
             for cell in range(count):
                 values[near + 1 + n, cell] = drift[n, start + cell]
         for term in range(terms + 1):
             for cell in range(count):
                 factor[cell] = 0
-            for power in range(powers - 1 if term == terms else powers // 2, -1, -1):
+            for a in range(len(h) if term == terms else linear):
                 along[:] = 0
                 for j in range(_ORDER - 1, -1, -1):
                     for i in range(_ORDER):
-                        along[i] = along[i] * v + fields[term, power, j, i]
+                        along[i] = along[i] * v + fields[term, a, j, i]
                 for cell in range(count):
                     value = 0.0
                     for i in range(_ORDER - 1, -1, -1):
                         value = value * u[cell] + along[i]
-                    factor[cell] = factor[cell] * h[cell] + value
+                    factor[cell] += h[a, cell] * value
             for other in range(term, terms):
                 weight = form[term, other] * (1 if other == term else 2)
                 for cell in range(count):
