@@ -20,6 +20,8 @@ NEEDS_STATIONS = {
     "memory": False,
     "changing": True,
     "skill": True,
+    "safety": True,
+    "covariates": True,
     "design_levels": True,
     "joint_tails": True,
     "intervals": False,

@@ -46,6 +46,10 @@ def predictive_level(model: Any, sites: xr.Dataset, periods: list[float]) -> xr.
     return sites.snowgrid.return_level(model, periods, predictive=True)
 
 
+def design_level(model: Any, sites: xr.Dataset, periods: list[float]) -> xr.DataArray:
+    return sites.snowgrid.design_level(model, periods)
+
+
 def later(stations: xr.Dataset) -> Splits:
     years, present = stations["winter"].values, stations["max_depth"].notnull().values
     for cutoff in CUTOFFS:
@@ -130,14 +134,21 @@ def cases(
                 raise snowgrid.InputError(message) from error
             warnings.warn(message, stacklevel=2)
             continue
-        records = set(unseen.data_vars) - set(fit_options.get("covariates") or ())
-        sites = unseen.drop_vars([*records, "winter"])
-        levels = _levels(model, sites, unseen["winter"].values.tolist(), level, follow_trend)
-        table = unseen["max_depth"].transpose("station", "winter").to_series().to_frame("observed")
-        table["mean"] = means.to_series().reindex(table.index, level="station")
-        table[list(CHANCES)] = levels.reshape(len(table), -1)
-        tables[n] = table.dropna(subset="observed")
+        tables[n] = scored(model, unseen, level, follow_trend, means)
     return pd.concat(tables, names=["split"]) if tables else pd.DataFrame()
+
+
+def scored(
+    model: Any, unseen: xr.Dataset, level: Level, follow_trend: bool, means: Any = None
+) -> pd.DataFrame:
+    """The rows of `cases` for one model. `means` are by default those of the unseen maxima."""
+    means = np.maximum(unseen["max_depth"].mean("winter"), _LEAST_MEAN) if means is None else means
+    sites = unseen.drop_vars([*(set(unseen.data_vars) - set(model.covariates.index)), "winter"])
+    levels = _levels(model, sites, unseen["winter"].values.tolist(), level, follow_trend)
+    table = unseen["max_depth"].transpose("station", "winter").to_series().to_frame("observed")
+    table["mean"] = means.to_series().reindex(table.index, level="station")
+    table[list(CHANCES)] = levels.reshape(len(table), -1)
+    return table.dropna(subset="observed")
 
 
 def _levels(

@@ -26,6 +26,7 @@ FIRST_STATION = "DAV"  # where the explorer opens
 TILE_BOUNDS = (5.0, 45.0, 11.0, 48.0)  # the whole degrees that cover the country
 BORDER_LABEL = "Swiss border (generalised)"
 LANDMARK_CREDITS = "Border and lakes: Natural Earth; towns: GeoNames"
+DEPTH_MODEL, INCREASE_MODEL = "swiss-2024", "swiss-3-day-2024"
 MODELS = {  # the built-in ones, and what each is for
     "swiss-2024": "snow depth",
     "swiss-load-2024": "snow load",

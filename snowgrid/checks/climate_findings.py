@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from snowgrid.checks import protocols
 from snowgrid.checks.protocols import FEWEST_AHEAD, LEVELS
 from snowgrid.checks.station_margins import ALL
 from snowgrid.checks.suite import Checks
@@ -26,10 +27,49 @@ _NOT_RUN = {
     "observed the earlier ones, and maxima that are never negative.",
     "elsewhere": "This needs six stations or more, and maxima that are never negative.",
 }
+_TAIL_PERIOD = 50
+_TOO_OFTEN = 2 / _TAIL_PERIOD
 _LOWERED = 0.01  # a fall in design values that is worth a warning
 
 
 def trend(checks: Checks) -> Finding:
+    """What the trend leaves over; and for a fitted one, how its 50-year levels held later."""
+    status, text = _remaining_trend(checks)
+    if not (fitted := checks.model.trend):
+        return status, text
+    if fitted.maxima.unbounded is not None:
+        status, text = CAUTION, f"{text} {fitted.bound_note()}"
+    tail_status, tail = _upper_tail(checks)
+    return status if tail_status == FITS else tail_status, f"{text} {tail}".strip()
+
+
+def _upper_tail(checks: Checks) -> Finding:
+    """In the winters after the fit if there are any, and else in those after the refits."""
+    passed = protocols.passed_after_fit(checks.comparison, _TAIL_PERIOD)
+    if len(passed):
+        share, winters = passed["above"].sum() / passed["maxima"].sum(), len(passed)
+        where = f"In the {winters} winter{'s' * (winters > 1)} after the fit"
+    else:
+        table = checks.calibration.query(
+            f"protocol == 'later' and level == 'predictive' and return_period == {_TAIL_PERIOD}"
+        )
+        if table.empty or not checks.shown.is_own:
+            return FITS, ""
+        share, where = table["observed"].iloc[0], "In the winters after earlier cut-offs"
+    text = (
+        f"{where}, {percent(share, 1)} of the maxima passed the predictive {_TAIL_PERIOD}-year "
+        f"level, against {percent(1 / _TAIL_PERIOD)} promised."
+    )
+    if share <= _TOO_OFTEN:
+        return FITS, text
+    # Stations share their winters, so one great winter alone does not refute the trend.
+    rest = passed.drop(passed["above"].idxmax()).sum() if len(passed) > FEWEST_AHEAD else None
+    refuted = rest is not None and rest["above"] > max(_TOO_OFTEN * rest["maxima"], 5)
+    advice = "The trend may put the levels too low, the unsafe side: use the design level."
+    return FAILS if refuted else CAUTION, f"{text} {advice}"
+
+
+def _remaining_trend(checks: Checks) -> Finding:
     table, model = checks.trend, checks.model
     found, least = table[table["p_value"] < LEVEL], table["p_value"].min()
     where = found.head(1) if ALL in found.index else found

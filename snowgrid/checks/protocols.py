@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
+import pandas as pd
 from scipy.spatial.distance import cdist
 
 from snowgrid.checks.comparison import Comparison
@@ -118,6 +119,24 @@ def passed(shown: ShownTrend, split: Split) -> Array | None:
         for uncertainty in uncertainties
     ]
     return maxima > np.transpose(levels, (2, 1, 3, 0))
+
+
+def passed_after_fit(comparison: Comparison, period: float) -> pd.DataFrame:
+    """By winter after the fitted ones: the `maxima`, and how many are `above` the model's own
+    predictive level for that winter's climate."""
+    model, records, rows = comparison.model, comparison.network, {}
+    if model.trend and model.margins:
+        places, covariate = model.with_mean_depth(records.places), model.trend.covariate
+        reference = model.smooth_margins.uncertainty(places)
+        climates = dict(zip(covariate.winters, covariate.values, strict=True))
+        for winter, maxima in zip(records.winters, records.maxima.T, strict=True):
+            if winter > model.source.period[1] and winter in climates:
+                uncertainty = model.in_climate(Climate(None, climates[winter])).trended(
+                    reference, places
+                )
+                level = uncertainty.predictive_level(float(frechet_level(period)))
+                rows[winter] = np.isfinite(maxima).sum(), (maxima > level).sum()
+    return pd.DataFrame(list(rows.values()), list(rows), ["maxima", "above"])
 
 
 def _refit(shown: ShownTrend, split: Split) -> FittedModel:

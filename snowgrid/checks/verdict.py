@@ -48,6 +48,8 @@ def findings(checks: Checks) -> pd.DataFrame:
         ),
         "held_out_pairs": ("joint risk in held-out winters", *held_out_pairs(checks)),
     }
+    if checks.model.covariates:
+        rows["covariates"] = ("the covariates", *_covariates(checks))
     return pd.DataFrame(
         list(rows.values()), pd.Index(rows, name="check"), ["subject", "status", "finding"]
     )
@@ -200,6 +202,19 @@ def held_out_pairs(checks: Checks) -> Finding:
         + " At other distances or periods it overstates this."
         * bool(above.any() and below.any())
     )
+
+
+def _covariates(checks: Checks) -> Finding:
+    table = checks.model.covariate_table()
+    texts = [
+        f"{row.Index} explains nothing, so it has no effect"
+        if row.scale == "not used"
+        else f"{row.Index}, on a {row.scale} scale, lowers the error of the 10-year level by "
+        f"{row.level_gain:.0f} % and that of the mean depth by {row.depth_gain:.0f} %"
+        for row in table.itertuples()
+    ]
+    status = CAUTION if (table["scale"] == "not used").any() else FITS
+    return status, f"At fitted stations, each left out in turn, {'; '.join(texts)}."
 
 
 def _validation(checks: Checks) -> Finding:

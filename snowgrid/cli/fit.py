@@ -41,6 +41,7 @@ def _fixed(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> dic
 )
 @click.option("--transformations", type=click.IntRange(1, 2), help="One, or one per region.")
 @options.sample
+@options.covariates
 @click.option(
     "--fix", "fixed", multiple=True, callback=_fixed, metavar="NAME=VALUE", help="Hold a parameter."
 )
@@ -68,7 +69,18 @@ def fit(stations: Any, out: str, quiet: bool, **choices: Any) -> None:
     STATIONS is a station table, followed by tables of winter maxima or daily depths; or a folder
     or pattern of files that hold both.
     """
+    stations = with_covariates(stations, choices)
     given = {name: value for name, value in choices.items() if value is not None}
     model = stations.snowgrid.fit(progress=not quiet, **given)
     model.save(out)
     click.echo(f"{model}\n\nSaved {out}")
+
+
+def with_covariates(stations: Any, choices: dict[str, Any]) -> Any:
+    """The stations with the values of the rasters in `choices`, which keeps only their names."""
+    from snowgrid.stations.dataset import station_crs
+    from snowgrid.terrain import covariates
+
+    rasters = covariates.open_covariates(choices["covariates"])
+    choices["covariates"] = list(rasters)
+    return covariates.with_covariates(stations, station_crs(stations), rasters)

@@ -28,6 +28,7 @@ def _bounds(_: click.Context, __: click.Parameter, text: str | None) -> Any:
     "swiss-gaussian-copula or blanchet-davison-2011.",
 )
 @options.climate
+@options.covariates
 @options.dem
 @options.dem_crs
 @click.option("--resolution", type=float, metavar="METRES", help="Cell size.  [default: the DEM's]")

@@ -44,6 +44,23 @@ coordinates = click.option(
     help="Any of elevation, mean_depth and region.  [default: all that the data supply]",
 )
 
+
+def _rasters(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
+    pairs = [text.partition("=") for text in texts]
+    rasters = {name.strip(): path for name, _, path in pairs}
+    if len(rasters) < len(pairs) or not all(name and path for name, path in rasters.items()):
+        raise click.BadParameter("give each name once, with a file: precipitation=normal.tif.")
+    return rasters
+
+
+covariates = click.option(
+    "--covariate",
+    "covariates",
+    multiple=True,
+    callback=_rasters,
+    metavar="NAME=FILE",
+    help="A raster that sharpens the model, such as precipitation=normal.tif. Repeat for more.",
+)
 sample = stacked(
     click.option(
         "--divide",

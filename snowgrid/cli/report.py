@@ -44,6 +44,7 @@ def _model_first_or_last(command: options.Command) -> options.Command:
     metavar="none|year|warming|FILE",
     help="A trend to try out, without fitting it.  [default: the model's own]",
 )
+@options.covariates
 @options.quiet
 @_model_first_or_last
 @station_input
@@ -55,6 +56,9 @@ def report(
     MODEL is a model file or a built-in name. STATIONS and OBSERVATIONS are as for `fit`, and may
     hold other stations or winters than those fitted.
     """
-    checked = stations.snowgrid.report(model, groups=list(map(options.split, groups)), **settings)
+    from snowgrid.results.snow_model import load_model
+
+    fitted = load_model(model).with_covariates(settings.pop("covariates"))
+    checked = stations.snowgrid.report(fitted, groups=list(map(options.split, groups)), **settings)
     checked.save(out, progress=not quiet)
     click.echo(f"{checked.verdict}\n\nSaved {out}")

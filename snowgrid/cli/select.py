@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from snowgrid.cli import options
+from snowgrid.cli.fit import with_covariates
 from snowgrid.cli.station_options import station_input
 
 _SHOWN = ["family", "correlation", "coordinates", "regions", "transformations", "rescaled_clic"]
@@ -30,6 +31,7 @@ _SHOWN = ["family", "correlation", "coordinates", "regions", "transformations", 
 )
 @options.coordinates
 @options.sample
+@options.covariates
 @click.option(
     "--score",
     type=click.IntRange(0),
@@ -46,6 +48,7 @@ def select(stations: Any, out: str, quiet: bool, **choices: Any) -> None:
     """
     from snowgrid.stats.dependence.families import DEFAULT_FAMILIES, FAMILIES
 
+    stations = with_covariates(stations, choices)
     given = {name: value for name, value in choices.items() if value is not None}
     selection = stations.snowgrid.select(checkpoint=out, progress=not quiet, **given)
     written = selection.save(out)

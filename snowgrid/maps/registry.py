@@ -27,6 +27,7 @@ REGISTRY = {
     "return_level_error": Listed(".return_level"),
     "design_level": Listed(".predictive_level"),
     "predictive_level": Listed(".predictive_level"),
+    "increase_above_depth": Listed(".outgrown"),
     "conditional_return_level": Listed(".conditional_level"),
     "return_period": Listed(".return_period"),
     "gev_parameters": Listed(".gev_parameters"),

@@ -355,6 +355,8 @@ class FittedModel:
         return (
             "Rare winters may fall more slowly with warming than ordinary ones, so rare levels "
             "may be higher than shown."
+            + " In the lowlands, the three-day increase can come out above the depth."
+            * (self.variable.name == "3-day-increase")
         ) * (trend.covariate.kind == "warming")
 
     @property
