@@ -1,14 +1,16 @@
-"""Towns by name, from the extract of GeoNames that `data/towns.py` makes."""
+"""Towns by name, and Swiss localities by postcode too, from our extracts of GeoNames."""
 
 import csv
 import io
+import math
 import re
 import unicodedata
 import zipfile
 from collections import Counter, defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -17,13 +19,18 @@ from snowgrid import geo, resources
 from snowgrid.stations.names import folded
 from snowgrid.stats import Array
 
-FILE = resources.FOLDER / "towns.zip"
+FILE, POSTCODES = resources.FOLDER / "towns.zip", resources.FOLDER / "postcodes.csv"
+SWISS = ("CH", "LI")  # they share one system of postcodes
 CREDIT = "Towns: GeoNames (CC BY 4.0)"
 _TILE = 5  # degrees; only the tiles about a model's stations are read
 _AROUND = [(east, north) for east in (-1, 0, 1) for north in (-1, 0, 1)]
 _HOME_SHARE = 0.1  # of the stations, from which a country counts as the model's own
 _SAINT = re.compile(r"\b(sankt|sainte?|sant[ao]?|san|ste|sta)\b")
 _UMLAUT = re.compile("(?<=[aou])e")
+# What tells namesakes apart: Ried (Frutigen), Stein am Rhein, Corcelles-près-Payerne.
+_QUALIFIER = re.compile(
+    r" ?\(| (b\.|bei|am|an|im|in|ob|di) |-(sur|sous|près|devant|l[ae]s?|en|de)-|-[ld]'"
+)
 _WITHOUT_ACCENT = str.maketrans("øæœłđðı", "oaolddi")  # Unicode does not take these apart
 
 
@@ -39,6 +46,10 @@ class Town:
     elevation: float  # NaN where none can be trusted
     population: int
     spellings: tuple[str, ...]
+    official: tuple[str, ...] = ()  # as a Swiss postal locality, such as "Stein AG"
+    postcodes: tuple[str, ...] = ()
+    # Where no centre is known, the elevation is an estimate, and the truth may lie in this range.
+    span: tuple[float, float] | None = None
 
     @property
     def label(self) -> str:
@@ -49,7 +60,27 @@ class Town:
         """Biel/Bienne is also each of its halves."""
         return list(dict.fromkeys([self.name, *self.name.split("/")]))
 
+    @property
+    def short_names(self) -> list[str]:
+        """All that it may be called without its canton or another addition."""
+        whole = [self.name, *(without_canton(name, self.region) for name in self.official)]
+        return list(dict.fromkeys(form for name in whole for form in short_forms(name)))
 
+    def distance(self, x: float, y: float) -> float:
+        return math.hypot(self.x - x, self.y - y)
+
+
+def without_canton(name: str, canton: str) -> str:
+    return re.sub(rf" {canton}(?= |$)", "", name)
+
+
+def short_forms(name: str) -> list[str]:
+    """The name, written out, in halves, and without what tells it from its namesakes."""
+    written_out = name.replace(" b. ", " bei ").replace("S. ", "San ")
+    return [name, written_out, *name.split("/"), _QUALIFIER.split(written_out)[0]]
+
+
+@lru_cache(maxsize=256)
 def loosely(text: str) -> str:
     """What the spellings of one name have in common.
 
@@ -67,39 +98,95 @@ class Gazetteer:
     """The towns within `reach` metres of some stations, (station, 2), the largest first."""
 
     def __init__(self, crs: str, stations: Array, reach: float):
-        corners = np.concatenate([stations + reach * np.array(side) for side in _AROUND])
-        lon, lat = geo.transform(corners[:, 0], corners[:, 1], crs, geo.LON_LAT)
-        known = np.isfinite(lon) & np.isfinite(lat)
-        rows = _rows(set(map(tile_name, lon[known], lat[known])))
-        degrees = np.array([row[3:5] for row in rows], dtype=float).reshape(-1, 2)
-        points = np.column_stack(geo.transform(degrees[:, 0], degrees[:, 1], geo.LON_LAT, crs))
-        # A position that the CRS cannot hold is infinite.
-        near = KDTree(stations).query(np.nan_to_num(points, posinf=1e12))[0] <= reach
-        towns = [_town(rows[n], *points[n]) for n in np.flatnonzero(near)]
-        self.towns = sorted(towns, key=lambda town: -town.population)
+        self.towns = towns_within(crs, stations, reach)
         self.countries = _countries(self.towns, stations)
+        self.localities: list[Town] = []  # the Swiss ones that are not among `towns`
+        self.by_postcode: dict[str, list[Town]] = {}
+        self.by_municipality: dict[str, list[Town]] = {}
+        # Elsewhere, four digits are another country's postcode.
+        if "CH" in self.countries:
+            self._add_postcodes(crs, stations, reach)
 
     def find(self, text: str) -> list[Town]:
-        """The towns that fit best: in the stations' countries before others, then by their own
-        name before another spelling. A region may follow the name, as in "Buchs SG"."""
-        matches = self._index.get(loosely(text), [])
-        words = re.fullmatch(r"(.+?)[\s,(]+([A-Za-z]{2})\)?\s*", text)
-        if words:
-            named = self._index.get(loosely(words[1]), [])
-            region = words[2].upper()
-            matches = [m for m in named if region in (m[0].region, m[0].country)] or matches
-        ranks = {town: (town.country in self.countries, own) for town, own in matches}
-        best = [town for town, rank in ranks.items() if rank == max(ranks.values())]
-        # Brugg and Brügg are two towns.
-        typed = _with_umlauts(words[1] if words else text)
-        exact = [town for town in best if typed in map(_with_umlauts, town.names)]
-        return exact or best
+        """The places that fit best. A region may follow the name, as in "Buchs SG".
+
+        Of Swiss namesakes, one alone among `towns` is chosen. Otherwise an official name comes
+        first, then the stations' countries, and then a town's own name before another spelling.
+        """
+        towns, official = self._towns_called(text), self.officially(text)
+        namesakes = self.namesakes(text)
+        if not namesakes:
+            return towns
+        among = [town for town in towns if town in namesakes]
+        return among if among == towns and len(towns) == 1 else official or namesakes
+
+    def officially(self, text: str) -> list[Town]:
+        found = self._official.get(loosely(text), [])
+        return [town for town in found if town in self.namesakes(text)]
+
+    def namesakes(self, text: str) -> list[Town]:
+        """The Swiss places that bear this name, if need be with an addition."""
+        name, region = _split(text)
+        found = [town for town in self._short.get(loosely(name), []) if _lies_in(town, region)]
+        if not (region and found):
+            name, found = text, self._short.get(loosely(text), [])
+        typed = _with_umlauts(name)
+        return [town for town in found if typed in map(_with_umlauts, town.short_names)] or found
 
     def choice(self, town: Town) -> str:
         """Words that `--reference` takes for this town and no other."""
         if self.find(town.label) == [town]:
             return town.label
+        if town.postcodes:
+            return f"{town.postcodes[0]} {town.name}"
         return f"{town.name}={town.lon:g}/{town.lat:g}/{town.elevation:g}".removesuffix("/nan")
+
+    def _towns_called(self, text: str) -> list[Town]:
+        (name, region), matches = _split(text), self._index.get(loosely(text), [])
+        if region:
+            named = self._index.get(loosely(name), [])
+            matches = [match for match in named if _lies_in(match[0], region)] or matches
+        ranks = {town: (town.country in self.countries, own) for town, own in matches}
+        best = [town for town, rank in ranks.items() if rank == max(ranks.values())]
+        # Brugg and Brügg are two towns.
+        typed = _with_umlauts(name)
+        return [town for town in best if typed in map(_with_umlauts, town.names)] or best
+
+    def _add_postcodes(self, crs: str, stations: Array, reach: float) -> None:
+        """A row without an elevation stands for the town whose centre it has as its position."""
+        _, *rows = csv.reader(io.StringIO(POSTCODES.read_text(encoding="utf-8")))
+        points = _points_within([row[5:7] for row in rows], crs, stations, reach)
+        centres = {(town.lon, town.lat): n for n, town in enumerate(self.towns)}
+        places = defaultdict(list)
+        for n in points:
+            _, name, _, _, _, lon, lat, elevation, *_ = rows[n]
+            places[float(lon), float(lat), elevation and name].append(n)
+        for (east, north, estimated), members in places.items():
+            codes, names, _, _, municipalities, *_ = zip(*(rows[n] for n in members), strict=True)
+            postal: Any = {"postcodes": _distinct(codes), "official": _distinct(names)}
+            if estimated:
+                _, name, region, country, _, _, _, *heights, district = rows[members[0]]
+                name, (height, low, high) = without_canton(name, region), map(float, heights)
+                name = f"{codes[0]} {name}" if district else name
+                place = east, north, *points[members[0]], height
+                town = Town(name, region, country, *place, 0, (), span=(low, high), **postal)
+                self.localities += [] if district else [town]
+            else:
+                n = centres[east, north]
+                town = self.towns[n] = replace(self.towns[n], **postal)
+            for code in town.postcodes:
+                self.by_postcode.setdefault(code, []).append(town)
+            for name in _distinct(municipalities):
+                self.by_municipality.setdefault(loosely(name), []).append(town)
+
+    @cached_property
+    def _official(self) -> dict[str, list[Town]]:
+        return _by_name([*self.towns, *self.localities], lambda town: town.official)
+
+    @cached_property
+    def _short(self) -> dict[str, list[Town]]:
+        swiss = [town for town in self.towns if town.country in SWISS and self.by_postcode]
+        return _by_name([*swiss, *self.localities], lambda town: town.short_names)
 
     @cached_property
     def _index(self) -> dict[str, list[tuple[Town, bool]]]:
@@ -111,6 +198,16 @@ class Gazetteer:
         return index
 
 
+def towns_within(crs: str, stations: Array, reach: float) -> list[Town]:
+    corners = np.concatenate([stations + reach * np.array(side) for side in _AROUND])
+    lon, lat = geo.transform(corners[:, 0], corners[:, 1], crs, geo.LON_LAT)
+    known = np.isfinite(lon) & np.isfinite(lat)
+    rows = _rows(set(map(tile_name, lon[known], lat[known])))
+    points = _points_within([row[3:5] for row in rows], crs, stations, reach)
+    towns = [_town(rows[n], *point) for n, point in points.items()]
+    return sorted(towns, key=lambda town: -town.population)
+
+
 def gazetteer_near(crs: str, stations: Array, reach: float) -> Gazetteer:
     return _kept(crs, tuple(stations.ravel().tolist()), reach)
 
@@ -118,6 +215,39 @@ def gazetteer_near(crs: str, stations: Array, reach: float) -> Gazetteer:
 @lru_cache(maxsize=4)
 def _kept(crs: str, stations: tuple[float, ...], reach: float) -> Gazetteer:
     return Gazetteer(crs, np.reshape(stations, (-1, 2)), reach)
+
+
+def _points_within(
+    positions: list[list[str]], crs: str, stations: Array, reach: float
+) -> dict[int, tuple[float, float]]:
+    """By their number, x and y of the longitudes and latitudes that lie near a station."""
+    degrees = np.array(positions, dtype=float).reshape(-1, 2)
+    points = np.column_stack(geo.transform(degrees[:, 0], degrees[:, 1], geo.LON_LAT, crs))
+    # A position that the CRS cannot hold is infinite.
+    near = KDTree(stations).query(np.nan_to_num(points, posinf=1e12))[0] <= reach
+    return {n: tuple(points[n].tolist()) for n in np.flatnonzero(near).tolist()}
+
+
+def _by_name(towns: list[Town], names: Callable[[Town], Iterable[str]]) -> dict[str, list[Town]]:
+    index = defaultdict(list)
+    for town in towns:
+        for key in set(map(loosely, names(town))):
+            index[key].append(town)
+    return index
+
+
+def _distinct(texts: Iterable[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(texts))
+
+
+def _split(text: str) -> tuple[str, str]:
+    """A name, and the two letters of a region that may follow it."""
+    words = re.fullmatch(r"(.+?)[\s,(]+([A-Za-z]{2})\)?\s*", text)
+    return (words[1], words[2].upper()) if words else (text, "")
+
+
+def _lies_in(town: Town, region: str) -> bool:
+    return region in ("", town.region, town.country)
 
 
 def _rows(tiles: Iterable[str]) -> list[list[str]]:

@@ -1,9 +1,9 @@
 """The best elevation that is to be had for a place. Snow depends on little else as much."""
 
 import os
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +12,10 @@ import pandas as pd
 import xarray as xr
 
 from snowgrid import geo
-from snowgrid.errors import InputError, listing
-from snowgrid.places.sites import GIVEN, STATION, Site
+from snowgrid.errors import InputError
+from snowgrid.places.site import GIVEN, TOWN
 from snowgrid.places.target_grid import TargetGrid, target_grid_of
+from snowgrid.places.terrain_range import AROUND, BELOW_ALL_GROUND, built_in_range, is_unlike
 from snowgrid.stats import Array
 from snowgrid.terrain.dem import BUILT_IN_CREDIT, open_dem
 from snowgrid.terrain.dem_files import find_tiles
@@ -23,66 +24,84 @@ from snowgrid.terrain.mosaic import group_tiles
 
 FINE = 100  # metres; larger cells miss valley floors and ridges
 _BUILT_IN_CELL = 1000
-_SLIP = 500  # metres beyond the cells around, from which a given elevation is questioned
+_BUILT_IN = "the built-in terrain (1,000 m cells)"
+_BATCH = 50_000  # places
 _DISAGREEMENT = 100  # metres between a fine DEM and the gazetteer, from which one is wrong
 
 
-def placed(sites: list[Site], crs: str, dem: Any) -> tuple[list[Site], str, list[Path]]:
-    """The sites with their elevations, the credit for any terrain used, and the DEM's files.
+def with_heights(rows: pd.DataFrame, crs: str, dem: Any) -> tuple[str, list[Path]]:
+    """Fill in and check the elevations of a `PlaceList`'s rows, in place.
 
     The order of trust is: the user's figure or a station's, a fine DEM, the gazetteer, and last a
-    coarse DEM, for which the site gets a caution.
+    coarse DEM, for which the row gets a caution. Returns the credit for any terrain used, and the
+    DEM's files.
     """
+    known, source = rows["elevation"].to_numpy(), rows["elevation_source"].to_numpy()
+    unknown = np.isnan(known) & (rows["fault"].to_numpy() == "")
     if dem is None:
-        if all(site.elevation_source != GIVEN and np.isfinite(site.elevation) for site in sites):
-            return sites, "", []
-        dem = _built_in()
-    grid = dem if isinstance(dem, xr.Dataset | xr.DataArray) else open_dem(dem, chunks=256)
+        question_heights(rows, *built_in_range(rows["x"], rows["y"], crs), _BUILT_IN)
+        if not unknown.any():
+            return "", []
+    grid = dem
+    if not isinstance(dem, xr.Dataset | xr.DataArray):
+        grid = _built_in() if dem is None else open_dem(dem, chunks=256)
     sources = grid.encoding.get("sources") or list(filter(None, [grid.encoding.get("source")]))
     target, cell, name = _terrain(grid, sources)
-    around = _heights_around(target, sites, crs)
-    found = [_best(site, near, cell, name) for site, near in zip(sites, around, strict=True)]
-    if missing := [site.name for site in found if np.isnan(site.elevation)]:
-        raise InputError(
-            f"No elevation is known for {listing(missing)}: {name} has none there. Add it in "
-            "metres, as in 9.83/46.8/1560 or Davos/1560, or give a DEM that covers the place."
-        )
-    used = any(site.elevation_source == name for site in found)
-    return found, target.credits * used, list(map(Path, sources))
-
-
-def _best(site: Site, around: Array, cell: float, name: str) -> Site:
-    height, known = float(around[len(around) // 2]), not np.isnan(site.elevation)
-    if known and site.elevation_source == GIVEN:
-        return site if np.isnan(height) else _checked(site, around, name)
-    if known and (site.elevation_source == STATION or cell > FINE or np.isnan(height)):
-        return site
-    caution = ""
-    if cell > FINE and not np.isnan(height):
-        caution = (
-            f"The elevation of {height:,.0f} m is only a guess from {name}. The cells around lie "
-            f"at {np.nanmin(around):,.0f} to {np.nanmax(around):,.0f} m, and a valley floor or a "
-            "ridge can lie beyond that. Give the true elevation, as in 9.83/46.8/1560, or a DEM "
-            f"with cells of {FINE} m or less."
-        )
-    elif abs(height - site.elevation) > _DISAGREEMENT:
-        caution = (
-            f"The elevation is {height:,.0f} m in {name}, which is used, but "
-            f"{site.elevation:,.0f} m in GeoNames. Check the DEM's units and CRS."
-        )
-    return replace(site, elevation=height, elevation_source=name, caution=caution)
-
-
-def _checked(site: Site, around: Array, name: str) -> Site:
-    """A dropped digit, feet, or a building's height would give a plausible wrong answer."""
-    low, high = np.nanmin(around), np.nanmax(around)
-    if low - _SLIP <= site.elevation <= high + _SLIP:
-        return site
-    caution = (
-        f"You gave an elevation of {site.elevation:,.0f} m, but the ground there lies at "
-        f"{low:,.0f} to {high:,.0f} m in {name}. Check the position and the elevation."
+    height, low, high = _heights_around(
+        target, *geo.transform(rows["x"], rows["y"], crs, target.crs)
     )
-    return replace(site, caution=f"{site.caution} {caution}".strip())
+    found = np.isfinite(height)
+    if dem is not None:
+        question_heights(rows, np.where(found, low, np.nan), np.where(found, high, np.nan), name)
+    taken = found & (unknown | ((source == TOWN) & (cell <= FINE)))
+    if cell > FINE:
+        guess = (
+            "The elevation of {1:,.0f} m is only a guess from {0}. The cells around lie at "
+            "{2:,.0f} to {3:,.0f} m, and a valley floor or a ridge can lie beyond that. Give the "
+            f"true elevation, as in 9.83/46.8/1560, or a DEM with cells of {FINE} m or less."
+        )
+        add_text(rows, "caution", taken, partial(guess.format, name), height, low, high)
+    else:
+        differ = (
+            "The elevation is {1:,.0f} m in {0}, which is used, but {2:,.0f} m in GeoNames. "
+            "Check the DEM's units and CRS."
+        )
+        odd = taken & (np.abs(height - known) > _DISAGREEMENT)
+        add_text(rows, "caution", odd, partial(differ.format, name), height, known)
+    lacking = (
+        f"No elevation is known: {name} has none there. Add it in metres, as in 9.83/46.8/1560 "
+        "or Davos/1560, or give a DEM that covers the place."
+    )
+    add_text(rows, "fault", unknown & ~found, lambda: lacking)
+    rows["elevation"] = np.where(taken, height, known)
+    rows.loc[taken, "elevation_source"] = name
+    return target.credits * bool(taken.any()), list(map(Path, sources))
+
+
+def question_heights(rows: pd.DataFrame, low: Array, high: Array, terrain: str = _BUILT_IN) -> None:
+    """Caution the rows whose given elevation does not fit the ground from `low` to `high`."""
+    given = np.where(rows["elevation_source"].to_numpy() == GIVEN, rows["elevation"], np.nan)
+    text = (
+        "You gave an elevation of {1:,.0f} m, but the ground there lies at {2:,.0f} to {3:,.0f} m "
+        "in {0}. Check the position and the elevation."
+    )
+    odd = is_unlike(
+        given, low, high, exact=~rows["by_name"].to_numpy() | (given < BELOW_ALL_GROUND)
+    )
+    add_text(rows, "caution", odd, partial(text.format, terrain), given, low, high)
+
+
+def add_text(
+    rows: pd.DataFrame, column: str, chosen: Array, text: Callable[..., str], *numbers: Array
+) -> None:
+    """Append a sentence to the chosen rows. Those with the same whole numbers share one string."""
+    if not chosen.any():
+        return
+    texts = rows[column].to_numpy(object, copy=True)
+    longer = cache(lambda before, *values: f"{before} {text(*values)}".strip())
+    whole = (np.rint(values[chosen]) for values in numbers)
+    texts[chosen] = list(map(longer, texts[chosen], *whole))
+    rows[column] = pd.Series(texts, rows.index, dtype=object)
 
 
 @cache
@@ -108,19 +127,22 @@ def _terrain(grid: xr.Dataset | xr.DataArray, sources: list[str]) -> tuple[Targe
     return target, cell, f"the DEM{name} ({float(f'{cell:.3g}'):,g} m cells)"
 
 
-def _heights_around(target: TargetGrid, sites: list[Site], crs: str) -> Array:
-    """(site, 9): the three by three cells about each site, or NaN off the grid."""
-    x, y = geo.transform([site.x for site in sites], [site.y for site in sites], crs, target.crs)
+def _heights_around(target: TargetGrid, x: Array, y: Array) -> Array:
+    """(3, place): the cell under each, and the lowest and highest of the nine there; or NaN."""
     rows, columns = (
         pd.Index(axis).get_indexer(at, "nearest", tolerance=np.abs(np.diff(axis)).max() / 2)
         for axis, at in ((target.y, y), (target.x, x))
     )
-    inside = (rows >= 0) & (columns >= 0)
-    heights = np.full((len(sites), 9), np.nan)
-    if inside.any():
-        down, across = np.mgrid[-1:2, -1:2].reshape(2, 9)
-        heights[inside] = target.terrain.vindex[
-            np.clip(rows[inside, None] + down, 0, len(target.y) - 1),
-            np.clip(columns[inside, None] + across, 0, len(target.x) - 1),
-        ].compute()
+    inside = np.flatnonzero((rows >= 0) & (columns >= 0) & np.isfinite(x + y))
+    inside = inside[np.argsort(rows[inside], kind="stable")]  # so that a batch reads few blocks
+    whole = target.terrain.compute() if target.terrain.size <= 50 * len(inside) else None
+    heights = np.full((3, len(x)), np.nan)
+    for start in range(0, len(inside), _BATCH):
+        batch = inside[start : start + _BATCH]
+        cells = (
+            np.clip(rows[batch, None] + AROUND[0], 0, len(target.y) - 1),
+            np.clip(columns[batch, None] + AROUND[1], 0, len(target.x) - 1),
+        )
+        near = target.terrain.vindex[cells].compute() if whole is None else whole[cells]
+        heights[:, batch] = near[:, 4], np.fmin.reduce(near, 1), np.fmax.reduce(near, 1)
     return heights

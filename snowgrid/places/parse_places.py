@@ -1,63 +1,143 @@
-"""The places that a user asks about: names, positions, and CSV files of either."""
+"""The places that a user asks `site` about: names, positions, and tables of either."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from itertools import groupby
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from snowgrid import files, limits
-from snowgrid.errors import InputError
+from snowgrid.errors import InputError, warn
 from snowgrid.model.fitted_model import FittedModel
-from snowgrid.places.sites import (
-    Site,
-    at_height,
-    is_one_site,
-    resolve_site,
-    resolve_sites,
-    site_at,
-    towns_of,
-)
-from snowgrid.stations.formats.station_list import has_positions, read_positions
-from snowgrid.stations.records.positions import Positions, convert
-from snowgrid.stations.tables.reading import read_table
-from snowgrid.stations.tables.table import Table, text_of
-from snowgrid.stats import Array
+from snowgrid.places.finder import Finder, with_height_cautions
+from snowgrid.places.place_list import MOST_NAMED, PlaceList, located
+from snowgrid.places.site import Site, as_rows
+from snowgrid.places.sites import find_site, is_one_site, named_site
 
-_TEXTS, _WORKBOOKS = (".csv", ".tsv", ".txt"), (".xlsx", ".xls", ".ods")
-_PLACE = (
-    "(place|town|city|village|locality|location|municipality|orts?|ortschaft|gemeinde|lieu|ville"
-    "|localite|commune|luogo|localita|comune)(name|s)?"
-)
-_NAMING = ("station", "name", "place")  # a row is labelled by the first, and found by the last
-_ROLES = dict.fromkeys((*_NAMING, "lon", "lat", "x", "y", "elevation")) | {"place": _PLACE}
-_FORM = "Give a column of towns or stations named place, or lon and lat, or x and y."
-_APART = 10_000, 100  # metres across and up, from which a station is not its town
-_MOST_FAULTS = 5
+_ENDINGS = (".csv", ".tsv", ".txt", ".csv.gz", ".xlsx", ".xls", ".ods")
+_LONGEST_NAME = 6  # words
+_MANY = 5_000  # places in a list, from which they are read as a table is
 
 
-def asked_sites(model: FittedModel, places: Any) -> tuple[list[Site], list[Path]]:
-    """The sites under the user's own names, and the files that they came from."""
-    if isinstance(places, Mapping | pd.DataFrame | xr.Dataset):
-        return resolve_sites(model, places), []
+def asked_places(
+    model: FittedModel, places: Any, dem: Any, columns: Mapping[str, Any] | None
+) -> PlaceList:
+    """The places under the user's own names.
+
+    A few that were typed must all be found. In a table or a long list, a bad one gets a fault.
+    """
+    places = _as_table(places)
     if _is_name_and_height(model, places):
         places = "{}/{:g}".format(*places)
-    several = isinstance(places, Iterable) and not is_one_site(places)
-    sites, paths = [], []
-    for place in places if several else [places]:
-        if _is_file(place):
-            paths.append(files.existing(place, "list of places"))
-            sites += _read(model, paths[-1])
-        else:
-            sites.append(_as_asked(model, place))
-    if not sites:
+    several = isinstance(places, Iterable) and not (is_one_site(places) or _is_table(places))
+    names = list(map(str, places)) if isinstance(places, Mapping) else None
+    items = list(places.values() if names else places) if several else [places]
+    if not items:
         raise InputError("No place is given. Name a town or a station, or give a position.")
-    return sites, paths
+    if columns and not any(map(_is_table, items)):
+        raise InputError("Columns are named, but no file or table is given. Leave them out.")
+    parts = []
+    for tables, run in groupby(items, _is_table):
+        if tables:
+            parts += [located(model, source, columns, ()) for source in run]
+        else:
+            parts.append(_typed(model, list(run), names))
+    listed = _joined(parts).with_heights(model.frame.crs, dem)
+    if len(items) <= MOST_NAMED and not any(map(_is_table, items)):
+        listed.refuse()
+    return listed
+
+
+def whole_names(model: FittedModel, words: Sequence[str]) -> list[str]:
+    """Put together what a shell has parted for want of quotation marks: Davos Platz, Stein SG."""
+    finder, found, start = Finder(model), [], 0
+    finder.hints = 0
+    while start < len(words):
+        end = start + 1
+        for stop in range(min(start + _LONGEST_NAME, len(words)), start + 1, -1):
+            if _belong_together(finder, words[start:stop]):
+                end = stop
+                break
+        found.append(" ".join(words[start:end]))
+        start = end
+    return found
+
+
+def _belong_together(finder: Finder, words: Sequence[str]) -> bool:
+    text = " ".join(words)
+    if any(map(_is_table, words)) or not (site := _try(finder, text)):
+        return False
+    alone = [_try(finder, word) for word in words]
+    if not all(alone):
+        # After a postcode, a name may run on: "8001 Zürich Brig" is still two places.
+        return not (alone[-1] and len(words) > 2 and _try(finder, " ".join(words[:-1])) == site)
+    if words[0].isdigit() or not all(map(finder.knows, words)):
+        return len(words) == 2 and site.label != site.name or len(words) == 2 and bool(site.town)
+    warn(f"{' and '.join(words)} are taken as places of their own. For one, write {text!r}.")
+    return False
+
+
+def _try(finder: Finder, text: str) -> Site | None:
+    with suppress(InputError):
+        return find_site(finder, text)
+    return None
+
+
+def _typed(model: FittedModel, places: list[Any], names: list[str] | None) -> PlaceList:
+    finder, sites, faults = Finder(model), [], []
+    for n, place in enumerate(places):
+        try:
+            if names:
+                site = named_site(finder, place, names[n])
+            else:
+                site = finder.as_asked(find_site(finder, place), str(place))
+        except InputError as error:
+            if len(places) <= MOST_NAMED:
+                raise
+            site = Site(names[n] if names else str(place), "", np.nan, np.nan, np.nan)
+            faults.append((n, str(error)))
+        sites.append(site)
+    rows = as_rows(with_height_cautions(model, sites))
+    for n, fault in faults:
+        rows.loc[n, "fault"] = fault
+    return PlaceList(rows, rows[[]])
+
+
+def _as_table(places: Any) -> Any:
+    """Very many names or positions are quicker to read as a table."""
+    if (
+        not isinstance(places, Mapping | list | tuple | np.ndarray | pd.Series)
+        or len(places) < _MANY
+    ):
+        return places
+    values = list(places.values() if isinstance(places, Mapping) else places)
+    names = list(places) if isinstance(places, Mapping) else None
+    if all(isinstance(value, str) and not _is_table(value) for value in values):
+        return pd.DataFrame({"place": values}, names or values)
+    if all(is_one_site(value) and not isinstance(value, str) for value in values):
+        names = names or ["_".join(f"{part:.10g}" for part in value) for value in values]
+        numbers = np.array([(*value, np.nan)[:3] for value in values], dtype=float)
+        return pd.DataFrame(numbers, names, ["x", "y", "elevation"])
+    return places
+
+
+def _joined(parts: list[PlaceList]) -> PlaceList:
+    if len(parts) == 1:
+        return parts[0]
+    # Once together, rows no longer know their files.
+    for part in parts:
+        for row in np.flatnonzero(~part.good)[:MOST_NAMED] if part.table else ():
+            part.rows.loc[row, "fault"] += f" See {part.where(row)}."
+    rows = pd.concat([part.rows for part in parts], ignore_index=True)
+    own = pd.concat([part.own for part in parts], ignore_index=True)
+    return replace(
+        parts[0], rows=rows, own=own, table=None, files=[f for p in parts for f in p.files]
+    )
 
 
 def _is_name_and_height(model: FittedModel, places: Any) -> bool:
@@ -67,88 +147,6 @@ def _is_name_and_height(model: FittedModel, places: Any) -> bool:
     return isinstance(places[1], Real) and str(places[1]) not in model.table.index
 
 
-def _is_file(place: Any) -> bool:
-    named = isinstance(place, str) and place.lower().endswith((*_TEXTS, *_WORKBOOKS))
-    return named or isinstance(place, os.PathLike)
-
-
-def _as_asked(model: FittedModel, place: Any) -> Site:
-    """The label says what a name was taken to mean."""
-    site = resolve_site(model, place)
-    if site.town:
-        return replace(site, name=str(place), label=site.town.label)
-    if site.station is None:
-        return site if site.label == site.name else replace(site, name=str(place))
-    by_code = str(place) == site.name != site.label
-    caution = "" if by_code else _towns(model, place, site)
-    kind = "station" if site.name == site.label else f"station {site.name}"
-    return replace(site, name=str(place), label=f"{site.label} ({kind})", caution=caution)
-
-
-def _towns(model: FittedModel, text: Any, station: Site) -> str:
-    """Locarno means a station 150 m above that town, and Buchs one far from Buchs SG."""
-    gazetteer = towns_of(model)
-    others = [
-        f"{gazetteer.choice(town)!r} ({town.elevation:,.0f} m)".removesuffix(" (nan m)")
-        for town in gazetteer.find(str(text))
-        if np.hypot(town.x - station.x, town.y - station.y) > _APART[0]
-        or abs(town.elevation - station.elevation) > _APART[1]
-    ]
-    return (
-        f"This is the station {station.label}, at {station.elevation:,.0f} m. For the town, write "
-        f"{' or '.join(others)}."
-    ) * bool(others)
-
-
-def _read(model: FittedModel, path: Path) -> list[Site]:
-    table = read_table(path, _ROLES, what="list of places", unnamed=["place"])
-    limits.check_limit(len(table.cells), limits.STATIONS, "places", f"Split {path}.")
-    named = [table.find(role) for role in _NAMING]
-    columns = [column for column in dict.fromkeys(named) if column is not None]
-    if not columns and not has_positions(table):
-        raise InputError(f"{path} does not say where its places are. {_FORM}")
-    if not len(table.cells):
-        raise InputError(f"{path} lists no places. {_FORM}")
-    points = _positions(table, model.frame.crs)
-    elevations = table.metres("elevation") if table.has("elevation") else [np.nan] * len(points)
-    sites, faults = [], []
-    for row, line in enumerate(table.cells.index):
-        texts = [text for column in columns if (text := text_of(table.cells[column].iloc[row]))]
-        try:
-            sites.append(_row(model, texts, points[row], elevations[row], f"line {line}"))
-        except InputError as error:
-            faults.append(f"{path}, line {line}: {error}")
-        if len(faults) == _MOST_FAULTS:
-            break
-    if faults:
-        raise InputError("\n".join(faults))
-    table.context.warn()
-    return sites
-
-
-def _row(model: FittedModel, texts: list[str], point: Array, elevation: float, line: str) -> Site:
-    if np.isfinite(point).all():
-        site = site_at(model, [*point, elevation], texts[0] if texts else line)
-        return replace(site, label=texts[-1]) if texts else site
-    if np.isfinite(point).any() or not texts:
-        raise InputError("Give both coordinates, or else only the name of a town or a station.")
-    site = _as_asked(model, texts[-1])
-    name = texts[0] if len(texts) > 1 else site.name
-    return replace(site if np.isnan(elevation) else at_height(site, elevation), name=name)
-
-
-def _positions(table: Table, crs: str) -> Array:
-    """(row, 2) in the model's CRS; NaN where a row gives none."""
-    if not has_positions(table):
-        if any(map(table.has, ("lon", "lat", "x", "y"))):
-            raise InputError(f"{table.label} has a column for only one coordinate. {_FORM}")
-        return np.full((len(table.cells), 2), np.nan)
-    east, north, angular = read_positions(table)
-    points = np.column_stack([east, north])
-    lines = np.array([f"line {line}" for line in table.cells.index])
-    for in_degrees in (True, False):
-        rows = np.isfinite(points).all(axis=1) & (angular == in_degrees)
-        if rows.any():
-            given = Positions(table.label, lines[rows].tolist(), points[rows], table.context)
-            points[rows] = convert(*given.identify(angular=in_degrees, crs=crs), crs)
-    return points
+def _is_table(place: Any) -> bool:
+    named = isinstance(place, str) and place.lower().endswith(_ENDINGS)
+    return named or isinstance(place, os.PathLike | pd.DataFrame | xr.Dataset)

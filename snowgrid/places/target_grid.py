@@ -15,7 +15,8 @@ from pyproj import Geod
 from snowgrid import geo, limits
 from snowgrid.errors import InputError, listing, warn
 from snowgrid.model.fitted_model import FittedModel
-from snowgrid.places.sites import Site, misplaced, within_reach
+from snowgrid.places.positions import misplaced, within_reach
+from snowgrid.places.site import Site
 from snowgrid.stations.dataset import validate
 from snowgrid.stats import Array
 from snowgrid.terrain import dem_arrays, layout, placement

@@ -9,8 +9,8 @@ import pandas as pd
 from snowgrid import files, limits
 from snowgrid.errors import InputError, warn
 from snowgrid.model.fitted_model import FittedModel
-from snowgrid.places import heights
-from snowgrid.places.parse_places import asked_sites
+from snowgrid.places.parse_places import asked_places
+from snowgrid.places.site import Site
 from snowgrid.site.answer import CURVE_PERIODS, PERIODS, Answer
 from snowgrid.site.sheet import Sheet, page
 
@@ -33,10 +33,15 @@ class SiteLevels:
 
     def __init__(self, records: Mapping[str, FittedModel], places: Any, dem: Any = None):
         first = next(iter(records.values()))
-        sites, lists = asked_sites(first, places)
-        limits.check_limit(len(sites), limits.STATIONS, "places", "Split them into smaller sets.")
-        sites, self._terrain_credit, tiles = heights.placed(sites, first.frame.crs, dem)
-        self._inputs = [files.absolute(path) for path in (*lists, *tiles)]
+        listed = asked_places(first, places, dem, None)
+        listed.refuse()
+        limits.check_limit(len(listed.rows), limits.STATIONS, "places", "Split them up.")
+        sites = [
+            Site(r.site, r.name, r.x, r.y, r.elevation, None, r.elevation_source, r.caution)
+            for r in listed.rows.itertuples()
+        ]
+        self._terrain_credit = listed.credit
+        self._inputs = [files.absolute(path) for path in listed.files]
         self._answers = [Answer(model, name, sites) for name, model in records.items()]
         self._sheets = [Sheet(self._answers, n) for n in range(len(sites))]
         doubtful = [sheet for sheet in self._sheets if sheet.place_cautions]

@@ -15,7 +15,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from snowgrid import geo, switzerland
-from snowgrid.places.sites import towns_of
+from snowgrid.places.finder import towns_of
 from snowgrid.site.answer import CURVE_PERIODS, USUAL_PERIOD, Answer
 from snowgrid.stats import Array
 from snowgrid.terrain.dem import open_dem

@@ -1,7 +1,9 @@
 """A station by its code or its name, however the user spells it."""
 
 import unicodedata
+from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 from snowgrid.errors import InputError, listing, suggestion
 
@@ -29,15 +31,26 @@ def stations_called(
 ) -> list[int]:
     if text in codes:
         return [list(codes).index(text)]
-    wanted = fold(text)
+    return list(_index(tuple(codes), tuple(names), fold).get(fold(text), ()))
+
+
+@lru_cache(maxsize=8)
+def _index(
+    codes: tuple[str, ...], names: tuple[str, ...], fold: Callable[[str], str]
+) -> dict[str, list[int]]:
+    """A code outranks a name, and a name outranks a part of one."""
+    index: dict[str, list[int]] = {}
     for forms in (
-        ([code] for code in codes),
-        ([name] for name in names),
-        (name.split("/") for name in names),
+        [name.split("/") for name in names],
+        [[name] for name in names],
+        [[code] for code in codes],
     ):
-        if found := [n for n, own in enumerate(forms) if wanted in map(fold, own)]:
-            return found
-    return []
+        found = defaultdict(list)
+        for n, own in enumerate(forms):
+            for key in set(map(fold, own)):
+                found[key].append(n)
+        index |= found
+    return index
 
 
 def several_stations(

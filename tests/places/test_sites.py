@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import snowgrid
-from snowgrid.places.sites import resolve_sites, towns_of, with_elevations
+from snowgrid.places.finder import towns_of
+from snowgrid.places.sites import resolve_sites, with_elevations
 
 
 @pytest.fixture(scope="module")
