@@ -6,6 +6,7 @@ import click
 
 from snowgrid import files
 from snowgrid.cli import options
+from snowgrid.cli.station_options import _columns
 from snowgrid.errors import InputError
 
 
@@ -35,12 +36,13 @@ from snowgrid.errors import InputError
 @options.climate
 @options.dem
 @options.dem_crs
+@options.covariates
 @click.option("--crs", metavar="CRS", help="CRS of assets that state none and are not Swiss.")
 @click.option(
     "--column",
     "columns",
     multiple=True,
-    callback=options.columns,
+    callback=_columns,
     metavar="ROLE=HEADER",
     help="Name a column; repeatable. Roles: id, name, place, postcode, canton, lon, lat, x, y, "
     "elevation.",
@@ -57,6 +59,7 @@ def risk(
     warming: float | None,
     dem: str | None,
     dem_crs: str | None,
+    covariates: dict[str, str],
     quiet: bool,
     **question: Any,
 ) -> None:
@@ -72,7 +75,7 @@ def risk(
     from snowgrid.results.snow_model import load_model
     from snowgrid.terrain.dem import open_dem
 
-    folder, fitted = files.expanded(out), load_model(model)
+    folder, fitted = files.expanded(out), load_model(model).with_covariates(covariates)
     check_folder(folder)
     if year is not None or warming is not None:
         fitted = fitted.at(year, warming=warming)

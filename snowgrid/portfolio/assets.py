@@ -26,7 +26,7 @@ from snowgrid.stations.tables.table import Table, text_of
 from snowgrid.stats import Array
 
 _WKT = re.compile(r"(MULTI)?(POINT|LINESTRING|POLYGON) ?Z?M? ?\(", re.IGNORECASE)
-_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".gz")
 _NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?|")
 
 
@@ -67,6 +67,8 @@ class Assets:
         """How the user finds a row again."""
         if self.path:
             place = f"line {self.table.cells.index[row]}" if self.table.stem else f"feature {row + 1}"
+        elif self.listed and self.listed.table is not self.table:
+            return str(self.frame.index[row])
         else:
             place = f"row {self.frame.index[row]}"
         for role in ("station", "name", "place"):
@@ -118,9 +120,9 @@ class Assets:
 
 
 def read_assets(
-    model: FittedModel, source: Any, columns: Mapping[str, Any] | None, crs: Any
+    model: FittedModel, source: Any, columns: Mapping[str, Any] | None, crs: Any, dem: Any
 ) -> Assets:
-    """From shapes, a table, or places as `site` takes them. Heights are left for later."""
+    """From shapes, a table, or places as `site` takes them."""
     path = path_of(source) if isinstance(source, str | os.PathLike) else None
     features = features_of(source, "portfolio")
     is_file = isinstance(source, os.PathLike) or str(path).lower().endswith(_TABLES)
@@ -132,9 +134,9 @@ def read_assets(
         table.label = features.label
         return Assets(model, table, features.frame, path, features=features.stated_as(crs))
     if not (is_file or isinstance(source, pd.DataFrame | xr.Dataset)):
-        listed = asked_places(model, source)
+        listed = asked_places(model, source, dem, columns)
         frame = pd.DataFrame(index=pd.Index(listed.rows["site"], name="site"))
-        table = list_table(listed.rows[["name"]].assign(name=""), None)
+        table = list_table(pd.DataFrame({"": np.ones(len(frame))}), None)
         return Assets(model, table, frame, None, listed)
     if not isinstance(source, xr.Dataset) and (crs or _may_hold_shapes(source, path)):
         table = list_table(source, columns)

@@ -67,7 +67,7 @@ class Inventory:
     def __init__(self, model: FittedModel, source: Any, question: Question, winters: int):
         self.model, self.question = model, question
         rule = self._common_rule()
-        self.assets = assets = read_assets(model, source, question.columns, question.crs)
+        self.assets = assets = read_assets(model, source, question.columns, question.crs, question.dem)
         check_size(model, len(assets), winters)
         levels = None if rule else self._own_levels()
         self.values, self.unit = self._values()
@@ -190,6 +190,10 @@ class Inventory:
             kept = near & np.isfinite(samples.elevation)
             remedy = "Give their elevations, or a DEM that covers them."
             self.remark(near & ~kept, "Left out where the DEM has no height", remedy)
+        lacking = np.zeros(len(kept), bool)
+        lacking[kept] = ~self.placing.has_covariates(samples.take(kept))
+        self.remark(lacking, "Left out where a covariate has no value", "Give a wider raster.")
+        kept &= ~lacking
         if levels is not None:
             column = assets.column(self.question.level, "level")
             bad = ~((levels > 0) & (levels <= 10 * self.model.variable.plausible[1]))

@@ -1,6 +1,6 @@
 """From assets to sample points with heights, and from those to the model's `Places`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +11,12 @@ import xarray as xr
 
 from snowgrid.places.heights import with_heights
 from snowgrid.places.positions import within_reach
-from snowgrid.places.site import GIVEN, as_places
+from snowgrid.places.site import GIVEN
 from snowgrid.places.terrain_range import BELOW_ALL_GROUND, built_in_range
 from snowgrid.portfolio import sampling
 from snowgrid.portfolio.assets import Assets
 from snowgrid.portfolio.sampling import Samples
+from snowgrid.stations.tables.headers import unit_within
 from snowgrid.stats import Array
 from snowgrid.stats.places import Places
 from snowgrid.terrain.dem import open_dem
@@ -42,13 +43,33 @@ class Placing:
 
     def places(self, samples: Samples) -> Places:
         """Every sample point of a portfolio becomes a place here, and nowhere else."""
-        return as_places(self.assets.model, samples._asdict())
+        return self.assets.model.with_mean_depth(self._with_covariates(samples))
+
+    def has_covariates(self, samples: Samples) -> Array:
+        if not self.assets.model.covariates:
+            return np.ones(len(samples.x), bool)
+        return np.isfinite([*self._with_covariates(samples).covariates.values()]).all(axis=0)
+
+    def _with_covariates(self, samples: Samples) -> Places:
+        """From a column with the covariate's name, else from the model's raster; or NaN."""
+        model, table = self.assets.model, self.assets.table
+        places = model.frame.places(samples._asdict())
+        for covariate in model.covariates:
+            if (column := self.assets.find(covariate.name)) is not None:
+                values, typed = table.numbers(column)
+                own = {**places.covariates, covariate.name: values[samples.asset]}
+                places = replace(places, covariates=own)
+                model.check_covariate(covariate, places, typed or unit_within(table.headers[column]))
+        return model.with_covariates(places)
 
     def samples(self, most: int) -> Samples:
         """For every row that has a position. Lines and polygons get fewer points to keep to `most`."""
         if listed := self.assets.listed:
             rows, good = listed.rows, np.flatnonzero(listed.good)
-            self._look_up(rows)
+            if listed.table is self.assets.table:
+                self._look_up(rows)
+            else:  # typed places come with their heights
+                self.credit, self.files = listed.credit, listed.files
             guessed = _contains(rows["caution"], _GUESS)
             x, y, z = (rows[axis].to_numpy() for axis in ("x", "y", "elevation"))
             return Samples.of(np.arange(len(x)), x, y, z, np.ones(len(x)), guessed).take(good)
@@ -98,6 +119,7 @@ class Placing:
     def _climate(self, samples: Samples) -> Array:
         model, known = self.assets.model, np.isfinite(samples.elevation)
         known &= within_reach(model, samples.x, samples.y)
+        known[known] = self.has_covariates(samples.take(known))
         if not known.any():
             return np.full((1, len(known)), np.nan)
         found = model.locate(self.places(samples.take(known)))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from snowgrid import files
 from snowgrid.errors import InputError, warn, write_errors
-from snowgrid.maps.engine.extrapolation import BELOW, FAR, flags
+from snowgrid.maps.engine.extrapolation import FAR, flags
 from snowgrid.portfolio.assessment import Assessment
 from snowgrid.portfolio.features import without_shapes
 from snowgrid.report import risk_text
@@ -34,9 +34,9 @@ class Risk:
     def __init__(self, assessment: Assessment):
         self._assessment = assessment
         assessment.inventory.remark(
-            flags(assessment.inventory.model.fitted_stations.points, assessment.inventory.exposure.places) > 0,
-            f"Extrapolated, being above every station, {1000 * BELOW:.0f} m below them all or "
-            f"{FAR:.0f} km from any",
+            flags(assessment.inventory.model.fitted_stations, assessment.inventory.exposure.places) > 0,
+            "Extrapolated, being higher, lower or otherwise unlike any station, or more than "
+            f"{FAR:.0f} km from one",
         )
         for note in self.notes:
             warn(note)
