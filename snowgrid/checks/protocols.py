@@ -7,8 +7,10 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
+import pandas as pd
 from scipy.spatial.distance import cdist
 
 from snowgrid.checks.comparison import Comparison
@@ -54,21 +56,39 @@ def later(comparison: Comparison, rng: np.random.Generator) -> Iterator[Split]:
     present, years = np.isfinite(comparison.maxima), comparison.years
     sampled = rng.permutation(len(present)) < MOST_STATIONS
     for cutoff in cutoffs(years[common_winters(present)]):
-        past = years <= cutoff
-        known = sampled & (present[:, past].sum(axis=1) >= LEAST_WINTERS)
-        yield Split(known, past, known, ~past & (years <= cutoff + _HORIZON))
+        yield split_at(cutoff, years, present & sampled[:, None])
 
 
 def elsewhere(comparison: Comparison) -> Iterator[Split]:
-    positions, every = (
-        comparison.network.places.positions,
-        np.ones(len(comparison.years), dtype=bool),
-    )
+    positions = comparison.network.places.positions
     affordable = int(_FOLDS * (MOST_STATIONS / len(positions)) ** 2)
-    for fold in range(min(max(affordable, 1), _FOLDS, len(positions))):
+    yield from islice(folds(positions, len(comparison.years)), max(affordable, 1))
+
+
+def split_at(cutoff: int, years: Array, present: Array) -> Split:
+    """Fits the winters up to `cutoff` and checks the next ten, at stations with enough to fit.
+
+    `years` is (winter,), and `present` is (station, winter): True where a maximum was observed.
+    """
+    past = years <= cutoff
+    known = present[:, past].sum(axis=1) >= LEAST_WINTERS
+    return Split(known, past, known, ~past & (years <= cutoff + _HORIZON))
+
+
+def folds(positions: Array, winters: int) -> Iterator[Split]:
+    """Each checks every tenth station, in all of so many `winters`, and fits those apart from them.
+
+    `positions` is (station, 2), in km.
+    """
+    every = np.ones(winters, dtype=bool)
+    for fold in range(min(_FOLDS, len(positions))):
         checked = np.arange(len(positions)) % _FOLDS == fold
-        apart = cdist(positions, positions[checked]).min(axis=1) > LEAVE_OUT_RADIUS
-        yield Split(apart, every, checked, every)
+        yield Split(apart(positions, positions[checked]), every, checked, every)
+
+
+def apart(positions: Array, checked: Array) -> Array:
+    """Which of the `positions` are no close neighbour of a `checked` one. Both are (n, 2) in km."""
+    return cdist(positions, checked).min(axis=1) > LEAVE_OUT_RADIUS
 
 
 def passed(shown: ShownTrend, split: Split) -> Array | None:
@@ -82,9 +102,8 @@ def passed(shown: ShownTrend, split: Split) -> Array | None:
         return None
     try:
         model = _refit(shown, split)
-        places = model.with_mean_depth(
-            model.frame.places(comparison.dataset)[split.checked_stations]
-        )
+        table = comparison.network.table[split.checked_stations]
+        places = model.with_mean_depth(model.frame.places(table))
         uncertainties = [model.uncertainty(places)]
     except (InputError, np.linalg.LinAlgError):
         return None
@@ -100,6 +119,24 @@ def passed(shown: ShownTrend, split: Split) -> Array | None:
         for uncertainty in uncertainties
     ]
     return maxima > np.transpose(levels, (2, 1, 3, 0))
+
+
+def passed_after_fit(comparison: Comparison, period: float) -> pd.DataFrame:
+    """By winter after the fitted ones: the `maxima`, and how many are `above` the model's own
+    predictive level for that winter's climate."""
+    model, records, rows = comparison.model, comparison.network, {}
+    if model.trend and model.margins:
+        places, covariate = model.with_mean_depth(records.places), model.trend.covariate
+        reference = model.smooth_margins.uncertainty(places)
+        climates = dict(zip(covariate.winters, covariate.values, strict=True))
+        for winter, maxima in zip(records.winters, records.maxima.T, strict=True):
+            if winter > model.source.period[1] and winter in climates:
+                uncertainty = model.in_climate(Climate(None, climates[winter])).trended(
+                    reference, places
+                )
+                level = uncertainty.predictive_level(float(frechet_level(period)))
+                rows[winter] = np.isfinite(maxima).sum(), (maxima > level).sum()
+    return pd.DataFrame(list(rows.values()), list(rows), ["maxima", "above"])
 
 
 def _refit(shown: ShownTrend, split: Split) -> FittedModel:

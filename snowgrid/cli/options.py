@@ -12,6 +12,10 @@ from snowgrid.errors import InputError
 Command = Callable[..., Any]
 
 quiet = click.option("--quiet", is_flag=True, help="Show no progress bars.")
+dem = click.option(
+    "--dem", metavar="FILE", help="DEM file or folder.  [default: Switzerland at 1 km]"
+)
+dem_crs = click.option("--dem-crs", metavar="CRS", help="CRS of a DEM that states none.")
 
 
 def names(_: click.Context, __: click.Parameter, given: Any) -> list[str] | None:
@@ -40,12 +44,23 @@ coordinates = click.option(
     help="Any of elevation, mean_depth and region.  [default: all that the data supply]",
 )
 
-trend = click.option(
-    "--trend",
-    metavar="none|year|warming|FILE",
-    help="What snow changes with; FILE is your own series by winter.  [default: none]",
-)
 
+def _rasters(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
+    pairs = [text.partition("=") for text in texts]
+    rasters = {name.strip(): path for name, _, path in pairs}
+    if len(rasters) < len(pairs) or not all(name and path for name, path in rasters.items()):
+        raise click.BadParameter("give each name once, with a file: precipitation=normal.tif.")
+    return rasters
+
+
+covariates = click.option(
+    "--covariate",
+    "covariates",
+    multiple=True,
+    callback=_rasters,
+    metavar="NAME=FILE",
+    help="A raster that sharpens the model, such as precipitation=normal.tif. Repeat for more.",
+)
 sample = stacked(
     click.option(
         "--divide",
@@ -65,7 +80,11 @@ sample = stacked(
     ),
     click.option("--nugget", is_flag=True, help="Estimate a nugget."),
     click.option("--max-distance", type=float, metavar="KM", help="Use only pairs this close."),
-    trend,
+    click.option(
+        "--trend",
+        metavar="none|year|warming|FILE",
+        help="What snow changes with; FILE is your own series by winter.  [default: none]",
+    ),
     click.option(
         "--interpolation",
         type=click.Choice(["basic", "regional"]),

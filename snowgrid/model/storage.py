@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from snowgrid import geo, limits, resources
+from snowgrid import geo, limits, resources, switzerland
 from snowgrid._version import __version__
 from snowgrid.errors import MissingFileError, ModelFileError, suggestion
 from snowgrid.files import PathLike, existing, write_text
@@ -18,14 +18,7 @@ from snowgrid.stats.dependence.correlations import CORRELATIONS
 from snowgrid.stats.dependence.families import FAMILIES
 
 FORMAT_VERSION = 3  # each format only adds fields, whose defaults stand for their absence
-BUILT_IN = (
-    "swiss",
-    "swiss-gaussian-copula",
-    "blanchet-davison-2011",
-    "swiss-2024",
-    "swiss-load-2024",
-    "swiss-3-day-2024",
-)
+BUILT_IN = tuple(switzerland.MODELS)
 _LARGEST = 100e6  # bytes
 
 
@@ -131,6 +124,7 @@ def _checked(model: FittedModel) -> FittedModel:
     )
     _check_surfaces(model)
     _check_trend(model)
+    _check_covariates(model)
     return model
 
 
@@ -154,6 +148,19 @@ def _check_trend(model: FittedModel) -> None:
         for slopes in filter(None, (trend.maxima, trend.mean_depth)):
             sizes = len(slopes.coefficients), np.shape(slopes.covariance)
             _require(sizes == (4, (4, 4)), "the trend's slopes have the wrong size")
+
+
+def _check_covariates(model: FittedModel) -> None:
+    names = {covariate.name for covariate in model.covariates}
+    complete = all(set(station.covariates) == names for station in model.stations)
+    _require(complete, "the stations' covariates are not the model's")
+    for fit in filter(
+        None, (model.mean_depth, model.margins.anchor_surface if model.margins else None)
+    ):
+        known = all(term.name in names and term.spread > 0 for term in fit.covariates)
+        slopes = fit.covariance.slopes
+        sized = len(slopes) in (0, len(fit.covariates)) and min(slopes, default=1) > 0
+        _require(known and sized, "a surface does not match the covariates")
 
 
 def _check_surfaces(model: FittedModel) -> None:
