@@ -20,8 +20,7 @@ cells = snowgrid.open_dem()["elevation"].to_series().loc[lambda metres: metres <
 villages = cells.sample(150, weights=1 / cells["elevation"], random_state=rng)
 buildings = villages.sample(3000, replace=True, random_state=rng, ignore_index=True)
 buildings[["x", "y"]] += rng.normal(0, 200, (len(buildings), 2))
-sites = buildings.to_xarray().rio.write_crs("EPSG:2056")
-design = sites.snowgrid.design_level(model, 50).to_numpy()
+design = buildings.to_xarray().snowgrid.design_level(model, 50).to_numpy()
 buildings["capacity_kN_m2"] = design * rng.lognormal(0.4, 0.25, len(buildings))
 buildings["CHF"] = rng.lognormal(11.5, 0.8, len(buildings))  # the cost of a new roof
 buildings["zone"] = pd.cut(
@@ -33,5 +32,5 @@ risk = model.risk(
     out / "simulated-buildings.csv", level="capacity_kN_m2", value="CHF", by="zone", seed=1
 )
 print(risk)
-print(risk.groups.xs(200, level="return_period").round(2))
+print(risk.groups.xs(200, level="return_period")[["loss", "lower", "upper"]].round(-5))
 risk.save(out)

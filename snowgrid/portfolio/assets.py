@@ -2,7 +2,9 @@
 
 import os
 import re
+import zipfile
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -19,14 +21,16 @@ from snowgrid.model.fitted_model import FittedModel
 from snowgrid.places.columns import list_table
 from snowgrid.places.parse_places import asked_places
 from snowgrid.places.place_list import PlaceList, located
-from snowgrid.portfolio.features import Features, features_of, path_of
+from snowgrid.portfolio.features import Features, features_of, is_vector_file, path_of, without_shapes
 from snowgrid.stations.formats.station_list import read_positions
 from snowgrid.stations.tables.context import folded
+from snowgrid.stations.tables.reading import read_table
 from snowgrid.stations.tables.table import Table, text_of
 from snowgrid.stats import Array
 
 _WKT = re.compile(r"(MULTI)?(POINT|LINESTRING|POLYGON) ?Z?M? ?\(", re.IGNORECASE)
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".gz")
+_GLANCE = 20_000  # bytes
 _NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?|")
 
 
@@ -48,6 +52,10 @@ class Assets:
     def title(self) -> str:
         return self.path.name if self.path else "portfolio"
 
+    @property
+    def _from_table_file(self) -> bool:
+        return bool(self.path) and not is_vector_file(self.path)
+
     @cached_property
     def shapes(self) -> Array:
         """In the model's CRS; None where a row has none that can be used."""
@@ -66,7 +74,7 @@ class Assets:
     def where(self, row: int) -> str:
         """How the user finds a row again."""
         if self.path:
-            place = f"line {self.table.cells.index[row]}" if self.table.stem else f"feature {row + 1}"
+            place = f"line {self.table.cells.index[row]}" if self._from_table_file else f"feature {row + 1}"
         elif self.listed and self.listed.table is not self.table:
             return str(self.frame.index[row])
         else:
@@ -109,10 +117,8 @@ class Assets:
     def own_columns(self) -> pd.DataFrame:
         """A file's cells are read as text. Columns of plain numbers become numbers; 007 stays."""
         frame = self.frame.copy(deep=False)
-        for at in range(len(self.table.headers) * bool(self.table.stem)):
-            if frame.iloc[:, at].dtype.kind not in "OT":
-                continue
-            places, texts = self.table.texts(at)
+        for at in range(frame.shape[1] * self._from_table_file):
+            places, texts = self.table.texts(at + bool(self.features))
             if any(texts) and all(map(_NUMBER.fullmatch, texts)):
                 numbers = pd.to_numeric(pd.Series(texts, dtype=object).replace("", np.nan))
                 frame.isetitem(at, numbers.to_numpy()[places])
@@ -127,24 +133,26 @@ def read_assets(
     features = features_of(source, "portfolio")
     is_file = isinstance(source, os.PathLike) or str(path).lower().endswith(_TABLES)
     if features:
-        # A first column that is never empty, so that no row is passed over as blank or as a total.
-        cells = features.attributes().reset_index(drop=True)
-        cells.insert(0, "", 1, allow_duplicates=True)
-        table = list_table(cells, columns)
-        table.label = features.label
-        return Assets(model, table, features.frame, path, features=features.stated_as(crs))
+        return _with_shapes(model, features.stated_as(crs), path, columns)
     if not (is_file or isinstance(source, pd.DataFrame | xr.Dataset)):
         listed = asked_places(model, source, dem, columns)
         frame = pd.DataFrame(index=pd.Index(listed.rows["site"], name="site"))
         table = list_table(pd.DataFrame({"": np.ones(len(frame))}), None)
         return Assets(model, table, frame, None, listed)
-    if not isinstance(source, xr.Dataset) and (crs or _may_hold_shapes(source, path)):
-        table = list_table(source, columns)
-        if (shapes := _shapes_in(table, crs)) is not None:
-            frame = _frame_of(source, table)
+    if not isinstance(source, xr.Dataset):
+        table, shapes = None, None
+        if _may_hold_text_shapes(source, path):
+            table = read_table(source, {"shape": "wkt.*|(the)?geom.*"}, what="portfolio")
+            shapes = _text_shapes(table)
+        if crs and shapes is None:
+            table = list_table(source, columns)
+            shapes = _points(table, geo.crs_text(crs))
+        if table and shapes is not None:
             table.context.warn()
-            features = Features.of(table.label, frame, shapes, crs)
-            return Assets(model, table, frame, path, features=features)
+            features = Features.of(table.label, _frame_of(source, table), shapes, crs)
+            assets = _with_shapes(model, features, path, columns)
+            assets.table.cells.index = table.cells.index
+            return assets
     listed = located(model, source, columns, used=None)
     assert listed.table
     return Assets(model, listed.table, _frame_of(source, listed.table), path, listed)
@@ -156,25 +164,41 @@ def _frame_of(source: Any, table: Table) -> pd.DataFrame:
     return table.frame.reset_index(drop=True)
 
 
-def _may_hold_shapes(source: Any, path: Path | None) -> bool:
+def _with_shapes(
+    model: FittedModel, features: Features, path: Path | None, columns: Mapping[str, Any] | None
+) -> Assets:
+    cells = without_shapes(features.frame).reset_index(drop=True)
+    # With a first column that is never empty, no row is passed over as blank or as a total.
+    cells.insert(0, "", 1, allow_duplicates=True)
+    table = list_table(cells, columns)
+    table.label = features.label
+    return Assets(model, table, features.frame, path, features=features)
+
+
+def _may_hold_text_shapes(source: Any, path: Path | None) -> bool:
     """A glance, which spares reading a long list of points twice."""
     if path is None:
         return bool(_WKT.search(source.head(20).to_csv()))
-    if path.suffix.lower() not in _TABLES[:3]:
-        return True
-    with files.existing(path, "portfolio").open("rb") as file:
-        return bool(_WKT.search(file.read(20_000).replace(b"\0", b"").decode("latin-1")))
+    if not files.existing(path, "portfolio").is_file():
+        return False
+    with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as workbook:
+        start = b"".join(workbook.open(name).read(_GLANCE) for name in workbook.namelist())
+        return bool(_WKT.search(start.decode("latin-1")))
+    with path.open("rb") as file:
+        return bool(_WKT.search(file.read(_GLANCE).replace(b"\0", b"").decode("latin-1")))
 
 
-def _shapes_in(table: Table, crs: Any) -> Array | None:
-    """From a column of well-known text, or from x and y in the user's CRS."""
+def _text_shapes(table: Table) -> Array | None:
+    """From a column of well-known text, as GIS programs export it."""
     for _, cells in table.cells.items():
         if any(_WKT.match(text_of(cell)) for cell in cells.head(20)):
             return shapely.from_wkt([text_of(cell) or None for cell in cells], on_invalid="ignore")
-    if not (crs and table.has("x", "y")):
+    return None
+
+
+def _points(table: Table, crs: str) -> Array | None:
+    if not table.has("x", "y"):
         return None
     east, north, angular = read_positions(table)
-    east[angular], north[angular] = geo.transform(
-        east[angular], north[angular], geo.LON_LAT, geo.crs_text(crs)
-    )
+    east[angular], north[angular] = geo.transform(east[angular], north[angular], geo.LON_LAT, crs)
     return np.where(np.isfinite(east + north), shapely.points(east, north), np.array(None))

@@ -46,9 +46,6 @@ class Features:
             raise InputError(f"{self.label} states its CRS, {own}. Leave out yours, {crs}.")
         return replace(self, crs=self.crs or (crs and geo.crs_text(crs)))
 
-    def attributes(self) -> pd.DataFrame:
-        return without_shapes(self.frame)
-
     def in_crs_of(self, model: FittedModel) -> Array:
         """Shapes that state no CRS are taken in the usual one that puts most near the stations."""
         source = self.crs or self._likeliest_crs(model)
@@ -62,11 +59,12 @@ class Features:
         return shapely.transform(self.shapes, moved, include_z=None)
 
     def _likeliest_crs(self, model: FittedModel) -> str:
-        corners = shapely.bounds(self.shapes[:: len(self.shapes) // 1000 + 1]).reshape(-1, 2, 2)
-        x, y = corners.mean(axis=1).T
+        some = self.shapes[:: len(self.shapes) // 1000 + 1]
+        points = shapely.get_coordinates(np.r_[some, shapely.centroid(some)])
+        x, y = points[:: len(points) // 5000 + 1].T
         swiss = [switzerland.LV03] * (model.frame.crs == switzerland.LV95)
         near = {
-            crs: within_reach(model, *geo.transform(x, y, crs, model.frame.crs)).sum()
+            crs: within_reach(model, *np.clip(geo.transform(x, y, crs, model.frame.crs), -1e9, 1e9)).sum()
             for crs in (model.frame.crs, geo.LON_LAT, *swiss)
         }
         if not any(near.values()):

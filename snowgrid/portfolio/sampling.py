@@ -18,6 +18,7 @@ _NODES = 100.0  # metres between the heights that are looked up along a line
 _PROBES = 64  # points that measure a polygon's extent in climate space
 _MOST_PER_POLYGON = 20_000
 _MOST_TRIED = 2_000_000  # candidates at a time, and for one polygon
+_STRIP, _THINNING = 10, 8  # a strip's bounding box over its area; its points tried for one kept
 _LEAST = 1e-15  # a shape without length or area still holds its value
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
@@ -136,18 +137,26 @@ def within_polygons(polygons: Array, rows: Array, counts: Array) -> Samples:
     """About so many points in each, and at least one: a Fibonacci lattice over its bounding box."""
     west, south, east, north = shapely.bounds(polygons).T
     area, width, height = shapely.area(polygons), east - west, north - south
-    tried = np.minimum(counts * width * height / np.maximum(area, 1e-9), _MOST_TRIED)
+    # A lattice's rows can run beside a thin strip, or inside it. So strips get random points:
+    # more than they need, thinned evenly.
+    emptiness = width * height / np.maximum(area, 1e-9)
+    thinning = np.where(emptiness > _STRIP, _THINNING, 1)
+    tried = np.minimum(counts * emptiness * thinning, _MOST_TRIED)
     tried = np.where(counts > 1, tried.round(), 0).astype(int)
-    found = []
+    found, scatter = [], np.random.default_rng(0).random(tried.max(initial=0))
     batch = np.cumsum(tried) // _MOST_TRIED
     for members in np.split(np.arange(len(polygons)), np.flatnonzero(np.diff(batch)) + 1):
         owner, number = _numbered(tried[members])
         owner = members[owner]
-        lattice = np.array([(number + 0.5) / tried[owner], ((number + 0.5) * _GOLDEN) % 1])
+        across = np.where(thinning[owner] > 1, scatter[number], ((number + 0.5) * _GOLDEN) % 1)
+        lattice = np.array([(number + 0.5) / tried[owner], across])
         u, v = np.where((width >= height)[owner], lattice, lattice[::-1])
         x, y = west[owner] + u * width[owner], south[owner] + v * height[owner]
         shapely.prepare(polygons[members[tried[members] > _PROBES]])
-        inside = shapely.contains_xy(polygons[owner], x, y)
+        inside = np.flatnonzero(shapely.contains_xy(polygons[owner], x, y))
+        hits = np.bincount(owner[inside], minlength=len(polygons))
+        every = np.where(thinning > 1, -(-hits // counts), 1)[owner[inside]]
+        inside = inside[_numbered(hits)[1] % every == every // 2]
         shapely.destroy_prepared(polygons[members])
         found.append((owner[inside], x[inside], y[inside]))
     missed = np.setdiff1d(np.arange(len(polygons)), np.concatenate([part[0] for part in found]))

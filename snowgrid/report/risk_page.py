@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import xarray as xr
+from affine import Affine
 from matplotlib import style as matplotlib_style
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, NullLocator
@@ -17,6 +18,7 @@ from snowgrid.portfolio.remarks import percent
 from snowgrid.report import risk_text, style
 from snowgrid.report.pages import data_url, filled
 from snowgrid.report.style import ACCENT, GREY, MODEL, OVERALL
+from snowgrid.terrain.layout import georeference
 
 _CELLS = 110  # along the map's longer side, at most
 _MOST_GROUPS, _MOST_ASSETS = 30, 10
@@ -112,4 +114,6 @@ def loss_map(assessment: Assessment) -> Figure:
             "units": assessment.inventory.unit[:40],
         },
     )
-    return map_figure(raster.rio.write_crs(assessment.inventory.model.frame.crs))
+    corner = Affine(cell, 0, edges[1][0], 0, cell, edges[0][0])
+    placed = georeference(raster.to_dataset(name="loss"), assessment.inventory.model.frame.crs, corner)
+    return map_figure(placed["loss"])

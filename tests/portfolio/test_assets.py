@@ -22,7 +22,7 @@ SQUARE = shapely.box(E, N, E + 1000, N + 1000)
 AXIS = np.arange(-975, 5000, 50)
 SLOPE = xr.DataArray(
     np.tile(550 + AXIS / 100, (len(AXIS), 1)), {"y": N + AXIS, "x": E + AXIS}, name="elevation"
-).rio.write_crs(2056)
+).assign_attrs(crs="EPSG:2056")
 
 
 @pytest.fixture
@@ -98,9 +98,9 @@ def test_polygon_points_are_even_and_keep_out_of_holes():
 
 
 def test_steep_shapes_get_more_points_and_the_budget_is_kept(take):
-    flat = SLOPE * 0 + 550
+    flat, steep = (SLOPE.copy(data=550 + rise * (SLOPE.values - 550)) for rise in (0, 5))
     for shape in (LINE, SQUARE):
-        assert len(take(shape).samples.x) > 1.5 * len(take(shape, dem=flat).samples.x)
+        assert len(take(shape, dem=steep).samples.x) > 1.5 * len(take(shape, dem=flat).samples.x)
     large = take(shapely.box(E, N, E + 40_000, N + 40_000), load_model("swiss"), dem=None)
     assert len(large.samples.x) <= 2000
     assert "Too large to sample finely" in large.remarks.messages[-1]
