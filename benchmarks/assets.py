@@ -16,12 +16,12 @@ from snowgrid.portfolio.inventory import Inventory, Question
 from snowgrid.portfolio.losses import Exposure, simulate_losses
 
 GROUND = {"Plateau": (2_590_000, 1_212_000), "Alps": (2_778_000, 1_196_000)}
-LINES, SQUARES, WINTERS = (200, 2000, 13_500), (30, 300, 1500), 40_000
+LINES, SQUARES, WINTERS = (200, 2000, 13_500), (60, 300, 1500), 40_000
 
 
 def run() -> Iterator[Result]:
     dem = snowgrid.open_dem(next(SHARED.glob("data/terrain/*srtm*")), chunks=256)
-    for name in ("swiss-2024", "swiss-load-2024"):
+    for name in ("swiss-load-2024", "swiss-2024"):
         model = snowgrid.load_model(name)._fitted
         for ground, (x, y) in GROUND.items():
             shapes = {f"line of {m:,} m": shapely.LineString([(x, y), (x + 0.8 * m, y - 0.6 * m)]) for m in LINES}
@@ -51,5 +51,6 @@ def _at_two_steps(model, shape, dem) -> tuple[np.ndarray, list[int]]:
         finer = Inventory(model, shape, question, WINTERS).samples
     both = sampling.Samples.joined([usual.samples, finer._replace(asset=finer.asset + 1)])
     exposure = Exposure(usual.placing.places(both), both.asset, both.size, 0 * both.asset)
-    losses = simulate_losses(model, exposure, usual.rule, winters=WINTERS, seed=1)
+    winters = int(np.clip(2e8 / len(both.x), 3000, WINTERS))  # large shapes are hit more often
+    losses = simulate_losses(model, exposure, usual.rule, winters=winters, seed=1)
     return losses.chance, np.bincount(both.asset).tolist()

@@ -19,12 +19,12 @@ stops = {  # LV95 and elevation, joined by straight track
     "Klosters": (2_786_300, 1_193_800, 1190),
     "Davos": (2_783_000, 1_186_500, 1555),
 }
-railway = pd.DataFrame({"section": ["valley", "ramp"]})
+railway = pd.DataFrame({"name": ["valley", "ramp"]})
 points = list(stops.values())
 railway["geometry"] = [LineString(points[:3]), LineString(points[2:])]
 
 # Trains stop where the snow grows by a metre within three days.
-risk = snowgrid.load_model("swiss-3-day-2024").risk(railway, level="1 m", by="section", seed=1)
+risk = snowgrid.load_model("swiss-3-day-2024").risk(railway, level="1 m", by="name", seed=1)
 print(risk)
-print(risk.assets[["section", "length_km", "chance", "expected_loss"]])
+print(risk.assets[["name", "length_km", "chance", "expected_loss"]])
 risk.save(out)

@@ -2,6 +2,7 @@
 
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, tostring
@@ -15,6 +16,7 @@ from snowgrid import files
 from snowgrid.errors import write_errors
 from snowgrid.export.geopackage import _field, _unused
 from snowgrid.export.styles import Scale, scale_for
+from snowgrid.maps.layer import Style
 from snowgrid.stats import Array
 
 # By dimension: the layer, and QGIS's names for its symbol and that symbol's one part.
@@ -23,6 +25,7 @@ _KINDS = [
     ("lines", "line", "SimpleLine"),
     ("polygons", "fill", "SimpleFill"),
 ]
+_LOSS = Style("Expected loss per year", "YlOrRd", (0.15, 1))
 _STYLES = """
 CREATE TABLE layer_styles (
     id INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, f_table_catalog TEXT, f_table_schema TEXT,
@@ -48,8 +51,7 @@ def write_assets(
         columns[_free(str(name) or "column", columns)] = column
     dimension, geometry = shapely.get_dimensions(shapes), _unused("geom", columns)
     dimension[dimension < 0] = dimension[dimension >= 0].min()
-    loss = table["expected_loss"].to_numpy(float)
-    scale = scale_for(loss[loss > 0] if (loss > 0).any() else np.zeros(1), {"layer": None})
+    scale = loss_scale(table["expected_loss"].to_numpy(float))
     failures = pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, sqlite3.Error
     with files.staged(path) as draft, write_errors(path, *failures):
         package = draft.with_name("assets.gpkg")
@@ -74,6 +76,12 @@ def write_assets(
             )
         _add_styles(package, geometry, scale, np.unique(dimension).tolist())
         package.replace(draft)
+
+
+def loss_scale(losses: Array) -> Scale:
+    """Classes for expected losses, from pale to dark."""
+    positive = losses[losses > 0] if (losses > 0).any() else np.zeros(1)
+    return replace(scale_for(positive, {}), style=_LOSS)
 
 
 def _free(name: str, taken: dict[str, pd.Series]) -> str:

@@ -59,10 +59,10 @@ def plot_map(
     return ax
 
 
-def map_figure(raster: xr.DataArray) -> Figure:
+def map_figure(raster: xr.DataArray, scale: styles.Scale) -> Figure:
     """A small raster in memory as a figure for a page, which pyplot does not hold."""
     raster = layout.north_up(raster)
-    content = MapContent(raster, styles.scale_for(raster.values, raster.attrs), raster)
+    content = MapContent(raster, scale, raster)
     axes = _new_axes(content, in_pyplot=False)
     draw(Painter(axes), content, None)
     return axes.figure

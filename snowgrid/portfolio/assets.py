@@ -82,7 +82,7 @@ class Assets:
         for role in ("station", "name", "place"):
             column = next((at for at, own in enumerate(self.table.roles) if role in own), None)
             if column is not None and (name := text_of(self.table.cells[column].iloc[row])):
-                return f"{name[:40]} in {place}"
+                return f"{'id ' * name.isdigit()}{name[:40]} in {place}"
         return place
 
     def find(self, header: Any) -> int | None:

@@ -77,14 +77,14 @@ class Placing:
         (points, at), (lines, along), (polygons, within) = (
             (parts[chosen], rows[chosen]) for chosen in shapely.get_dimensions(parts) == np.c_[:3]
         )
-        nodes, begins = sampling.line_nodes(lines, along)
+        nodes, begins = sampling.line_nodes(lines, along, most)
         nodes = self.heights(nodes)
         wanted = np.r_[
             sampling.line_counts(nodes, begins, self._climate),
             sampling.polygon_counts(polygons, within, self.heights, self._climate),
         ]
         counts = sampling.within_budget(wanted, begins.sum(), most - len(points))
-        self.coarse = np.r_[nodes.asset[begins], within][counts < 0.7 * wanted]
+        self.coarse = np.r_[nodes.asset[begins], within][counts < wanted / 3]
         found = [
             self.heights(sampling.at_points(points, at)),
             sampling.along_lines(nodes, begins, counts[: begins.sum()]),

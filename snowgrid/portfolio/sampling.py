@@ -13,8 +13,10 @@ import shapely
 
 from snowgrid.stats import Array
 
-STEP = 0.25  # km of climate distance between the points of a line
-_NODES = 100.0  # metres between the heights that are looked up along a line
+STEP = 0.04  # km of climate distance between the points of a line; a polygon's is twice that
+_LARGE = 50.0  # km of climate distance; a larger shape is hit so often that its step may grow
+_NODES = 25.0  # metres between the heights that are looked up along a line
+ONE_PLACE = 50.0  # metres across, below which an outline, such as a building's, is one point
 _PROBES = 64  # points that measure a polygon's extent in climate space
 _MOST_PER_POLYGON = 20_000
 _MOST_TRIED = 2_000_000  # candidates at a time, and for one polygon
@@ -72,10 +74,10 @@ def at_points(points: Array, rows: Array) -> Samples:
     return Samples.of(rows, x, y, _stated(z), np.ones(len(x)))
 
 
-def line_nodes(lines: Array, rows: Array) -> tuple[Samples, Array]:
+def line_nodes(lines: Array, rows: Array, most: int) -> tuple[Samples, Array]:
     """Evenly spaced nodes, ends included, and which of them begin a stretch.
 
-    A node's size is the length of that stretch.
+    A node's size is the length of that stretch. They take up a quarter of `most` points at most.
     """
     if not len(lines):
         return at_points(lines, rows), np.empty(0, bool)
@@ -87,7 +89,8 @@ def line_nodes(lines: Array, rows: Array) -> tuple[Samples, Array]:
     start = along[np.searchsorted(line, np.arange(len(lines)))]
     end = along[np.searchsorted(line, np.arange(len(lines)), "right") - 1]
     length = shapely.length(lines)
-    stretches = np.clip(np.ceil(length / _NODES - 1e-6), 1, 1e5).astype(int)
+    spacing = max(_NODES, 4 * length.sum() / most)
+    stretches = np.ceil(length / spacing - 1e-6).clip(1).astype(int)
     owner, number = _numbered(stretches + 1)
     at = np.minimum(start[owner] + (length / stretches)[owner] * number, end[owner])
     # Rounded, so that a line's place on that axis leaves no trace in its points.
@@ -100,7 +103,12 @@ def line_counts(nodes: Samples, begins: Array, climate: Climate) -> Array:
     """For each stretch, the number of points that it needs, as a fraction."""
     apart = np.linalg.norm(np.diff(climate(nodes), axis=1), axis=0)[begins[:-1]]
     # Between independent regions the distance is no measure of anything.
-    return np.where(apart < 1e3, apart, 0) / STEP
+    apart, asset = np.where(apart < 1e3, apart, 0), nodes.asset[begins]
+    return apart / _step(np.bincount(asset, apart)[asset])
+
+
+def _step(extent: Array) -> Array:
+    return STEP * np.cbrt(np.maximum(extent / _LARGE, 1))
 
 
 def along_lines(nodes: Samples, begins: Array, counts: Array) -> Samples:
@@ -114,16 +122,20 @@ def along_lines(nodes: Samples, begins: Array, counts: Array) -> Samples:
 
 def polygon_counts(polygons: Array, rows: Array, heights: Heights, climate: Climate) -> Array:
     """For each polygon, the number of points that it needs, as a fraction."""
-    if not len(polygons):
-        return np.empty(0)
-    counts = np.clip(shapely.length(polygons) / 15, 4, _PROBES).astype(int)
-    probes = within_polygons(polygons, np.arange(len(polygons)), counts)
+    west, south, east, north = shapely.bounds(polygons).T
+    counts, wide = np.zeros(len(polygons)), np.maximum(east - west, north - south) > ONE_PLACE
+    if not wide.any():
+        return counts
+    polygons, rows = polygons[wide], rows[wide]
+    tried = np.clip(shapely.length(polygons) / 15, 4, _PROBES).astype(int)
+    probes = within_polygons(polygons, np.arange(len(polygons)), tried)
     points = climate(heights(probes._replace(asset=rows[probes.asset])))
     starts = np.searchsorted(probes.asset, np.arange(len(polygons)))
     spans = np.fmax.reduceat(points, starts, axis=1) - np.fmin.reduceat(points, starts, axis=1)
-    extent = np.linalg.norm(np.nan_to_num(spans), axis=0) / STEP
-    across = np.sqrt(shapely.area(polygons)) / 1000 / STEP
-    return 2 * extent * np.maximum(across, 1)
+    extent = np.minimum(np.linalg.norm(np.nan_to_num(spans), axis=0), 1e3)
+    step, across = 2 * _step(extent), np.sqrt(shapely.area(polygons)) / 1000
+    counts[wide] = 2 * extent / step * np.maximum(across / step, 1)
+    return counts
 
 
 def within_budget(wanted: Array, stretches: int, most: int) -> Array:

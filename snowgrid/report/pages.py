@@ -24,11 +24,11 @@ def filled(template: str, **values: Any) -> str:
     return environment.get_template(template).render(values).replace(" %", "\N{NO-BREAK SPACE}%")
 
 
-def data_url(draw: Callable[[], Figure]) -> str:
+def data_url(draw: Callable[[], Figure], crop: str | None = None) -> str:
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        draw().savefig(buffer, format="png", dpi=130, facecolor="white")
+        draw().savefig(buffer, format="png", dpi=130, facecolor="white", bbox_inches=crop)
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, NullLocator
 
 from snowgrid._version import __version__
+from snowgrid.export.asset_layers import loss_scale
 from snowgrid.plotting.map_picture import map_figure
 from snowgrid.portfolio.assessment import ENOUGH, Assessment
 from snowgrid.portfolio.losses import at_periods
@@ -27,7 +28,7 @@ _MOST_GROUPS, _MOST_ASSETS = 30, 10
 def page(assessment: Assessment) -> str:
     with matplotlib_style.context("default"):
         figures = {
-            draw.__name__: data_url(partial(draw, assessment)) for draw in (loss_curve, loss_map)
+            draw.__name__: data_url(partial(draw, assessment), "tight") for draw in (loss_curve, loss_map)
         }
     groups, curve, total = assessment.group_table, assessment.curve, assessment.losses.total
     periods = [period for period in (50, 200) if period in curve.index]
@@ -109,11 +110,10 @@ def loss_map(assessment: Assessment) -> Figure:
         {name: (edge[1:] + edge[:-1]) / 2 for name, edge in zip("yx", edges, strict=True)},
         ("y", "x"),
         attrs={
-            "layer": "expected_loss",
             "long_name": f"Expected loss per year in cells of {side}",
             "units": assessment.inventory.unit[:40],
         },
     )
     corner = Affine(cell, 0, edges[1][0], 0, cell, edges[0][0])
     placed = georeference(raster.to_dataset(name="loss"), assessment.inventory.model.frame.crs, corner)
-    return map_figure(placed["loss"])
+    return map_figure(placed["loss"], loss_scale(sums))

@@ -178,4 +178,4 @@ def _write_csv(frame: pd.DataFrame, path: Path) -> None:
         frame.isetitem(at, frame.iloc[:, at].map(files.spreadsheet_text))
     headers = [files.spreadsheet_text(str(name)) for name in frame.columns]
     with files.staged(path) as draft, write_errors(path):
-        frame.to_csv(draft, index=False, header=headers, encoding="utf-8-sig", lineterminator="\n")
+        frame.to_csv(draft, index=False, header=headers, encoding="utf-8-sig", lineterminator="\n", float_format="%.15g")

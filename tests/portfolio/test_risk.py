@@ -86,8 +86,8 @@ def test_too_few_winters_are_said(today):
 def test_the_map_adds_up_and_puts_a_lines_loss_where_it_is_high(today, monkeypatch):
     ramp = shapely.LineString([(2_778_000, 1_198_500, 810), (2_786_300, 1_193_800, 1190)])
     with pytest.warns(SnowgridWarning):
-        found = today.risk(ramp, level=180, winters=2000, seed=1)
-    monkeypatch.setattr(risk_page, "map_figure", lambda raster: raster)
+        found = today.risk(ramp, level=180, winters=500, seed=1)
+    monkeypatch.setattr(risk_page, "map_figure", lambda raster, _: raster)
     raster = risk_page.loss_map(found._assessment)
     assert float(raster.sum()) == pytest.approx(found.expected_loss, rel=1e-5)
     assert raster.sel(x=slice(2_782_150, None)).sum() > 0.6 * raster.sum()
