@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from snowgrid import arguments
+from snowgrid import arguments, limits
 from snowgrid.model.fitted_model import FittedModel
 from snowgrid.places.sites import Site, site_places
 from snowgrid.places.thresholds import site_thresholds
+from snowgrid.portfolio.losses import Exposure, Level, ReturnPeriod, Rule, simulate_losses
 from snowgrid.stats import Array
 from snowgrid.stats.dependence.pairs import distances
 from snowgrid.stats.dependence.uncertainty import quantiles_of
@@ -18,6 +19,7 @@ from snowgrid.stats.places import Places
 from snowgrid.stats.risk import exceedance_counts as counts
 
 _DRAWS = 20_000  # storms or winters for each set of parameters, at most
+_VALUES = 200_000_000  # sites times winters, for predictive counts
 _NOISY = 0.5  # the simulation's error for one set, over the chance, past which no bound is given
 
 
@@ -40,8 +42,13 @@ def count_table(
     else:
         depths = np.array(site_thresholds(model, sites, depth))
         levels = model.frechet(places, depths, predictive)
-    points = model.locate(places)
-    batches = counts.count_distribution(model.dependence, distances(points, points), levels, rng)
+    if predictive and len(sites) > 1:
+        rule = ReturnPeriod(period) if depths is None else Level(depths)
+        batches = _predictive_batches(model, places, rule, seed)
+    else:
+        points = model.locate(places)
+        apart = distances(points, points)
+        batches = counts.count_distribution(model.dependence, apart, levels, rng)
     at_least, error = counts.chances_of_at_least(batches)
     with np.errstate(divide="ignore"):
         table = pd.DataFrame(
@@ -61,6 +68,17 @@ def count_table(
         for chance, bound in zip(quantiles, bounds, strict=True):
             table[f"at_least_q{chance:.10g}"] = bound
     return table.rename_axis("count")
+
+
+def _predictive_batches(model: FittedModel, places: Places, rule: Rule, seed: int) -> Array:
+    """As `count_distribution`, from whole winters, which draw the errors of the margins too."""
+    count, batches = len(places), 40
+    values = _VALUES // (40 if model.dependence.max_stable else 1)
+    winters = min(values // count, limits.RISK_WINTERS) // batches * batches
+    exposure = Exposure(places, np.arange(count), np.ones(count), np.zeros(count, int))
+    hits = simulate_losses(model, exposure, rule, winters=winters, seed=seed, bounds=False).total
+    parts = hits.astype(int).reshape(batches, -1)
+    return np.array([np.bincount(part, minlength=count + 1) / len(part) for part in parts])
 
 
 def _drawn_chances(

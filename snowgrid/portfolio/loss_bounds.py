@@ -8,7 +8,6 @@ ratio carries over to the whole portfolio's curve.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -39,15 +38,18 @@ class PlausibleModels:
     model: FittedModel
     errors: ErrorCorrelation
     parameters: list[dict[str, float]]  # empty if the dependence is held at its estimate
-    tables: list[Array]
+    tables: list[Array]  # for `to_gumbel`, as are ...
+    factors: list[Array]  # ... one over the (region, winter) divisors
 
     @classmethod
-    def of(cls, model: FittedModel, places: Places) -> "PlausibleModels":
+    def of(cls, model: FittedModel, places: Places, seed: int) -> "PlausibleModels":
         parameters = drawn_parameters(model)[0]
         families: list = [model.specification.dependence(values) for values in parameters]
-        return cls(
-            model, error_correlation(model, places), parameters, list(map(gumbel_table, families))
-        )
+        rng = generator(seed, _STREAM, 0)
+        order = np.array([rng.permutation(_WINTERS) for _ in range(2)])  # the same in every model
+        divisors = [np.sort(family.divisors(_WINTERS, rng))[order] for family in families]
+        tables, factors = list(map(gumbel_table, families)), [1 / d.astype("f4") for d in divisors]
+        return cls(model, error_correlation(model, places), parameters, tables, factors)
 
     def log_ratios(
         self, places: Places, value: Array, vulnerability: Vulnerability, seed: int
@@ -75,16 +77,14 @@ class PlausibleModels:
             yield from (held.copy() for _ in range(MODELS))
             return
         noise = rng.standard_normal((len(places), _WINTERS), np.float32)
-        order = np.array([rng.permutation(_WINTERS) for _ in range(2)])
         places = self.model.for_dependence(places, 1e4)  # a drawn band may be wider than the fit's
-        for values, table in zip(self.parameters, self.tables, strict=True):
-            dependence: Any = self.model.specification.dependence(values)
+        for values, table, factors in zip(self.parameters, self.tables, self.factors, strict=True):
+            dependence = self.model.specification.dependence(values)
             points = self.model.locate(places, values)
             apart = distances(points, points)
             root = square_root(dependence.link(apart) * (apart < INDEPENDENT))
             field = np.float32(root / np.linalg.norm(root, axis=0)).T @ noise
-            divisors = np.sort(dependence.divisors(_WINTERS, rng))[order]
-            yield to_gumbel(field, regions(points), np.float32(1 / divisors), table)
+            yield to_gumbel(field, regions(points), factors, table)
 
 
 def _stratified(local: Array, common: Array) -> Array:

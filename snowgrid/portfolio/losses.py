@@ -44,7 +44,7 @@ __all__ = [
 ]
 
 BOUNDED_GROUPS = 200  # with more groups than this, only the total has bounds
-_SAMPLE, _GROUP_SAMPLES = 256, 2048  # points for the bounds of the total, and of all the groups
+_SAMPLE, _GROUP_SAMPLES = 256, 1024  # points for the bounds of the total, and of all the groups
 _TASKS = 64
 
 
@@ -129,6 +129,7 @@ def simulate_losses(
     seed: int | None = None,
     show: bool = False,
     given: Given | None = None,
+    bounds: bool = True,
 ) -> Losses:
     """Predictive losses, computed on the active Dask scheduler.
 
@@ -144,6 +145,8 @@ def simulate_losses(
         Whether to show a progress bar.
     given
         Makes the winters agree with observations.
+    bounds
+        Whether to prepare the bounds of the curves, which takes a few seconds.
     """
     groups = int(np.max(exposure.group)) + 1
     check_size(model, len(exposure.places), winters, groups)
@@ -169,14 +172,15 @@ def simulate_losses(
     tally = reduce(task(_Tally.plus), [task(_tally)(*inputs, run.tolist(), width) for run in runs])
 
     ratios: list[Any] = [None] * (groups + 1)
-    if not given:
-        models = task(PlausibleModels.of)(lazy_model, places)
+    bounds = bounds and not given
+    if bounds:
+        models = task(PlausibleModels.of)(lazy_model, places, seed)
         known = models, lazy_portfolio, places, vulnerability, seed
         ratios[0] = task(_log_ratios)(*known, None, _SAMPLE)
         if groups == 1:
             ratios[1] = ratios[0]
         elif groups <= BOUNDED_GROUPS:
-            size = min(_GROUP_SAMPLES // groups, _SAMPLE // 2)
+            size = int(np.clip(_GROUP_SAMPLES // groups, 8, 128))
             ratios[1:] = [task(_log_ratios)(*known, group, size) for group in range(groups)]
     identical = task(_identical)(lazy_model, lazy_portfolio, places, vulnerability, winters)
     tally, ratios, identical = progress.compute(
@@ -185,7 +189,7 @@ def simulate_losses(
 
     chance, expected = np.full((2, portfolio.assets.max() + 1), np.nan)
     chance[portfolio.assets], expected[portfolio.assets] = tally.by_asset / winters
-    notes = [] if given else loss_bounds.drawn_parameters(model)[1]
+    notes = loss_bounds.drawn_parameters(model)[1] if bounds else []
     if model.values.get("nugget") and model.specification.nugget_range is None:
         notes.append(ASSUMED_RANGE)
     total, by_group = np.concatenate(tally.total), np.hstack(tally.by_group)

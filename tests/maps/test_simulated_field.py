@@ -3,6 +3,10 @@ import pytest
 from scipy.stats import genextreme
 
 from snowgrid import InputError
+from snowgrid.maps.layers.simulated_field import simulated_field
+from snowgrid.places.sites import resolve_sites
+from snowgrid.portfolio.simulation import simulate_sites
+from snowgrid.results.snow_model import fitted_model_of
 from tests import simulated
 
 
@@ -50,3 +54,42 @@ def test_independent_regions_are_simulated_independently():
 def test_bad_arguments_are_refused(model, bad):
     with pytest.raises(InputError, match=next(iter(bad))):
         simulated.grid().snowgrid.simulate(model, **{"seed": 0} | bad)
+
+
+@pytest.mark.filterwarnings("ignore:The elevation of these stations")
+@pytest.mark.parametrize("route", ["whole", "by blocks"])
+def test_predictive_fields_add_errors_of_the_stated_size(route, today, monkeypatch):
+    if route == "by blocks":
+        monkeypatch.setattr("snowgrid.limits.RISK_POINTS", 1)
+        monkeypatch.setattr("snowgrid.stats.simulation.fields._FREQUENCIES", 40)
+    grid = simulated.grid(6, 6, 12_000)
+    drawn, known = (
+        simulated_field(grid.snowgrid._on_grid(today), 1, 60, "depth", predictive).to_numpy()
+        for predictive in (True, False)
+    )
+    pieces = simulated_field(grid.chunk(x=4).snowgrid._on_grid(today), 1, 2, "depth", True)
+    np.testing.assert_allclose(pieces, drawn[:2], rtol=1e-4)
+    level, upper = (grid.snowgrid.return_level(today, 10, quantile=q) for q in (None, 0.8413))
+    with np.errstate(invalid="ignore"):
+        errors = np.log(drawn / known) / np.log(upper / level).to_numpy()
+    assert np.nanmean(errors) == pytest.approx(0, abs=0.2)
+    assert np.nanstd(errors) == pytest.approx(1, abs=0.12)
+
+
+def test_predictive_draws_at_sites_pass_the_predictive_level_as_often_as_it_says(today):
+    model, sites = fitted_model_of(today), simulated.as_sites(simulated.grid(2, 2, 30_000))
+    rows = np.column_stack([sites[name] for name in ("x", "y", "elevation")])
+    found = resolve_sites(model, [tuple(row) for row in rows])
+    drawn = simulate_sites(model, found, 50_001, 1, "depth", predictive=True).to_numpy()
+    level = sites.snowgrid.return_level(today, 50, predictive=True).to_numpy()
+    np.testing.assert_allclose((drawn > level).mean(axis=0), 0.02, rtol=0.1)
+    with pytest.raises(InputError, match="scale"):
+        simulate_sites(model, found, 1, 1, "frechet", predictive=True)
+
+
+def test_a_copula_field_has_the_dependence_of_the_joint_risk_map(today):
+    sites = simulated.as_sites(simulated.grid(4, 5, 3000))
+    hit = sites.snowgrid.simulate(today, seed=1, winters=1000).to_numpy() > -1 / np.log(0.5)
+    first = tuple(float(sites[name][0]) for name in ("x", "y", "elevation"))
+    expected = sites.snowgrid.joint_risk(today, first, 2) * 2
+    np.testing.assert_allclose(hit[hit[:, 0]].mean(axis=0), expected, atol=0.06)

@@ -23,6 +23,7 @@ from snowgrid.results.snow_model import fitted_model_of
 from snowgrid.stats.margins.gev import frechet_level
 from snowgrid.stats.places import Places
 from snowgrid.stats.simulation.margin_errors import kriging_correlation
+from tests.portfolio.exact import exact_levels, kriging_errors
 
 TODAY, LOAD = fitted_model_of("swiss-2024"), fitted_model_of("swiss-load-2024")
 SPOTS = Places(np.array([-60.0, 82, 15]), np.array([70.0, 35, -25]), np.array([0.45, 2.4, 0.3]))
@@ -49,21 +50,18 @@ def villages(count):
     return Exposure(places, every // 24 * 12 + every % 12, rng.lognormal(size=count), every % 3)
 
 
-def exact_levels(model, places, winters, period):
-    """(winter, place), with the error's size that of the level of this period."""
-    rng, places = np.random.default_rng(0), model.with_mean_depth(places)
-    points, nu = model.locate(places).T, model.values["degrees_of_freedom"]
-    shape = model.dependence.link(cdist(points, points))
-    scores = stats.multivariate_t(shape=shape, df=nu, allow_singular=True).rvs(winters, rng)
-    first, second = (places[rows.ravel()] for rows in np.indices(shape.shape))
-    local = kriging_correlation(model.smooth_margins._level_10y, first, second).reshape(shape.shape)
-    common = np.float64(simulation.predictive_margins(model, places).common)
-    rest = np.sqrt(1 - common**2)
-    correlation = np.outer(common, common) + np.outer(rest, rest) * local
-    errors = rng.multivariate_normal(0 * rest, correlation, winters)
-    location, scale, xi = model.distribution(places).parameters
-    plain = stats.genextreme.isf(stats.t.sf(scores, nu), -xi, location, scale).clip(0)
-    return plain * np.exp(errors * model.uncertainty(places).spread(frechet_level(period)))
+def test_the_errors_correlation_is_close_to_that_of_the_kriging():
+    places = villages(96).places
+    fitted, true = (
+        simulation.error_correlation(LOAD, places),
+        kriging_errors(LOAD.smooth_margins._level_10y, places),
+    )
+    first, second = (places[rows] for rows in (np.arange(84), np.arange(12, 96)))
+    pairs = kriging_correlation(LOAD.smooth_margins._level_10y, first, second)
+    np.testing.assert_allclose(pairs, true.diagonal(12), atol=1e-6)
+    apart = cdist(*[fitted.points(places).T] * 2)
+    error, classes = fitted.link(apart) - true, np.digitize(apart, [0.1, 1, 3, 10, 30])
+    assert max(abs(error[classes == n].mean()) for n in range(6)) < 0.07
 
 
 def test_losses_agree_with_exact_simulation():
@@ -163,6 +161,15 @@ def test_results_follow_from_the_seed_whatever_the_rows_and_workers():
     assert np.isnan(second.chance[0])
     fewer = simulate_losses(TODAY, exposure, Level(levels), winters=700, seed=4)
     np.testing.assert_array_equal(fewer.total, first.total[:700])
+
+
+def test_predictive_counts_are_the_losses_of_equal_values(today, monkeypatch):
+    monkeypatch.setattr("snowgrid.portfolio.counts._VALUES", 60_000)
+    codes = list(TODAY.table.index[:3])
+    table = today.exceedance_counts(codes, 10, predictive=True, seed=3)
+    exposure = exposure_at(TODAY.frame.places(TODAY.table.loc[codes]))
+    hits = simulate_losses(TODAY, exposure, ReturnPeriod(10), winters=20_000, seed=3).total
+    np.testing.assert_allclose(table["at_least"], [(hits >= n).mean() for n in range(4)])
 
 
 def test_the_hook_can_condition_the_winters_on_a_station():
