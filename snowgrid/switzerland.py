@@ -27,6 +27,8 @@ TILE_BOUNDS = (5.0, 45.0, 11.0, 48.0)  # the whole degrees that cover the countr
 BORDER_LABEL = "Swiss border (generalised)"
 LANDMARK_CREDITS = "Border and lakes: Natural Earth; towns: GeoNames"
 DEPTH_MODEL, INCREASE_MODEL = "swiss-2024", "swiss-3-day-2024"
+SIA_ZONES = (-200, 0, 200, 400, 500)  # metres that SIA 261 adds to the elevation, by zone
+SIA_HIGHEST = 2000  # metres
 MODELS = {  # the built-in ones, and what each is for
     "swiss-2024": "snow depth",
     "swiss-load-2024": "snow load",
@@ -96,3 +98,15 @@ def divide(crs: str) -> NDArray[np.float64]:
     """The climate divide between north and south, as (vertex, 2) positions in `crs`."""
     passes = pd.read_csv(resources.FOLDER / "divide.csv")
     return np.column_stack(geo.transform(passes["lon"], passes["lat"], geo.LON_LAT, crs))
+
+
+def sia_loads(elevation: float) -> dict[int, float]:
+    """SIA 261's ground snow load in kN/m² for each zone; none above the heights that it covers.
+
+    The formula is from two public implementations, and was not checked against the standard's text.
+
+    >>> round(sia_loads(1563)[-200], 2), sia_loads(300)[0], sia_loads(2100)
+    (6.47, 0.9, {})
+    """
+    zones = SIA_ZONES if elevation <= SIA_HIGHEST else ()
+    return {zone: max(0.9, 0.4 * (1 + ((elevation + zone) / 350) ** 2)) for zone in zones}

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from snowgrid.errors import InputError, listing
+from snowgrid.model.covariates import COLUMN
 from snowgrid.model.fitted_model import FARTHEST, FittedModel
 from snowgrid.places.addresses import Address, canton_of, postcode_of, readings
 from snowgrid.places.gazetteer import SWISS, Gazetteer, Town, gazetteer_near, loosely
@@ -222,10 +223,7 @@ class Finder:
         }
         near = [site for site in map(self._station, sorted(own)) if _beside(town, site)]
         spelt = len(own) == 1 and loosely(text) in map(loosely, spellings) and text != town.label
-        if town.span:  # not a station on the mountain above, and not for one part of a city
-            low, high = town.span[0] - _ALIKE[1], town.span[1] + _ALIKE[1]
-            near = [s for s in near if low <= s.elevation <= high and not town.name[0].isdigit()]
-        if near and (spelt or town.span):
+        if near and (spelt or (town.span and not town.name[0].isdigit())):  # not a city's district
             return near[0]
         at_home = town.country in self.gazetteer.countries
         alone = at_home and not own and self.gazetteer.find(town.name) == [town]
@@ -323,9 +321,13 @@ def with_height_cautions(model: FittedModel, sites: Sequence[Site]) -> list[Site
     }
     heights = np.array([(town.elevation, *(town.span or ())) for town in rough.values()])
     effects = [""] * len(rough)
-    if rough and model.margins:
+    if rough and model.margins and {c.name for c in model.covariates} <= set(model.rasters):
         x, y = np.repeat([(town.x, town.y) for town in rough.values()], 3, axis=0).T
-        places = as_places(model, {"x": x, "y": y, "elevation": heights.ravel()})
+        rows = {"x": x, "y": y, "elevation": heights.ravel()}
+        known = model.with_covariates(as_places(model, rows, with_depth=False)).covariates
+        for one in model.covariates:  # a place off the raster is refused later, with that cause
+            rows[COLUMN + one.name] = np.nan_to_num(known[one.name], nan=one.highest)
+        places = as_places(model, rows)
         levels = model.distribution(places).level(frechet_level(50)).reshape(-1, 3)
         changes = np.sort(100 * (levels[:, 1:] / np.maximum(levels[:, :1], 1e-9) - 1))
         what = f", which changes the 50-year {model.variable.long_name} by"

@@ -47,7 +47,7 @@ def asked_places(
             parts += [located(model, source, columns, ()) for source in run]
         else:
             parts.append(_typed(model, list(run), names))
-    listed = _joined(parts).with_heights(model.frame.crs, dem)
+    listed = _joined(parts).completed(model, dem)
     if len(items) <= MOST_NAMED and not any(map(_is_table, items)):
         listed.refuse()
     return listed

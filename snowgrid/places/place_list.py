@@ -12,10 +12,12 @@ import xarray as xr
 
 from snowgrid import files, geo
 from snowgrid.errors import InputError, listing, warn
+from snowgrid.model.covariates import COLUMN
 from snowgrid.model.fitted_model import FittedModel
 from snowgrid.places.columns import list_table
-from snowgrid.places.heights import with_heights
+from snowgrid.places.heights import add_text, with_heights
 from snowgrid.places.row_reader import NAMING, RowReader
+from snowgrid.places.site import as_places
 from snowgrid.stations.tables.context import column_remedy
 from snowgrid.stations.tables.headers import plain
 from snowgrid.stations.tables.table import Table, text_of
@@ -76,10 +78,15 @@ class PlaceList:
         if faults := self.named("fault"):
             raise InputError("\n".join(faults))
 
-    def with_heights(self, crs: str, dem: Any) -> "PlaceList":
-        """With elevations for all the rows that can have one. At least one must."""
+    def completed(self, model: FittedModel, dem: Any) -> "PlaceList":
+        """With elevations and covariates for all the rows that can have them. At least one must."""
         rows = self.rows.copy(deep=False)
-        credit, tiles = with_heights(rows, crs, dem)
+        credit, tiles = with_heights(rows, model.frame.crs, dem)
+        places = model.with_covariates(as_places(model, _emptied(rows), with_depth=False))
+        for name, values in places.covariates.items():
+            rows[COLUMN + name] = values
+            text = f"The covariate {name} has no value here. Give one, or a raster that has one."
+            add_text(rows, "fault", np.isnan(values) & rows["x"].notna().to_numpy(), text.format)
         done = replace(self, rows=_emptied(rows), files=[*self.files, *tiles], credit=credit)
         if not done.good.any():
             done.refuse()
@@ -108,7 +115,7 @@ def read_places(
         Headers that the caller reads. Other columns that play no part are named in a warning,
         unless this is None.
     """
-    return located(model, source, columns, used).with_heights(model.frame.crs, dem)
+    return located(model, source, columns, used).completed(model, dem)
 
 
 def located(
@@ -132,6 +139,10 @@ def located(
         line = f"{table.label} line {table.cells.index[-1]}"
         table.context.note("Passed over a row of totals: {}.", line)
         rows, table.cells = rows.iloc[:-1].copy(), table.cells.iloc[:-1]
+    for covariate in model.covariates:
+        if COLUMN + covariate.name in rows:
+            units = source[covariate.name].attrs.get("units") if from_dataset else None
+            model.check_covariate(covariate, as_places(model, rows, with_depth=False), units)
     if used is not None:
         idle = [h for at, h in enumerate(table.headers) if at not in reader.read and h not in used]
         table.context.note(

@@ -9,12 +9,14 @@ import pandas as pd
 
 from snowgrid import geo
 from snowgrid.errors import InputError
+from snowgrid.model.covariates import COLUMN
 from snowgrid.model.fitted_model import FittedModel
 from snowgrid.places.finder import Finder, with_height_cautions
 from snowgrid.places.heights import add_text
 from snowgrid.places.positions import in_model_crs, parse_position, too_far
 from snowgrid.places.site import GIVEN, Site, as_rows
 from snowgrid.places.terrain_range import BELOW_ALL_GROUND, built_in_range
+from snowgrid.stations.tables.numbers import without_codes
 from snowgrid.stations.tables.table import Table
 from snowgrid.stats import Array
 from snowgrid.terrain.packing import HIGHEST, LOWEST
@@ -47,9 +49,13 @@ class RowReader:
                 name[row] = found.name
         (x, y), swapped = in_model_crs(self.model, *given, mend=mend)
         rows = pd.DataFrame({"site": site, "name": name}, dtype=object)
-        for column, text in (("elevation_source", GIVEN), ("caution", ""), ("fault", "")):
-            rows[column] = pd.Series(np.full(self.count, text, dtype=object), dtype=object)
+        for key, text in (("elevation_source", GIVEN), ("caution", ""), ("fault", "")):
+            rows[key] = pd.Series(np.full(self.count, text, dtype=object), dtype=object)
         rows = rows.assign(x=x, y=y, elevation=heights, by_name=blank)
+        for covariate in self.model.covariates:
+            if covariate.name in self.table.headers:
+                self.read.add(column := self.table.headers.index(covariate.name))
+                rows[COLUMN + covariate.name] = without_codes(self.table.numbers(column)[0])
         self._cell_faults(rows)
         sound = rows["fault"].to_numpy() == ""
         half = sound & np.isnan(given).any(axis=0) & ~blank

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from snowgrid.errors import InputError
+from snowgrid.model.covariates import COLUMN
 from snowgrid.model.fitted_model import FittedModel
 from snowgrid.places.gazetteer import Town
 from snowgrid.stats.places import Places
@@ -28,6 +30,7 @@ class Site:
     elevation_source: str = GIVEN
     caution: str = ""  # why the place or its elevation may be wrong
     town: Town | None = None
+    covariates: tuple[tuple[str, float], ...] = ()  # from a table's own columns
 
     def cautioned(self, text: str) -> "Site":
         return replace(self, caution=f"{self.caution} {text}".strip())
@@ -66,12 +69,17 @@ def as_rows(sites: Sequence[Site]) -> pd.DataFrame:
     }
     named = [site.town is not None or site.label != site.name for site in sites]
     rows = pd.DataFrame(texts, dtype=object)
-    return rows.assign(**numbers, by_name=pd.Series(named, dtype=bool))
+    rows = rows.assign(**numbers, by_name=pd.Series(named, dtype=bool))
+    return rows.join(pd.DataFrame([dict(site.covariates) for site in sites]).add_prefix(COLUMN))
 
 
-def as_places(model: FittedModel, rows: Any) -> Places:
+def as_places(model: FittedModel, rows: Any, *, with_depth: bool = True) -> Places:
     """From a table with x, y and elevation in metres. Every site and list comes this way.
 
+    A column `covariate_NAME` has that covariate's values; the model looks up any that are missing.
     A station is its position: its name adds nothing here.
     """
-    return model.with_mean_depth(model.frame.places(rows))
+    names = [covariate.name for covariate in model.covariates if COLUMN + covariate.name in rows]
+    values = {name: np.asarray(rows[COLUMN + name], dtype=float) for name in names}
+    places = replace(model.frame.places(rows), covariates=values)
+    return model.with_mean_depth(places) if with_depth else places

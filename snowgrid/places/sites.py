@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from snowgrid.errors import InputError, listing
+from snowgrid.model.covariates import COLUMN
 from snowgrid.model.fitted_model import FittedModel
 from snowgrid.places.finder import Finder, with_height_cautions
 from snowgrid.places.heights import question_heights
@@ -39,8 +40,14 @@ def resolve_sites(model: FittedModel, sites: Any) -> list[Site]:
     if isinstance(sites, xr.Dataset | pd.DataFrame):
         listed = located(model, sites, None, ())
         listed.refuse()
-        rows, fields = listed.rows, ["site", "site", "x", "y", "elevation"]
-        found = [Site(*row) for row in rows[fields].itertuples(index=False)]
+        rows = listed.rows
+        names = [one.name for one in model.covariates if COLUMN + one.name in rows]
+        found = [
+            Site(*row[:5], covariates=tuple(zip(names, row[5:], strict=True)))
+            for row in rows[["site", "site", "x", "y", "elevation", *(COLUMN + n for n in names)]]
+            .to_numpy()
+            .tolist()
+        ]
     else:
         finder = Finder(model)
         if isinstance(sites, Mapping):
@@ -52,10 +59,10 @@ def resolve_sites(model: FittedModel, sites: Any) -> list[Site]:
         rows = as_rows(found)
     if not found:
         raise InputError("No site is given. Name a station or a town, or give a position.")
-    names = pd.Index([site.name for site in found])
-    if names.has_duplicates:
+    given = pd.Index([site.name for site in found])
+    if given.has_duplicates:
         raise InputError(
-            f"Sites are given twice: {listing(names[names.duplicated()])}. Give each once."
+            f"Sites are given twice: {listing(given[given.duplicated()])}. Give each once."
         )
     question_heights(rows, *built_in_range(rows["x"], rows["y"], model.frame.crs))
     PlaceList(rows, rows[[]]).warn()

@@ -20,7 +20,7 @@ from snowgrid.site.answer import CURVE_PERIODS, USUAL_PERIOD, Answer
 from snowgrid.stats import Array
 from snowgrid.terrain.dem import open_dem
 
-_LEVEL, _BAND, _PREDICTIVE, _AHEAD, _INK = "#0072b2", "#cfe4f2", "#c44e00", "#ececec", "#1c2430"
+_LEVEL, _BAND, _DESIGN, _AHEAD, _INK = "#0072b2", "#cfe4f2", "#c44e00", "#ececec", "#1c2430"
 _WIDTH = 7.3  # inches between the margins of A4
 _HALO = [withStroke(linewidth=2, foreground="white")]
 STYLE: dict[Any, Any] = {
@@ -40,21 +40,22 @@ def charts(answers: list[Answer], n: int) -> Figure:
     """For each model, the curve and below it the change over time. One model's go side by side."""
     rows = 1 + any(answer.history for answer in answers)
     shape = (rows, len(answers)) if len(answers) > 1 else (1, rows)
-    figure = Figure(figsize=(_WIDTH, 3.7 if shape[0] > 1 else 2.8), layout="constrained")
+    figure = Figure(figsize=(_WIDTH, 3.2 if shape[0] > 1 else 2.8), layout="constrained")
     panels = figure.subplots(*shape, squeeze=False).reshape(rows, len(answers))
     for answer, (top, *below) in zip(answers, panels.T, strict=True):
         _curve(top, answer, n)
         for axes in below:
             _history(axes, answer, n)
     keys = {
+        "Design level": Line2D([], [], color=_DESIGN),
         "Best estimate": Line2D([], [], color=_LEVEL),
-        "5 % to 95 % bounds": Patch(color=_BAND),
-        "Predictive level": Line2D([], [], color=_PREDICTIVE, linestyle="--"),
+        "5–95 %": Patch(color=_BAND),
+        "Predictive": Line2D([], [], color=_LEVEL, linestyle="--", linewidth=1),
     }
     if rows > 1:
         keys["This sheet's climate"] = Line2D([], [], color=_INK, marker="o", markersize=4, lw=0)
         keys["Trend extrapolated"] = Patch(color=_AHEAD)
-    figure.legend(keys.values(), keys, loc="outside upper left", ncols=5, frameon=False)
+    figure.legend(keys.values(), keys, loc="outside upper left", ncols=6, frameon=False)
     return figure
 
 
@@ -74,7 +75,7 @@ def _history(axes: Any, answer: Answer, n: int) -> None:
         axes.set_axis_off()
         return
     years, levels = answer.history
-    now = answer.curves[n, CURVE_PERIODS.index(USUAL_PERIOD), 0]
+    now = answer.curves[n, CURVE_PERIODS.index(USUAL_PERIOD), -1]
     axes.axvspan(model.source.period[1], years[-1], color=_AHEAD, linewidth=0, zorder=0)
     if model.climate.year is None:
         axes.axhline(now, color=_INK, linewidth=0.7, linestyle=":")
@@ -87,10 +88,11 @@ def _history(axes: Any, answer: Answer, n: int) -> None:
 
 
 def _levels(axes: Any, along: Array, levels: Array) -> None:
-    level, lower, upper, predictive = levels.T
+    level, lower, upper, predictive, design = levels.T
     axes.fill_between(along, lower, upper, color=_BAND, linewidth=0)
-    axes.plot(along, level, color=_LEVEL, linewidth=1.4)
-    axes.plot(along, predictive, color=_PREDICTIVE, linewidth=1.2, linestyle="--")
+    axes.plot(along, level, color=_LEVEL, linewidth=1)
+    axes.plot(along, predictive, color=_LEVEL, linewidth=1, linestyle="--")
+    axes.plot(along, design, color=_DESIGN, linewidth=1.4)
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.set_ylim(bottom=0)
     axes.grid()
@@ -98,7 +100,7 @@ def _levels(axes: Any, along: Array, levels: Array) -> None:
 
 def locator(answer: Answer, n: int, nearest: pd.DataFrame) -> Figure:
     """The whole network, and beside it the place among its numbered stations."""
-    site, stations = answer.sites[n], answer.stations
+    site, stations = answer.rows.iloc[n], answer.stations
     figure = Figure(figsize=(3.3, 1.35))
     whole, near = figure.add_axes((0, 0, 0.57, 1)), figure.add_axes((0.59, 0.01, 0.4, 0.98))
     reach = 1.25 * max((nearest[["x", "y"]] - [site.x, site.y]).abs().to_numpy().max(), 4000)
@@ -108,7 +110,7 @@ def locator(answer: Answer, n: int, nearest: pd.DataFrame) -> Figure:
             axes.imshow(terrain, "Greys", vmin=0, vmax=8000, extent=extent, interpolation="bicubic")
             axes.plot(*border.T, color="#6b7580", linewidth=0.5)
         axes.scatter(stations["x"], stations["y"], s=size, color=_LEVEL, linewidths=0)
-        axes.plot(site.x, site.y, "*", color=_PREDICTIVE, markersize=9, mec="w", mew=0.5, zorder=5)
+        axes.plot(site.x, site.y, "*", color=_DESIGN, markersize=9, mec="w", mew=0.5, zorder=5)
         axes.set(xticks=[], yticks=[], aspect="equal")
     whole.set_axis_off()
     near.spines[:].set(visible=True, color="#9aa3ad")
