@@ -67,7 +67,7 @@ class Finder:
     def knows(self, text: str) -> bool:
         """Whether a station or a town has this as its own name, and not as another spelling."""
         towns = self.gazetteer.find(text[:_LONGEST]) if text else []
-        own = any(loosely(text) in map(loosely, (*t.short_names, *t.official)) for t in towns)
+        own = any(loosely(text) in map(loosely, t.short_names) for t in towns)
         return own or bool(self.stations(text))
 
     def stations(self, text: str) -> list[int]:
@@ -187,7 +187,7 @@ class Finder:
         municipality = self.gazetteer.by_municipality.get(key, [])
         for fits in (
             lambda town: folded(name) in map(folded, town.official),
-            lambda town: key in map(loosely, [*town.official, *town.short_names]),
+            lambda town: key in map(loosely, town.short_names),
             lambda town: key in map(loosely, town.spellings),
             lambda town: any(_begin_alike(words, _words(own)) for own in town.official),
             lambda town: town in municipality,
@@ -237,6 +237,9 @@ class Finder:
             return town != site.town if site.town else not _beside(town, site)
 
         official, others = self.gazetteer.officially(text), self.gazetteer.namesakes(text)
+        if site.town and site.town in others:  # Châtel is short for a village, and a French town
+            abroad = (town for town in self.gazetteer.towns_called(text) if town.country not in SWISS)
+            others = [*others, *(town for town in abroad if loosely(town.name) == loosely(text))]
         if not any(map(other, others)) or not all(map(other, official)):
             return site
         taken = site.town.label if site.town else f"the station {site.label}"

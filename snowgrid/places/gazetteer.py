@@ -29,7 +29,7 @@ _SAINT = re.compile(r"\b(sankt|sainte?|sant[ao]?|san|ste|sta)\b")
 _UMLAUT = re.compile("(?<=[aou])e")
 # What tells namesakes apart: Ried (Frutigen), Stein am Rhein, Corcelles-près-Payerne.
 _QUALIFIER = re.compile(
-    r" ?\(| (b\.|bei|am|an|im|in|ob|di) |-(sur|sous|près|devant|l[ae]s?|en|de)-|-[ld]'"
+    r" ?\(| (b\.|bei|am|an|im|in|ob|di) |-(sur|sous|près|devant|l[ae]s?|en|de)-"
 )
 _WITHOUT_ACCENT = str.maketrans("øæœłđðı", "oaolddi")  # Unicode does not take these apart
 
@@ -64,7 +64,7 @@ class Town:
     def short_names(self) -> list[str]:
         """All that it may be called without its canton or another addition."""
         whole = [self.name, *(without_canton(name, self.region) for name in self.official)]
-        return list(dict.fromkeys(form for name in whole for form in short_forms(name)))
+        return list(_distinct([*self.official, *(form for name in whole for form in short_forms(name))]))
 
     def distance(self, x: float, y: float) -> float:
         return math.hypot(self.x - x, self.y - y)
@@ -113,10 +113,12 @@ class Gazetteer:
         Of Swiss namesakes, one alone among `towns` is chosen. Otherwise an official name comes
         first, then the stations' countries, and then a town's own name before another spelling.
         """
-        towns, official = self._towns_called(text), self.officially(text)
+        towns, official = self.towns_called(text), self.officially(text)
         namesakes = self.namesakes(text)
         if not namesakes:
             return towns
+        if official and _split(text)[1]:
+            return official
         among = [town for town in towns if town in namesakes]
         return among if among == towns and len(towns) == 1 else official or namesakes
 
@@ -141,7 +143,8 @@ class Gazetteer:
             return f"{town.postcodes[0]} {town.name}"
         return f"{town.name}={town.lon:g}/{town.lat:g}/{town.elevation:g}".removesuffix("/nan")
 
-    def _towns_called(self, text: str) -> list[Town]:
+    def towns_called(self, text: str) -> list[Town]:
+        """As `find`, among `towns` alone."""
         (name, region), matches = _split(text), self._index.get(loosely(text), [])
         if region:
             named = self._index.get(loosely(name), [])

@@ -17,6 +17,7 @@ from snowgrid.errors import InputError, listing, warn
 from snowgrid.model.fitted_model import FittedModel
 from snowgrid.places.positions import misplaced, within_reach
 from snowgrid.places.site import Site
+from snowgrid.places.terrain_range import built_in_range, is_unlike
 from snowgrid.stations.dataset import validate
 from snowgrid.stats import Array
 from snowgrid.terrain import dem_arrays, layout, placement
@@ -79,6 +80,7 @@ class TargetGrid:
         if self.gridded:
             return self
         x, y = geo.transform(self.x, self.y, self.crs or model.frame.crs, model.frame.crs)
+        self._question_heights(x, y, model)
         far = np.isfinite(self.x + self.y) & ~within_reach(model, x, y)
         if far.all() or not far.any():  # a list that misses altogether is refused later
             return self
@@ -89,6 +91,22 @@ class TargetGrid:
             f"{misplaced(model, float(self.x[first]), float(self.y[first]))}"
         )
         return replace(self, x=np.where(far, np.nan, self.x))
+
+    def _question_heights(self, x: Array, y: Array, model: FittedModel) -> None:
+        """Only elevations that are in memory, since asking for a map computes nothing."""
+        if self.dataset is None or self.level is not None or self.dataset["elevation"].chunks:
+            return
+        given = self.dataset["elevation"]
+        rule = dem_arrays.height_rule(given, self.crs, self.description)
+        heights = rule.metres(np.array(given, ndmin=1), np.float64)
+        low, high = built_in_range(x, y, model.frame.crs)
+        if (odd := is_unlike(heights, low, high)).any():
+            names, first = self.template[self.template.dims[0]].to_numpy(), odd.argmax()
+            warn(
+                f"The elevation does not fit the ground at {odd.sum():,} of the sites: "
+                f"{listing(names[odd])}. The first has {heights[first]:,.0f} m, but the built-in "
+                f"terrain there lies at {low[first]:,.0f} to {high[first]:,.0f} m. Check it."
+            )
 
     def elevation_at(self, site: Site, crs: str) -> da.Array:
         """The lazy elevation of the cell under a site."""

@@ -141,8 +141,8 @@ class Sheet:
                 text = f"a {answer.quantity} of {answer.with_units(largest.max())} in {winter:.0f}"
                 found[code] = [*found.get(code, []), text]
         return [
-            f"{near['name'][code]}, {near['distance'][code]:.1f} km away at "
-            f"{near['elevation'][code]:,.0f} m, had {' and '.join(texts)}: more than the design "
+            f"The station {near['name'][code]}, {near['distance'][code]:.1f} km away at "
+            f"{near['elevation'][code]:,.0f} m, had {', '.join(texts)}: more than the design "
             "level here."
             for code, texts in found.items()
         ]
