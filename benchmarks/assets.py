@@ -24,7 +24,10 @@ def run() -> Iterator[Result]:
     for name in ("swiss-load-2024", "swiss-2024"):
         model = snowgrid.load_model(name)._fitted
         for ground, (x, y) in GROUND.items():
-            shapes = {f"line of {m:,} m": shapely.LineString([(x, y), (x + 0.8 * m, y - 0.6 * m)]) for m in LINES}
+            shapes = {
+                f"line of {m:,} m": shapely.LineString([(x, y), (x + 0.8 * m, y - 0.6 * m)])
+                for m in LINES
+            }
             shapes |= {f"square of {m:,} m": shapely.box(x, y, x + m, y + m) for m in SQUARES}
             for what, shape in shapes.items():
                 chances, counts = _at_two_steps(model, shape, dem)

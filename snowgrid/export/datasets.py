@@ -157,7 +157,9 @@ def _prepare(dataset: xr.Dataset, target: Path) -> tuple[xr.Dataset, dict[str, x
             "has no slash."
         )
     check_disk_space(target.parent, rasters.values(), datasets=1)
-    rasters = {name: _with_frequency(layout.without_backdrops(raster)) for name, raster in rasters.items()}
+    rasters = {
+        name: _with_frequency(layout.without_backdrops(raster)) for name, raster in rasters.items()
+    }
     frame = xr.Dataset(rasters).drop_vars(list(rasters))
     frame.attrs = _global_attrs(dataset, rasters)
     for name, coordinate in frame.variables.items():

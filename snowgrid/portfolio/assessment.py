@@ -75,7 +75,9 @@ class Assessment:
     def group_table(self) -> pd.DataFrame:
         exposure, names = self.inventory.exposure, self.inventory.group_names
         by_group, periods = self.losses.by_group[: len(names)], self._periods
-        curves = np.reshape([self.losses.curve(periods, n) for n in range(len(names))], (-1, 3, len(periods)))
+        curves = np.reshape(
+            [self.losses.curve(periods, n) for n in range(len(names))], (-1, 3, len(periods))
+        )
         curves[..., np.array(periods) > self.winters] = np.nan
         columns = {name: curves[:, n].ravel() for n, name in enumerate(("loss", "lower", "upper"))}
         totals = {
@@ -126,7 +128,9 @@ class Assessment:
                 f"{winters:,} winters are too few for return periods of {rare[0]:,g} years and "
                 f"more; {rare[-1]:,g} years need {ENOUGH * rare[-1]:,.0f}. {more}"
             )
-        units = f"Check that the levels are a {inventory.model.variable.long_name} in the right unit"
+        units = (
+            f"Check that the levels are a {inventory.model.variable.long_name} in the right unit"
+        )
         if (hit := int((self.losses.total > 0).sum())) < ENOUGH and not asked:
             doubts.append(
                 f"Only {hit} of {winters:,} winters bring any loss, which is too few for a curve. "

@@ -21,7 +21,13 @@ from snowgrid.model.fitted_model import FittedModel
 from snowgrid.places.columns import list_table
 from snowgrid.places.parse_places import asked_places
 from snowgrid.places.place_list import PlaceList, located
-from snowgrid.portfolio.features import Features, features_of, is_vector_file, path_of, without_shapes
+from snowgrid.portfolio.features import (
+    Features,
+    features_of,
+    is_vector_file,
+    path_of,
+    without_shapes,
+)
 from snowgrid.stations.formats.station_list import read_positions
 from snowgrid.stations.tables.context import folded
 from snowgrid.stations.tables.reading import read_table
@@ -74,7 +80,11 @@ class Assets:
     def where(self, row: int) -> str:
         """How the user finds a row again."""
         if self.path:
-            place = f"line {self.table.cells.index[row]}" if self._from_table_file else f"feature {row + 1}"
+            place = (
+                f"line {self.table.cells.index[row]}"
+                if self._from_table_file
+                else f"feature {row + 1}"
+            )
         elif self.listed and self.listed.table is not self.table:
             return str(self.frame.index[row])
         else:

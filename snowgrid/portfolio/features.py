@@ -64,7 +64,9 @@ class Features:
         x, y = points[:: len(points) // 5000 + 1].T
         swiss = [switzerland.LV03] * (model.frame.crs == switzerland.LV95)
         near = {
-            crs: within_reach(model, *np.clip(geo.transform(x, y, crs, model.frame.crs), -1e9, 1e9)).sum()
+            crs: within_reach(
+                model, *np.clip(geo.transform(x, y, crs, model.frame.crs), -1e9, 1e9)
+            ).sum()
             for crs in (model.frame.crs, geo.LON_LAT, *swiss)
         }
         if not any(near.values()):

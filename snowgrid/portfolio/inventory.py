@@ -67,7 +67,9 @@ class Inventory:
     def __init__(self, model: FittedModel, source: Any, question: Question, winters: int):
         self.model, self.question = model, question
         rule = self._common_rule()
-        self.assets = assets = read_assets(model, source, question.columns, question.crs, question.dem)
+        self.assets = assets = read_assets(
+            model, source, question.columns, question.crs, question.dem
+        )
         check_size(model, len(assets), winters)
         levels = None if rule else self._own_levels()
         self.values, self.unit = self._values()
@@ -90,7 +92,11 @@ class Inventory:
     @property
     def inputs(self) -> list[Path]:
         """The files that no output may replace."""
-        named = [path_of(s) for s in (self.question.by, self.question.damage) if isinstance(s, str | Path)]
+        named = [
+            path_of(s)
+            for s in (self.question.by, self.question.damage)
+            if isinstance(s, str | Path)
+        ]
         paths = [self.assets.path, *named, *self.placing.files]
         return [files.absolute(path) for path in paths if path]
 
@@ -109,7 +115,9 @@ class Inventory:
             found["length_km" if self.unit == "km" else "area_km2"] = self.values
         if self._by_regions:
             parts = pd.Series(self._parts).groupby([asset, self.exposure.group]).sum()
-            largest = parts.sort_values(kind="stable").index.to_frame().drop_duplicates(0, keep="last")
+            largest = (
+                parts.sort_values(kind="stable").index.to_frame().drop_duplicates(0, keep="last")
+            )
             found["group"] = np.full(count, None, object)
             found["group"][largest[0]] = np.array(self.group_names, object)[largest[1]]
         return found | {"warnings": self.remarks.column()}
@@ -164,13 +172,17 @@ class Inventory:
             )
         kind = int(kinds.sum())
         measure = (shapely.get_num_coordinates, shapely.length, shapely.area)[kind]
-        shapes = assets.shapes if kind < 2 else shapely.make_valid(assets.shapes, method="structure")
+        shapes = (
+            assets.shapes if kind < 2 else shapely.make_valid(assets.shapes, method="structure")
+        )
         sizes = measure(shapes) / 1000**kind
         return (np.maximum(sizes, 1) if kind == 0 else sizes), _UNITS[kind]
 
     def _grouping(self) -> tuple[pd.Series | None, tuple[Array, pd.Series] | None]:
         by, assets = self.question.by, self.assets
-        named = isinstance(by, str | int) and (assets.find(by) is not None or not is_vector_file(by))
+        named = isinstance(by, str | int) and (
+            assets.find(by) is not None or not is_vector_file(by)
+        )
         self._by_regions = by is not None and not named
         if self._by_regions:
             return None, groups.read_regions(by, self.model)
@@ -183,7 +195,10 @@ class Inventory:
             self.remarks.add(faults != "", "Left out", details=faults)
             kept = faults[samples.asset] == ""
         else:
-            self.remarks.add(np.bincount(samples.asset, minlength=count) == 0, "Left out, having no position or shape")
+            self.remarks.add(
+                np.bincount(samples.asset, minlength=count) == 0,
+                "Left out, having no position or shape",
+            )
             near = within_reach(self.model, samples.x, samples.y)
             far = f"Left out where more than {FARTHEST} km from every station"
             self.remark(~near, far, "Check the positions and their CRS.")
@@ -202,7 +217,11 @@ class Inventory:
             self.remarks.add(bad, "Left out, having no level", details=details)
             kept &= ~bad[samples.asset]
         if not kept.any():
-            raise InputError(" ".join([f"{assets.table.label} has no asset that can be used.", *self.remarks.messages]))
+            raise InputError(
+                " ".join(
+                    [f"{assets.table.label} has no asset that can be used.", *self.remarks.messages]
+                )
+            )
         if not kept.all():
             self.samples, self._parts = samples.take(kept), self._parts[kept]
 
@@ -266,7 +285,9 @@ class Inventory:
             for moved in (some, some._replace(elevation=some.elevation + 100))
         )
         change = np.median(np.abs(high - low) / np.maximum(low, 1e-9))
-        return f"100 m change the 50-year {self.model.variable.long_name} here by {100 * change:.0f} %"
+        return (
+            f"100 m change the 50-year {self.model.variable.long_name} here by {100 * change:.0f} %"
+        )
 
 
 def _most_points(model: FittedModel, winters: int) -> int:

@@ -59,7 +59,9 @@ class Placing:
                 values, typed = table.numbers(column)
                 own = {**places.covariates, covariate.name: values[samples.asset]}
                 places = replace(places, covariates=own)
-                model.check_covariate(covariate, places, typed or unit_within(table.headers[column]))
+                model.check_covariate(
+                    covariate, places, typed or unit_within(table.headers[column])
+                )
         return model.with_covariates(places)
 
     def samples(self, most: int) -> Samples:

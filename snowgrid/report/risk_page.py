@@ -28,7 +28,8 @@ _MOST_GROUPS, _MOST_ASSETS = 30, 10
 def page(assessment: Assessment) -> str:
     with matplotlib_style.context("default"):
         figures = {
-            draw.__name__: data_url(partial(draw, assessment), "tight") for draw in (loss_curve, loss_map)
+            draw.__name__: data_url(partial(draw, assessment), "tight")
+            for draw in (loss_curve, loss_map)
         }
     groups, curve, total = assessment.group_table, assessment.curve, assessment.losses.total
     periods = [period for period in (50, 200) if period in curve.index]
@@ -60,7 +61,9 @@ def _largest(assessment: Assessment) -> pd.DataFrame:
     rows = pd.Series(assessment.expected_loss).nlargest(_MOST_ASSETS)
     rows = rows[rows > 0]
     columns = {"value": inventory.values[rows.index], "chance": assessment.chance[rows.index]}
-    return pd.DataFrame(columns | {"loss": rows.to_numpy()}, list(map(inventory.assets.where, rows.index)))
+    return pd.DataFrame(
+        columns | {"loss": rows.to_numpy()}, list(map(inventory.assets.where, rows.index))
+    )
 
 
 def loss_curve(assessment: Assessment) -> Figure:
@@ -115,5 +118,7 @@ def loss_map(assessment: Assessment) -> Figure:
         },
     )
     corner = Affine(cell, 0, edges[1][0], 0, cell, edges[0][0])
-    placed = georeference(raster.to_dataset(name="loss"), assessment.inventory.model.frame.crs, corner)
+    placed = georeference(
+        raster.to_dataset(name="loss"), assessment.inventory.model.frame.crs, corner
+    )
     return map_figure(placed["loss"], loss_scale(sums))

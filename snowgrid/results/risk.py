@@ -34,7 +34,8 @@ class Risk:
     def __init__(self, assessment: Assessment):
         self._assessment = assessment
         assessment.inventory.remark(
-            flags(assessment.inventory.model.fitted_stations, assessment.inventory.exposure.places) > 0,
+            flags(assessment.inventory.model.fitted_stations, assessment.inventory.exposure.places)
+            > 0,
             "Extrapolated, being higher, lower or otherwise unlike any station, or more than "
             f"{FAR:.0f} km from one",
         )
@@ -178,4 +179,11 @@ def _write_csv(frame: pd.DataFrame, path: Path) -> None:
         frame.isetitem(at, frame.iloc[:, at].map(files.spreadsheet_text))
     headers = [files.spreadsheet_text(str(name)) for name in frame.columns]
     with files.staged(path) as draft, write_errors(path):
-        frame.to_csv(draft, index=False, header=headers, encoding="utf-8-sig", lineterminator="\n", float_format="%.15g")
+        frame.to_csv(
+            draft,
+            index=False,
+            header=headers,
+            encoding="utf-8-sig",
+            lineterminator="\n",
+            float_format="%.15g",
+        )

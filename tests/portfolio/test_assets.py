@@ -92,7 +92,9 @@ def test_polygon_points_are_even_and_keep_out_of_holes():
     shapes = np.array([ring, sliver, shapely.box(0, 0, 1, 1)])
     found = sampling.within_polygons(shapes, np.arange(3), np.array([2000, 50, 1]))
     assert shapely.contains_xy(shapes[found.asset], found.x, found.y).all()
-    np.testing.assert_allclose(np.bincount(found.asset, found.size), shapely.area(shapes) / 1e6, 1e-6)
+    np.testing.assert_allclose(
+        np.bincount(found.asset, found.size), shapely.area(shapes) / 1e6, 1e-6
+    )
     assert found.x[found.asset == 0].mean() == pytest.approx(ring.centroid.x, abs=3)
     assert np.ptp(found.x[found.asset == 1]) > 8000
 

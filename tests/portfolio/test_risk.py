@@ -112,7 +112,9 @@ def test_the_command_writes_a_folder_and_keeps_it_to_one_run(tmp_path, towns, ri
     assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
     header, _, shapes, fields = pyogrio.raw.read(out / "risk.gpkg", "points")
     np.testing.assert_allclose(shapely.get_x(shapely.from_wkb(shapes)), towns["x"])
-    np.testing.assert_allclose(fields[list(header["fields"]).index("chance")], risk.assets["chance"])
+    np.testing.assert_allclose(
+        fields[list(header["fields"]).index("chance")], risk.assets["chance"]
+    )
     with closing(sqlite3.connect(out / "risk.gpkg")) as database:
         assert database.execute("SELECT f_table_name FROM layer_styles").fetchall() == [("points",)]
 
