@@ -53,7 +53,7 @@ def _at_two_steps(model, shape, dem) -> tuple[np.ndarray, list[int]]:
     with patch.multiple(sampling, **halved):
         finer = Inventory(model, shape, question, WINTERS).samples
     both = sampling.Samples.joined([usual.samples, finer._replace(asset=finer.asset + 1)])
-    exposure = Exposure(usual.placing.places(both), both.asset, both.size, 0 * both.asset)
+    exposure = Exposure(model.frame.places(both._asdict()), both.asset, both.size, 0 * both.asset)
     winters = int(np.clip(2e8 / len(both.x), 3000, WINTERS))  # large shapes are hit more often
     losses = simulate_losses(model, exposure, usual.rule, winters=winters, seed=1)
     return losses.chance, np.bincount(both.asset).tolist()

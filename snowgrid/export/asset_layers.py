@@ -14,7 +14,7 @@ from matplotlib.colors import to_rgb
 
 from snowgrid import files
 from snowgrid.errors import write_errors
-from snowgrid.export.geopackage import _field, _unused
+from snowgrid.export.geopackage import _field
 from snowgrid.export.styles import Scale, scale_for
 from snowgrid.maps.layer import Style
 from snowgrid.stats import Array
@@ -49,7 +49,7 @@ def write_assets(
     columns: dict[str, pd.Series] = {}
     for name, column in table.items():  # a GeoPackage takes "ID" and "id" for one name
         columns[_free(str(name) or "column", columns)] = column
-    dimension, geometry = shapely.get_dimensions(shapes), _unused("geom", columns)
+    dimension, geometry = shapely.get_dimensions(shapes), _free("geom", columns)
     dimension[dimension < 0] = dimension[dimension >= 0].min()
     scale = loss_scale(table["expected_loss"].to_numpy(float))
     failures = pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, sqlite3.Error
@@ -69,7 +69,7 @@ def write_assets(
                 **_geometry_type(shapes[rows]),
                 dataset_options={"VERSION": "1.2"},  # older QGIS warns about later versions
                 layer_options={
-                    "FID": _unused("fid", columns),
+                    "FID": _free("fid", columns),
                     "GEOMETRY_NAME": geometry,
                     "DESCRIPTION": files.printable(description),
                 },

@@ -13,6 +13,7 @@ from snowgrid.portfolio.exposure import Vulnerability
 from snowgrid.portfolio.inventory import Inventory, Question
 from snowgrid.portfolio.losses import Losses, at_periods, check_size, simulate_losses
 from snowgrid.stats import Array
+from snowgrid.stats.dependence.nugget import ASSUMED_RANGE
 
 PERIODS = (2, 5, 10, 20, 25, 30, 50, 100, 200, 250, 300, 500, 1000)
 _LONG_PERIODS = (2000, 5000, 10_000)  # if the winters are enough
@@ -60,7 +61,7 @@ class Assessment:
         return np.where(known, self._by_row(self.losses.expected_loss), np.nan)
 
     def _by_row(self, values: Array) -> Array:
-        return np.r_[values, np.full(len(self.inventory.assets) - len(values), np.nan)]
+        return np.r_[values, np.full(len(self.inventory.rows) - len(values), np.nan)]
 
     @cached_property
     def curve(self) -> pd.DataFrame:
@@ -97,7 +98,7 @@ class Assessment:
         """A column of the user's with one of our names is kept, with `_input` after its name."""
         inventory = self.inventory
         added = {"chance": self.chance, "expected_loss": self.expected_loss, **inventory.columns()}
-        frame = inventory.assets.own_columns()
+        frame = inventory.rows.frame
         for name in added.keys() & set(frame.columns):
             kept = f"{name}_input"
             while kept in frame:
@@ -117,7 +118,14 @@ class Assessment:
 
     @property
     def notes(self) -> list[str]:
-        return [*self.inventory.remarks.messages, *self.losses.notes, *self._doubts()]
+        """What the user is warned of."""
+        method = [note for note in self.losses.notes if note not in self.assumptions]
+        return [*self.inventory.remarks.messages, *method, *self._doubts()]
+
+    @property
+    def assumptions(self) -> list[str]:
+        """Stated with the result, but no warning, since the user has nothing to mend."""
+        return [note for note in self.losses.notes if note == ASSUMED_RANGE]
 
     def _doubts(self) -> list[str]:
         doubts, winters, inventory = [], self.winters, self.inventory

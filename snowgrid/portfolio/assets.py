@@ -37,7 +37,9 @@ from snowgrid.stats import Array
 _WKT = re.compile(r"(MULTI)?(POINT|LINESTRING|POLYGON) ?Z?M? ?\(", re.IGNORECASE)
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".gz")
 _GLANCE = 20_000  # bytes
-_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?|")
+_NAMING = ("station", "name", "place")
+_WHOLE = r"-?(?:0|[1-9]\d{0,14})"
+_DECIMAL = rf"{_WHOLE}(?:\.\d+)?"
 
 
 @dataclass
@@ -55,8 +57,9 @@ class Assets:
         return len(self.frame)
 
     @property
-    def title(self) -> str:
-        return self.path.name if self.path else "portfolio"
+    def typed(self) -> bool:
+        """Whether the places were given one by one, and so have their heights already."""
+        return bool(self.listed and self.listed.table is not self.table)
 
     @property
     def _from_table_file(self) -> bool:
@@ -64,36 +67,10 @@ class Assets:
 
     @cached_property
     def shapes(self) -> Array:
-        """In the model's CRS; None where a row has none that can be used."""
-        if not self.features:
-            x, y = (self.listed.rows[axis].to_numpy() for axis in "xy")  # type: ignore[union-attr]
-            return np.where(np.isfinite(x), shapely.points(x, y), np.array(None))
+        """Those of `features` in the model's CRS; None where a row has none that can be used."""
+        assert self.features
         shapes = self.features.in_crs_of(self.model)
         return np.where(np.isfinite(shapely.bounds(shapes)).all(axis=1), shapes, np.array(None))
-
-    def own_shapes(self) -> tuple[Array, str]:
-        """For an output: the user's shapes in their own CRS, if they stated one."""
-        if self.features and self.features.crs:
-            return self.features.shapes, self.features.crs
-        return self.shapes, self.model.frame.crs
-
-    def where(self, row: int) -> str:
-        """How the user finds a row again."""
-        if self.path:
-            place = (
-                f"line {self.table.cells.index[row]}"
-                if self._from_table_file
-                else f"feature {row + 1}"
-            )
-        elif self.listed and self.listed.table is not self.table:
-            return str(self.frame.index[row])
-        else:
-            place = f"row {self.frame.index[row]}"
-        for role in ("station", "name", "place"):
-            column = next((at for at, own in enumerate(self.table.roles) if role in own), None)
-            if column is not None and (name := text_of(self.table.cells[column].iloc[row])):
-                return f"{'id ' * name.isdigit()}{name[:40]} in {place}"
-        return place
 
     def find(self, header: Any) -> int | None:
         """The column with this header, in any case if there is no doubt."""
@@ -110,7 +87,7 @@ class Assets:
             headers = list(filter(None, self.table.headers))
             raise InputError(
                 f"{self.table.label} has no column {str(header)[:60]!r} for the {purpose}."
-                f"{suggestion(str(header), headers)} Its columns are {listing(headers, 30) or 'none'}."
+                f"{suggestion(str(header), headers)} It has {listing(headers, 30) or 'none'}."
             )
         return found
 
@@ -124,15 +101,72 @@ class Assets:
         ]
         return texts
 
-    def own_columns(self) -> pd.DataFrame:
-        """A file's cells are read as text. Columns of plain numbers become numbers; 007 stays."""
-        frame = self.frame.copy(deep=False)
+    def kept(self) -> "Rows":
+        """All that the answer needs. A file's cells as text would fill a third of the memory."""
+        frame, roles = self.frame.copy(deep=False), self.table.roles
+        naming = [at for role in _NAMING for at, own in enumerate(roles) if role in own]
+        names = self.table.cells[naming[0]].to_numpy() if naming else None
         for at in range(frame.shape[1] * self._from_table_file):
-            places, texts = self.table.texts(at + bool(self.features))
-            if any(texts) and all(map(_NUMBER.fullmatch, texts)):
-                numbers = pd.to_numeric(pd.Series(texts, dtype=object).replace("", np.nan))
-                frame.isetitem(at, numbers.to_numpy()[places])
-        return frame
+            column = at + bool(self.features)  # in the table
+            frame.isetitem(
+                at, _as_numbers(frame.iloc[:, at], _WHOLE if column in naming else _DECIMAL)
+            )
+            names = frame.iloc[:, at].to_numpy() if naming[:1] == [column] else names
+        if not self.path:
+            word, index = "row " * (not self.typed), self.frame.index
+        elif self._from_table_file:
+            word, index = "line ", self.table.cells.index
+        else:
+            word, index = "feature ", pd.RangeIndex(1, len(self) + 1)
+        if self.listed:
+            where = self.listed.rows[["x", "y"]].to_numpy(copy=True), self.model.frame.crs
+        elif self.features and self.features.crs:
+            where = self.features.shapes, self.features.crs
+        else:
+            where = self.shapes, self.model.frame.crs
+        return Rows(frame, self.path, word, index, names, *where)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The user's rows, as the answer gives them back."""
+
+    frame: pd.DataFrame
+    path: Path | None
+    word: str  # with `index`, how the user finds a row again: "line 7"
+    index: pd.Index
+    names: Array | None
+    positions: Array  # shapes, or (row, 2) coordinates
+    crs: str
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def where(self, row: int) -> str:
+        place = f"{self.word}{self.index[row]}"
+        name = "" if self.names is None else text_of(self.names[row])[:40]
+        return f"{'id ' * name.isdigit()}{name} in {place}" if name else place
+
+    def shapes(self) -> Array:
+        """In `crs`; None where a row has none."""
+        return _as_points(*self.positions.T) if self.positions.ndim == 2 else self.positions
+
+
+def _as_numbers(cells: pd.Series, form: str) -> pd.Series:
+    """A column of plain numbers as such. Any other stays as it is, and so does 007."""
+    texts = cells.tolist()
+    if pd.api.types.infer_dtype(cells, skipna=False) != "string":
+        texts = list(map(text_of, texts))
+    lines = "\n".join(texts)
+    if re.search(rf"(?m)^(?!(?:{form})?$)", lines) or lines.count("\n") >= len(texts):
+        return cells
+    whole = "." not in lines and all(texts)
+    numbers = np.array([text or "nan" for text in texts], float)
+    return pd.Series(numbers.astype(int) if whole else numbers, cells.index)
+
+
+def _as_points(x: Array, y: Array) -> Array:
+    return np.where(np.isfinite(x + y), shapely.points(x, y), np.array(None))
 
 
 def read_assets(
@@ -147,10 +181,11 @@ def read_assets(
     if not (is_file or isinstance(source, pd.DataFrame | xr.Dataset)):
         listed = asked_places(model, source, dem, columns)
         frame = pd.DataFrame(index=pd.Index(listed.rows["site"], name="site"))
-        table = list_table(pd.DataFrame({"": np.ones(len(frame))}), None)
-        return Assets(model, table, frame, None, listed)
+        no_columns = list_table(pd.DataFrame({"": np.ones(len(frame))}), None)
+        return Assets(model, no_columns, frame, None, listed)
     if not isinstance(source, xr.Dataset):
-        table, shapes = None, None
+        table: Table | None = None
+        shapes = None
         if _may_hold_text_shapes(source, path):
             table = read_table(source, {"shape": "wkt.*|(the)?geom.*"}, what="portfolio")
             shapes = _text_shapes(table)
@@ -161,7 +196,7 @@ def read_assets(
             table.context.warn()
             features = Features.of(table.label, _frame_of(source, table), shapes, crs)
             assets = _with_shapes(model, features, path, columns)
-            assets.table.cells.index = table.cells.index
+            assets.table.cells.index = table.cells.index  # the file's lines
             return assets
     listed = located(model, source, columns, used=None)
     assert listed.table
@@ -211,4 +246,4 @@ def _points(table: Table, crs: str) -> Array | None:
         return None
     east, north, angular = read_positions(table)
     east[angular], north[angular] = geo.transform(east[angular], north[angular], geo.LON_LAT, crs)
-    return np.where(np.isfinite(east + north), shapely.points(east, north), np.array(None))
+    return _as_points(east, north)

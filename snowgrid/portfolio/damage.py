@@ -96,10 +96,15 @@ def damage_table(source: Any, variable: Variable) -> tuple[Array, Array]:
     table.refuse(np.diff(shares) < 0, of_share, "is less than at a lower level.", order[1:])
     if not shares.any():
         raise InputError(f"{table.label} gives no loss at any level. {_FORM}")
-    if levels[max((shares > 0).argmax() - 1, 0)] > variable.plausible[1]:
+    if first_damage(levels, shares) > variable.plausible[1]:
         raise InputError(f"{table.label}: the level where damage begins {unheard_of(variable)}")
     table.context.warn()
     return levels, shares
+
+
+def first_damage(levels: Array, shares: Array) -> float:
+    """The level above which something is lost."""
+    return float(levels[max(int((shares > 0).argmax()) - 1, 0)])
 
 
 def _columns(table: Table) -> tuple[int, int]:

@@ -105,14 +105,14 @@ def features_of(source: Any, what: str) -> Features | None:
         shapes = np.array([s if isinstance(s, BaseGeometry) else None for s in column], object)
         return Features.of(label, source, shapes, getattr(column, "crs", None))
     items = source if isinstance(source, list | tuple | np.ndarray | pd.Series) else [source]
-    if not (len(items) and all(map(_is_geojson, items))):
+    if not any(map(_is_geojson, items)):
         return None
     rows, stated = [], getattr(source, "crs", None)
-    for item in items:
-        item = item if isinstance(item, BaseGeometry) else getattr(item, "__geo_interface__", item)
-        if isinstance(item, BaseGeometry):
-            rows.append({"geometry": item})
+    for given in items:
+        if isinstance(given, BaseGeometry) or not _is_geojson(given):
+            rows.append({"geometry": given if _is_geojson(given) else None})
             continue
+        item: Any = getattr(given, "__geo_interface__", given)
         stated = stated or (item.get("crs") or {}).get("properties", {}).get("name")
         rows += map(_row, item.get("features", ()) if "features" in item else [item])
     frame = pd.DataFrame(rows, source.index if isinstance(source, pd.Series) else None)

@@ -56,6 +56,8 @@ class Inventory:
 
     Attributes
     ----------
+    rows
+        The user's own.
     values, unit
         By row, NaN where unknown; and what they are in.
     samples, exposure
@@ -67,16 +69,17 @@ class Inventory:
     def __init__(self, model: FittedModel, source: Any, question: Question, winters: int):
         self.model, self.question = model, question
         rule = self._common_rule()
-        self.assets = assets = read_assets(
+        self._assets = assets = read_assets(
             model, source, question.columns, question.crs, question.dem
         )
         check_size(model, len(assets), winters)
+        self.rows = assets.kept()
         levels = None if rule else self._own_levels()
         self.values, self.unit = self._values()
-        self.remarks = Remarks(self.values, assets.where)
+        self.remarks = Remarks(self.values, self.rows.where)
         by_column, regions = self._grouping()
-        self.placing = placing.Placing(assets, question.dem)
-        self.samples = self.placing.samples(_most_points(model, winters))
+        self._placing = placing.Placing(assets, question.dem)
+        self.samples = self._placing.samples(_most_points(model, winters))
         sizes = np.bincount(self.samples.asset, self.samples.size, len(assets))
         self._parts = self.samples.size / sizes[self.samples.asset]  # of each point in its asset
         self._leave_out(levels)
@@ -85,9 +88,11 @@ class Inventory:
         asset = self.samples.asset
         check_size(model, len(asset), winters, len(self.group_names))
         value = np.nan_to_num(self.values)[asset] * self._parts
-        self.exposure = Exposure(self.placing.places(self.samples), asset, value, group)
+        self.exposure = Exposure(self._placing.places(self.samples), asset, value, group)
         self.rule: Rule = rule or Level(levels[asset])  # type: ignore[index]
         self._doubt_heights()
+        self.credit, self._tiles = self._placing.credit, self._placing.files
+        del self._assets, self._placing  # the simulation needs the memory
 
     @property
     def inputs(self) -> list[Path]:
@@ -97,17 +102,17 @@ class Inventory:
             for s in (self.question.by, self.question.damage)
             if isinstance(s, str | Path)
         ]
-        paths = [self.assets.path, *named, *self.placing.files]
+        paths = [self.rows.path, *named, *self._tiles]
         return [files.absolute(path) for path in paths if path]
 
     def remark(self, points: Array, what: str, remedy: str = "") -> None:
         """About the assets that hold these sample points."""
-        shares = np.bincount(self.samples.asset, self._parts * points, len(self.assets))
+        shares = np.bincount(self.samples.asset, self._parts * points, len(self.rows))
         self.remarks.add(shares, what, remedy)
 
     def columns(self) -> dict[str, Array]:
         """What the user's rows are told about themselves."""
-        asset, count = self.samples.asset, len(self.assets)
+        asset, count = self.samples.asset, len(self.rows)
         with np.errstate(invalid="ignore"):
             heights = np.bincount(asset, self._parts * self.samples.elevation, count)
             found = {"elevation_used": (heights / np.bincount(asset, self._parts, count)).round(1)}
@@ -132,7 +137,7 @@ class Inventory:
             return ReturnPeriod(years)
         if question.damage is not None:
             levels, shares = damage.damage_table(question.damage, variable)
-            start = variable.amount(levels[max((shares > 0).argmax() - 1, 0)])
+            start = variable.amount(damage.first_damage(levels, shares))
             self.rule_text = (
                 f"{passes} {start}, and its loss rises to {100 * shares[-1]:g} % of the value at "
                 f"{variable.amount(levels[-1])}."
@@ -145,19 +150,19 @@ class Inventory:
         return Level(level)
 
     def _own_levels(self) -> Array:
-        column, variable = self.assets.column(self.question.level, "level"), self.model.variable
-        levels = damage.column_levels(self.assets.table, column, variable)
-        stated = damage.unit_within(self.assets.table.headers[column])
+        column, variable = self._assets.column(self.question.level, "level"), self.model.variable
+        levels = damage.column_levels(self._assets.table, column, variable)
+        stated = damage.unit_within(self._assets.table.headers[column])
         self.rule_text = self.rule_text[:-1] + f", in {variable.units}" * (not stated) + "."
         if (levels > variable.plausible[1]).sum() > np.isfinite(levels).sum() / 2:
             raise InputError(
-                f"{self.assets.table.label}: most of the column {self.question.level!r} "
+                f"{self._assets.table.label}: most of the column {self.question.level!r} "
                 + damage.unheard_of(variable)
             )
         return levels
 
     def _values(self) -> tuple[Array, str]:
-        assets = self.assets
+        assets = self._assets
         if self.question.value is not None:
             column = assets.column(self.question.value, "value")
             values = assets.table.numbers(column)[0]
@@ -179,7 +184,7 @@ class Inventory:
         return (np.maximum(sizes, 1) if kind == 0 else sizes), _UNITS[kind]
 
     def _grouping(self) -> tuple[pd.Series | None, tuple[Array, pd.Series] | None]:
-        by, assets = self.question.by, self.assets
+        by, assets = self.question.by, self._assets
         named = isinstance(by, str | int) and (
             assets.find(by) is not None or not is_vector_file(by)
         )
@@ -189,7 +194,7 @@ class Inventory:
         return (assets.table.cells[assets.column(by, "groups")] if named else None), None
 
     def _leave_out(self, levels: Array | None) -> None:
-        assets, samples, count = self.assets, self.samples, len(self.assets)
+        assets, samples, count = self._assets, self.samples, len(self.rows)
         if assets.listed:
             faults = assets.listed.rows["fault"].to_numpy()
             self.remarks.add(faults != "", "Left out", details=faults)
@@ -206,7 +211,7 @@ class Inventory:
             remedy = "Give their elevations, or a DEM that covers them."
             self.remark(near & ~kept, "Left out where the DEM has no height", remedy)
         lacking = np.zeros(len(kept), bool)
-        lacking[kept] = ~self.placing.has_covariates(samples.take(kept))
+        lacking[kept] = ~self._placing.has_covariates(samples.take(kept))
         self.remark(lacking, "Left out where a covariate has no value", "Give a wider raster.")
         kept &= ~lacking
         if levels is not None:
@@ -226,7 +231,7 @@ class Inventory:
             self.samples, self._parts = samples.take(kept), self._parts[kept]
 
     def _doubt_values(self) -> None:
-        assets, header = self.assets, self.question.value
+        assets, header = self._assets, self.question.value
         if header is not None:
             unknown, problem = np.isnan(self.values), "is not a value of zero or more"
             details = assets.cell_problems(assets.column(header, "value"), unknown, problem)
@@ -253,13 +258,14 @@ class Inventory:
         return group, [names[number] for number in used]
 
     def _doubt_heights(self) -> None:
-        doubt, count, listed = self.samples.doubt, len(self.assets), self.assets.listed
+        doubt, count, listed = self.samples.doubt, len(self.rows), self._assets.listed
         if (guessed := doubt & placing.GUESSED > 0).any():
             self.remark(
                 guessed,
                 "Heights are only a guess from coarse terrain",
-                f"In the mountains it can be some 100 m off, and {self._per_hundred_metres(guessed)}. "
-                f"Give elevations, or a DEM with cells of {FINE} m or less.",
+                "In the mountains they can be several hundred metres off, and "
+                f"{self._per_hundred_metres(guessed)}. Give elevations, or a DEM with cells of "
+                f"{FINE} m or less.",
             )
         check = "Check the positions and the elevations."
         self.remark(doubt & placing.UNLIKE_GROUND > 0, "Heights do not fit the ground there", check)
@@ -271,9 +277,9 @@ class Inventory:
             cautions, rows = listed.rows["caution"].to_numpy(), self.samples.asset[~guessed]
             doubtful = np.bincount(rows, cautions[rows] != "", count)
             self.remarks.add(doubtful, "Counted, but doubtful", details=cautions)
-        if self.placing.coarse is not None:
+        if self._placing.coarse is not None:
             self.remark(
-                np.isin(self.samples.asset, self.placing.coarse),
+                np.isin(self.samples.asset, self._placing.coarse),
                 "Too large to sample finely, so the chance of being hit anywhere is too low",
                 "This does not bias the losses.",
             )
@@ -281,7 +287,7 @@ class Inventory:
     def _per_hundred_metres(self, points: Array) -> str:
         some = self.samples.take(np.flatnonzero(points)[:: points.sum() // 200 + 1])
         low, high = (
-            self.model.distribution(self.placing.places(moved)).level(frechet_level(50))
+            self.model.distribution(self._placing.places(moved)).level(frechet_level(50))
             for moved in (some, some._replace(elevation=some.elevation + 100))
         )
         change = np.median(np.abs(high - low) / np.maximum(low, 1e-9))

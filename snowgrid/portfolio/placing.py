@@ -48,7 +48,7 @@ class Placing:
     def has_covariates(self, samples: Samples) -> Array:
         if not self.assets.model.covariates:
             return np.ones(len(samples.x), bool)
-        return np.isfinite([*self._with_covariates(samples).covariates.values()]).all(axis=0)
+        return np.isfinite(np.sum([*self._with_covariates(samples).covariates.values()], axis=0))
 
     def _with_covariates(self, samples: Samples) -> Places:
         """From a column with the covariate's name, else from the model's raster; or NaN."""
@@ -65,12 +65,12 @@ class Placing:
         return model.with_covariates(places)
 
     def samples(self, most: int) -> Samples:
-        """For every row that has a position. Lines and polygons get fewer points to keep to `most`."""
+        """Of every row that has a position. Shapes get fewer points to keep to `most`."""
         if listed := self.assets.listed:
             rows, good = listed.rows, np.flatnonzero(listed.good)
-            if listed.table is self.assets.table:
+            if not self.assets.typed:
                 self._look_up(rows)
-            else:  # typed places come with their heights
+            else:
                 self.credit, self.files = listed.credit, listed.files
             guessed = _contains(rows["caution"], _GUESS)
             x, y, z = (rows[axis].to_numpy() for axis in ("x", "y", "elevation"))
@@ -110,8 +110,8 @@ class Placing:
             x=samples.x, y=samples.y, elevation=np.where(wrong, np.nan, given), by_name=False
         )
         self._look_up(rows)
-        doubtful, stated = rows["caution"].to_numpy() != "", np.isfinite(given) & ~wrong
-        doubt = doubtful * np.where(stated, UNLIKE_GROUND, GUESSED) + REPLACED * wrong
+        kind = np.where(np.isfinite(given) & ~wrong, UNLIKE_GROUND, GUESSED)
+        doubt = (rows["caution"].to_numpy() != "") * kind + REPLACED * wrong
         return samples._replace(elevation=rows["elevation"].to_numpy(), doubt=doubt.astype("i1"))
 
     def _look_up(self, rows: pd.DataFrame) -> None:

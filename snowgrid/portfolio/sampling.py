@@ -155,7 +155,8 @@ def within_polygons(polygons: Array, rows: Array, counts: Array) -> Samples:
     thinning = np.where(emptiness > _STRIP, _THINNING, 1)
     tried = np.minimum(counts * emptiness * thinning, _MOST_TRIED)
     tried = np.where(counts > 1, tried.round(), 0).astype(int)
-    found, scatter = [], np.random.default_rng(0).random(tried.max(initial=0))
+    found: list[tuple[Array, ...]] = []
+    scatter = np.random.default_rng(0).random(tried.max(initial=0))
     batch = np.cumsum(tried) // _MOST_TRIED
     for members in np.split(np.arange(len(polygons)), np.flatnonzero(np.diff(batch)) + 1):
         owner, number = _numbered(tried[members])

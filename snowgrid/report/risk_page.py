@@ -37,6 +37,7 @@ def page(assessment: Assessment) -> str:
     return filled(
         "risk.html",
         assessment=assessment,
+        title=path.name if (path := assessment.inventory.rows.path) else "portfolio",
         model=assessment.inventory.model,
         unit=assessment.inventory.unit,
         basis=risk_text.basis(assessment),
@@ -62,7 +63,7 @@ def _largest(assessment: Assessment) -> pd.DataFrame:
     rows = rows[rows > 0]
     columns = {"value": inventory.values[rows.index], "chance": assessment.chance[rows.index]}
     return pd.DataFrame(
-        columns | {"loss": rows.to_numpy()}, list(map(inventory.assets.where, rows.index))
+        columns | {"loss": rows.to_numpy()}, list(map(inventory.rows.where, rows.index))
     )
 
 

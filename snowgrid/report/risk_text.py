@@ -41,7 +41,8 @@ def basis(assessment: Assessment) -> list[str]:
         + "."
         + rest * bool(counted < known * (1 - 1e-9)),
         inventory.rule_text,
-        f"{inventory.model.climate_text}; {assessment.winters:,} simulated winters, seed {assessment.seed}.",
+        f"{inventory.model.climate_text}; {assessment.winters:,} simulated winters, "
+        f"seed {assessment.seed}.",
     ]
 
 
@@ -54,6 +55,7 @@ def summary(assessment: Assessment) -> str:
     return "\n".join(
         [
             *basis(assessment),
+            *assessment.assumptions,
             "",
             f"Expected loss per year: {amount(total.mean())} {assessment.inventory.unit}",
             f"Some asset is hit {how_often((total > 0).mean(), len(total))}.",

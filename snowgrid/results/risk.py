@@ -103,8 +103,8 @@ class Risk:
 
         Examples
         --------
-        >>> import pandas as pd, snowgrid, tempfile
-        >>> risk = snowgrid.load_model("swiss-2024").risk(pd.DataFrame({"place": ["DAV"]}), level=150)
+        >>> import snowgrid, tempfile
+        >>> risk = snowgrid.load_model("swiss-2024").risk("DAV", level=150)
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     risk.save(f"{folder}/davos.csv").name
         'davos.csv'
@@ -141,9 +141,8 @@ class Risk:
         elif ending == ".gpkg":
             from snowgrid.export.asset_layers import write_assets
 
-            shapes, crs = assessment.inventory.assets.own_shapes()
-            about = " ".join(risk_text.basis(assessment))
-            write_assets(_flat(self.assets), shapes, crs, path, about)
+            rows, about = assessment.inventory.rows, " ".join(risk_text.basis(assessment))
+            write_assets(_flat(self.assets), rows.shapes(), rows.crs, path, about)
         elif ending == ".csv":
             frame = _flat(pd.DataFrame(getattr(self, table)))
             _write_csv(frame, path)
