@@ -95,7 +95,10 @@ def centres(table: pd.DataFrame, towns: list[Town]) -> dict[str, Town]:
     # Davos is Davos Dorf and Davos Platz, and a post office may go by a town's other name.
     whole = set(found.values())
     for row in table[~table.name.isin(found)].itertuples():
-        stem, office = re.sub(" (Dorf|Platz)$", "", row.name), table.office[table.name == row.name].all()
+        stem, office = (
+            re.sub(" (Dorf|Platz)$", "", row.name),
+            table.office[table.name == row.name].all(),
+        )
         for town in index.get((int(office), loosely(stem)), []):
             part = stem != row.name and town not in whole
             if (part or office) and town.distance(row.x, row.y) <= SAME_NAME:

@@ -41,7 +41,7 @@ _REGIONS = {
 }
 _CANTON_WORD = re.compile(r"^(ch-|(kanton|kt\.|ct\.|cantone?|chantun) (d[eui]s? |del |dei |d')?)")
 _COUNTRY = re.compile(r"[, ]+(schweiz|suisse|svizzera|svizra|switzerland)$", re.IGNORECASE)
-_POSTCODE = re.compile(r"(?:(?:CH|FL|LI)[- ]?)?([1-9]\d{3})(?:\d\d| \d\d)?", re.IGNORECASE)
+_POSTCODE = re.compile(r"(?:(?:CH|FL|LI)[- ]?)?([1-9]\d{3})(?: ?\d\d|\.0)?", re.IGNORECASE)
 _BEFORE = re.compile(r"((?:[A-Z]{2}[- ]?)?\d{4})(?:[ ,]+(.+))?", re.IGNORECASE)
 _AFTER = re.compile(r"(.+?)[ ,(]+((?:[A-Z]{2}-)?\d{4})\)?")
 

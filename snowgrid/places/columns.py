@@ -59,6 +59,8 @@ def list_table(source: PathLike | pd.DataFrame, columns: Mapping[str, Any] | Non
     for column, key in enumerate(table.keys):
         if "listed" in table.roles[column]:
             role, rank = next((r, n) for r, n, text in _HEADERS if re.fullmatch(text, key))
+            if role == "place" and table.cells[column].dtype.kind == "f":
+                role = "listed"  # such as a distribution's location
             in_feet = role == "feet"
             table.roles[column] = {
                 "elevation" if in_feet else role: Meaning(rank, "ft" if in_feet else None)

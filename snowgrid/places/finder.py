@@ -157,7 +157,11 @@ class Finder:
         if name and not fitting and not others:
             raise UnknownPlace
         if not fitting:
-            has = f"is that of {listing(t.label for t in towns)}" if towns else "is unknown"
+            has = (
+                f"is that of {listing(t.label for t in towns)}"
+                if towns
+                else "is unknown within the model's reach"
+            )
             remedy = f" For an elevation, write {name}/{postcode}." * (
                 bool(name) and int(postcode) < _ABOVE_THE_ALPS
             )
@@ -238,8 +242,10 @@ class Finder:
 
         official, others = self.gazetteer.officially(text), self.gazetteer.namesakes(text)
         if site.town and site.town in others:  # Châtel is short for a village, and a French town
-            abroad = (town for town in self.gazetteer.towns_called(text) if town.country not in SWISS)
-            others = [*others, *(town for town in abroad if loosely(town.name) == loosely(text))]
+            abroad = (
+                town for town in self.gazetteer.towns_called(text) if town.country not in SWISS
+            )
+            others = [*others, *(town for town in abroad if loosely(town.name) in loosely(text))]
         if not any(map(other, others)) or not all(map(other, official)):
             return site
         taken = site.town.label if site.town else f"the station {site.label}"

@@ -64,7 +64,9 @@ class Town:
     def short_names(self) -> list[str]:
         """All that it may be called without its canton or another addition."""
         whole = [self.name, *(without_canton(name, self.region) for name in self.official)]
-        return list(_distinct([*self.official, *(form for name in whole for form in short_forms(name))]))
+        return list(
+            _distinct([*self.official, *(form for name in whole for form in short_forms(name))])
+        )
 
     def distance(self, x: float, y: float) -> float:
         return math.hypot(self.x - x, self.y - y)

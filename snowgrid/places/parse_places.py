@@ -1,6 +1,5 @@
 """The places that a user asks `site` about: names, positions, and tables of either."""
 
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -10,16 +9,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from snowgrid.errors import InputError, warn
 from snowgrid.model.fitted_model import FittedModel
 from snowgrid.places.finder import Finder, with_height_cautions
-from snowgrid.places.place_list import MOST_NAMED, PlaceList, located
+from snowgrid.places.place_list import MOST_NAMED, PlaceList, is_table, located
 from snowgrid.places.site import Site, as_rows
 from snowgrid.places.sites import find_site, is_one_site, named_site
 
-_ENDINGS = (".csv", ".tsv", ".txt", ".csv.gz", ".xlsx", ".xls", ".ods")
 _LONGEST_NAME = 6  # words
 _MANY = 5_000  # places in a list, from which they are read as a table is
 
@@ -34,21 +31,21 @@ def asked_places(
     places = _as_table(places)
     if _is_name_and_height(model, places):
         places = "{}/{:g}".format(*places)
-    several = isinstance(places, Iterable) and not (is_one_site(places) or _is_table(places))
+    several = isinstance(places, Iterable) and not (is_one_site(places) or is_table(places))
     names = list(map(str, places)) if isinstance(places, Mapping) else None
     items = list(places.values() if names else places) if several else [places]
     if not items:
         raise InputError("No place is given. Name a town or a station, or give a position.")
-    if columns and not any(map(_is_table, items)):
+    if columns and not any(map(is_table, items)):
         raise InputError("Columns are named, but no file or table is given. Leave them out.")
     parts = []
-    for tables, run in groupby(items, _is_table):
+    for tables, run in groupby(items, is_table):
         if tables:
             parts += [located(model, source, columns, ()) for source in run]
         else:
             parts.append(_typed(model, list(run), names))
     listed = _joined(parts).completed(model, dem)
-    if len(items) <= MOST_NAMED and not any(map(_is_table, items)):
+    if len(items) <= MOST_NAMED and not any(map(is_table, items)):
         listed.refuse()
     return listed
 
@@ -70,14 +67,16 @@ def whole_names(model: FittedModel, words: Sequence[str]) -> list[str]:
 
 def _belong_together(finder: Finder, words: Sequence[str]) -> bool:
     text = " ".join(words)
-    if any(map(_is_table, words)) or not (site := _try(finder, text)):
+    if any(map(is_table, words)) or not (site := _try(finder, text)):
         return False
     alone = [_try(finder, word) for word in words]
     if not all(alone):
-        # After a postcode, a name may run on: "8001 Zürich Brig" is still two places.
-        return not (alone[-1] and len(words) > 2 and _try(finder, " ".join(words[:-1])) == site)
+        # After a postcode, a name may run on, but "8001 Zürich Brig" is two places.
+        return not (alone[-1] and _try(finder, " ".join(words[:-1])) == site)
+    if site.town is None and site.station is None:  # two postcodes, which read as a position
+        return False
     if words[0].isdigit() or not all(map(finder.knows, words)):
-        return len(words) == 2 and site.label != site.name or len(words) == 2 and bool(site.town)
+        return len(words) == 2
     warn(f"{' and '.join(words)} are taken as places of their own. For one, write {text!r}.")
     return False
 
@@ -117,7 +116,7 @@ def _as_table(places: Any) -> Any:
         return places
     values = list(places.values() if isinstance(places, Mapping) else places)
     names = list(places) if isinstance(places, Mapping) else None
-    if all(isinstance(value, str) and not _is_table(value) for value in values):
+    if all(isinstance(value, str) and not is_table(value) for value in values):
         return pd.DataFrame({"place": values}, names or values)
     if all(is_one_site(value) and not isinstance(value, str) for value in values):
         names = names or ["_".join(f"{part:.10g}" for part in value) for value in values]
@@ -145,8 +144,3 @@ def _is_name_and_height(model: FittedModel, places: Any) -> bool:
     if not (isinstance(places, tuple) and len(places) == 2 and isinstance(places[0], str)):
         return False
     return isinstance(places[1], Real) and str(places[1]) not in model.table.index
-
-
-def _is_table(place: Any) -> bool:
-    named = isinstance(place, str) and place.lower().endswith(_ENDINGS)
-    return named or isinstance(place, os.PathLike | pd.DataFrame | xr.Dataset)

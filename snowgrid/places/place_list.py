@@ -1,5 +1,6 @@
 """A user's table of places, read all at once. A bad row gets a fault, and spoils no other."""
 
+import os
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
@@ -25,6 +26,7 @@ from snowgrid.stats import Array
 from snowgrid.terrain import placement
 
 MOST_NAMED = 10  # rows, in warnings and on the screen
+_ENDINGS = (".csv", ".tsv", ".txt", ".csv.gz", ".xlsx", ".xls", ".ods")
 _FORM = "Give a column of towns or stations named place, or lon and lat, or x and y."
 _TOTALS = re.compile(r"(grand|sub|zwischen|gesamt)?(total\w*|summe|somm[ae])|gesamt")
 
@@ -93,6 +95,11 @@ class PlaceList:
         return done
 
 
+def is_table(place: Any) -> bool:
+    named = isinstance(place, str) and place.lower().endswith(_ENDINGS)
+    return named or isinstance(place, os.PathLike | pd.DataFrame | xr.Dataset)
+
+
 def read_places(
     model: FittedModel,
     source: Any,
@@ -134,6 +141,12 @@ def located(
         lines = table.cells.index[unnamed := rows["site"].to_numpy() == ""]
         rows.loc[unnamed, "site"] = np.array([f"line {line}" for line in lines], dtype=object)
     rows["name"] = rows["name"].mask((rows["name"] == "") & (rows["fault"] == ""), rows["site"])
+    first = text_of(table.cells.iloc[0, 0])
+    if table.headers == ["place"] and re.search(r"[;,|]\S", first) and all(rows["fault"]):
+        raise InputError(
+            f"{table.label} has no header that snowgrid knows: it begins with {first[:100]!r}. "
+            f"{_FORM} {column_remedy('place')}"
+        )
     last = next(filter(None, map(text_of, table.cells.iloc[-1])), "")
     if len(rows) > 1 and rows["fault"].iloc[-1] and _TOTALS.fullmatch(plain(last)):
         line = f"{table.label} line {table.cells.index[-1]}"

@@ -77,7 +77,7 @@ class RowReader:
         doubtful = (places == "") & (address[0] != "")
         known = {word: self.finder.knows(word) for word in set(words[doubtful])}
         words[doubtful] = [word * known[word] for word in words[doubtful]]
-        keys = words, *address, doubtful, (places == "") & (names == ""), np.isnan(height)
+        keys = words, *address, doubtful, places == "", np.isnan(height)
         numbers: dict[tuple, int] = {}
         at = [numbers.setdefault(key, len(numbers)) for key in zip(*keys, strict=True)]
         sites, faults = zip(*(self._find(*key) for key in numbers), strict=True)
@@ -101,8 +101,8 @@ class RowReader:
                 raise InputError(_INCOMPLETE)
             if by_id and text.isdigit() and not self.finder.stations(text):
                 raise InputError(
-                    f"The id {text} names no station. Give the row a place or coordinates; if the "
-                    "ids are postcodes, name their column postcode."
+                    f"No station has the code {text}. Give the row a place or coordinates; if such "
+                    "numbers are postcodes, name their column postcode."
                 )
             site = self.finder.as_asked(self.finder.find(text, postcode, canton), text)
         except InputError as error:

@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from snowgrid.errors import InputError, listing
 from snowgrid.model.covariates import COLUMN
 from snowgrid.model.fitted_model import FittedModel
 from snowgrid.places.finder import Finder, with_height_cautions
 from snowgrid.places.heights import question_heights
-from snowgrid.places.place_list import PlaceList, located
+from snowgrid.places.place_list import PlaceList, is_table, located
 from snowgrid.places.positions import in_model_crs, misplaced, parse_position, within_reach
 from snowgrid.places.site import Site, as_places, as_rows, checked_elevation
 from snowgrid.places.terrain_range import built_in_range
@@ -27,7 +26,7 @@ __all__ = ["Site", "misplaced", "within_reach"]  # defined below this module, an
 
 def is_one_site(value: Any) -> bool:
     if isinstance(value, str):
-        return True
+        return not is_table(value)
     listed = isinstance(value, Sequence | np.ndarray) and len(value) in (2, 3)
     return listed and all(isinstance(part, Real) for part in value)
 
@@ -37,7 +36,7 @@ def resolve_sites(model: FittedModel, sites: Any) -> list[Site]:
 
     They belong together, so one that cannot be found is an error. Doubtful ones draw warnings.
     """
-    if isinstance(sites, xr.Dataset | pd.DataFrame):
+    if is_table(sites):
         listed = located(model, sites, None, ())
         listed.refuse()
         rows = listed.rows

@@ -29,17 +29,16 @@ def is_unlike(elevation: Array, low: Array, high: Array, *, exact: Array | bool 
 
 def built_in_range(x: Array, y: Array, crs: str) -> tuple[Array, Array]:
     """The lowest and highest of the nine built-in cells about each position; NaN off them."""
-    heights, to_cell = _built_in()
+    heights, cells = _built_in()
     east, north = geo.transform(x, y, crs, switzerland.LV95)
-    with np.errstate(invalid="ignore"):
-        columns, rows = np.floor(to_cell * (east, north))
+    columns, rows = np.floor([(east - cells.c) / cells.a, (north - cells.f) / cells.e])
     height, width = heights.shape
     inside = (rows >= 1) & (rows < height - 1) & (columns >= 1) & (columns < width - 1)
     rows, columns = rows[inside].astype(int), columns[inside].astype(int)
     low, high = np.full((2, len(x)), np.nan)
     for down, across in AROUND.T:
-        cells = heights[rows + down, columns + across]
-        low[inside], high[inside] = np.fmin(low[inside], cells), np.fmax(high[inside], cells)
+        near = heights[rows + down, columns + across]
+        low[inside], high[inside] = np.fmin(low[inside], near), np.fmax(high[inside], near)
     return low, high
 
 
@@ -47,4 +46,4 @@ def built_in_range(x: Array, y: Array, crs: str) -> tuple[Array, Array]:
 def _built_in() -> tuple[Array, Affine]:
     """Read without Dask, since asking for a map computes nothing."""
     with rasterio.open(switzerland.TERRAIN) as file:
-        return file.read(1).astype(float), ~file.transform
+        return file.read(1).astype(float), file.transform

@@ -161,8 +161,10 @@ class SiteLevels:
             yield batch.table(own.iloc[batch.rows.index])
 
     def _whole(self, periods: tuple[float, ...]) -> pd.DataFrame:
-        tables = (table.infer_objects() for table in self._tables(periods, self._own))
-        return pd.concat(tables, ignore_index=True)
+        table = pd.concat(self._tables(periods, self._own), ignore_index=True)
+        for name in table.columns[table.dtypes == np.dtype(object)]:
+            table[name] = table[name].to_numpy()  # so that pandas gives text its own dtype
+        return table
 
     @cached_property
     def _own(self) -> pd.DataFrame:

@@ -35,7 +35,7 @@ def test_heights_agree_with_stations_of_the_same_name(shared, network, least):
     crs = geo.utm_crs(stations.lon, stations.lat)
     x, y = geo.transform(stations.lon, stations.lat, geo.LON_LAT, crs)
     for n, name in enumerate(stations.get("name", stations.station)):
-        for town in gazetteer.find(name):
+        for town in gazetteer.towns_called(name):
             if np.hypot(town.x - x[n], town.y - y[n]) < 1000:
                 errors.append(abs(town.elevation - stations.elevation[n]))
     print(network, len(errors), np.percentile(errors, [50, 90, 100]))

@@ -2,10 +2,12 @@ import warnings
 
 import numpy as np
 import pytest
+import rasterio
 import xarray as xr
 
 import snowgrid
 from snowgrid import InputError, SnowgridWarning
+from snowgrid.places.terrain_range import built_in_range, is_unlike
 
 pytestmark = pytest.mark.filterwarnings("error::snowgrid.SnowgridWarning")
 VALLEY = (2_642_030, 1_129_530)  # in Brig
@@ -63,7 +65,7 @@ def test_refining_a_coarse_dem_does_not_make_it_fine(today, tmp_path):
 def test_a_dem_that_disagrees_or_misses_is_named(today):
     with pytest.warns(SnowgridWarning, match="in GeoNames. Check the DEM's units"):
         today.site("Brig", dem=ramp(50, 2300))
-    with pytest.raises(InputError, match=r"No elevation is known for 9\.8_46\.8"):
+    with pytest.raises(InputError, match=r"9\.8_46\.8: No elevation is known"):
         today.site((9.8, 46.8), dem=ramp(50))
 
 
@@ -73,3 +75,13 @@ def test_a_slip_in_a_given_elevation_is_questioned(today):
     stations = today.stations[["x", "y", "elevation"]]
     with warnings.catch_warnings(action="ignore"):
         assert today.site(stations).table.warnings.str.contains("You gave").mean() < 0.01
+
+
+def test_true_elevations_are_seldom_questioned(shared):
+    found = []
+    for tile in sorted((shared / "data/terrain/srtm-90m").glob("N46E00[789]*")):
+        with rasterio.open(tile) as file:
+            rows, columns = np.random.default_rng(0).integers(1201, size=(2, 5000))
+            heights, (lon, lat) = file.read(1)[rows, columns], file.xy(rows, columns)
+        found.append(is_unlike(heights, *built_in_range(lon, lat, "EPSG:4326"))[heights > 0])
+    assert 0 < np.concatenate(found).mean() < 0.001

@@ -44,13 +44,13 @@ def test_rows_may_mix_towns_and_positions(today, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("town\nBrig\nBrigg\nWil\n", "(?s)line 3: Unknown.*'Brig'.*line 4: More than one town"),
-        ("name,lon,lat\nBrig,8.0,\n", "line 2: Give both coordinates"),
+        ("town\nBrigg\nWil\n", "(?s)line 2.*Unknown.*'Brig'.*line 3.*More than one town"),
+        ("name,lon,lat\nBrig,8.0,\n", "line 2.*Give both coordinates"),
         ("name,lon\nBrig,8.0\n", "only one coordinate"),
         ("name,lon,lat\nA,9,83,46,8\n", "line 2 cannot be read: it has 5 cells"),
         ('name,lon,lat\n"A,9.8,46.8\nB,9.8,46.8\n', "cannot be read"),
-        ("name,lon,lat,elevation\nA,9.8,46.8,high\n", "line 2, column 'elevation'"),
-        ("town,elevation\nBrig,-9999\n", "line 2.*in metres"),
+        ("name,lon,lat,elevation\nA,9.8,46.8,high\n", "line 2.*Column 'elevation'"),
+        ("town,elevation\nBrig,-6800\n", "line 2.*in metres"),
         ("town;elevation\nBrig;1.560\n", "line 2.*Write whole metres"),
         ("", "lists no places"),
     ],

@@ -19,6 +19,7 @@ def test_values_are_those_of_the_accessor(name, year):
         "level": maps.return_level(model, periods),
         "lower": maps.return_level(model, periods, quantile=0.05),
         "upper": maps.return_level(model, periods, quantile=0.95),
+        "design_level": maps.design_level(model, periods),
         "predictive_level": maps.return_level(model, periods, predictive=True),
     }
     for column, values in expected.items():
@@ -36,7 +37,7 @@ def test_the_curve_passes_through_the_table(today):
 
 
 def test_the_history_is_the_model_in_each_year(today):
-    years, levels = today.site("Brig")._answers[0].history
+    years, levels = today.site("Brig")._sheets(1)[0].answers[0].history
     assert list(years) == list(today.years)
     then = today.at(1975).site("Brig").table.set_index("return_period")
     assert levels[0, list(years).index(1975), 0] == pytest.approx(then.level[50])
@@ -47,7 +48,9 @@ def test_extrapolation_is_said_in_words(today):
         today.site("Gornergrat=7.78/45.98/3100")
     with pytest.warns(SnowgridWarning):
         warmer = today.at(warming=2)
-    assert "The climate is extrapolated" in warmer.site("Brig").table.warnings[0]
+    for words in ("The climate is extrapolated", "Rare winters may fall more slowly"):
+        assert words in warmer.site("Brig").table.warnings[0]
+        assert words in " ".join(repr(warmer.site("Brig")).split())
     assert today.site("Brig").table.warnings[0] == ""
 
 
@@ -56,7 +59,23 @@ def test_a_station_that_is_snowier_than_the_model_is_named():
     with pytest.warns(SnowgridWarning):
         levels = model.site(list(model.stations.index))
     mapped = levels.table.query("return_period == 50").set_index("site")
-    ratio = levels._answers[0].stations.level / mapped.level
+    ratio = levels._sheets(1)[0].answers[0].stations.level / mapped.level
     named = mapped.warnings.str.contains("alone gives a higher")
     assert named[ratio.idxmax()]
     assert named.sum() < len(named) / 3
+
+
+@pytest.mark.filterwarnings("ignore::snowgrid.SnowgridWarning")
+def test_an_increase_above_the_depth_is_named_under_either_model():
+    answers = [
+        snowgrid.load_model(name).at(warming=2).site(["Basel", "DAV"])
+        for name in ("swiss-2024", "swiss-3-day-2024")
+    ]
+    depth, increase = (
+        answer.table[["level", "predictive_level", "design_level"]].round() for answer in answers
+    )
+    above = (increase > depth).any(axis=1)
+    assert 0 < above.sum() <= 5
+    for answer in answers:
+        assert answer.table.warnings.str.contains("above the depth here").equals(above)
+        assert " ".join(repr(answer).split()).count("above the depth here") == 1

@@ -40,12 +40,12 @@ def test_the_sheet_shows_each_model_and_keeps_text_as_text(crowded):
     assert "above the highest station" not in town
     for words in ("climate is extrapolated", "GeoNames (CC BY 4.0)", "codes remain binding"):
         assert words in town
-    shown = re.findall(r"\d+\.?\d*", re.search("<tr><td>50 years(.*)", town)[1])
+    shown = re.findall(r"\d+\.?\d*", re.search("<tr><td>50 years</td><td>64\xa0%(.*)", town)[1])
     for n, name in enumerate(TOGETHER):
         row = snowgrid.load_model(name).at(warming=2).site("Brig").table.iloc[2]
-        expected = row[["level", "lower", "upper", "predictive_level"]].tolist()
+        expected = row[["design_level", "predictive_level", "level", "lower", "upper"]].tolist()
         step = 1 if row.units == "cm" else 0.01
-        assert list(map(float, shown[4 * n :][:4])) == pytest.approx(expected, abs=step / 2)
+        assert list(map(float, shown[5 * n :][:5])) == pytest.approx(expected, abs=step / 2)
 
 
 @pytest.mark.skipif(not BROWSER, reason="no Chromium on PATH")
@@ -59,6 +59,28 @@ def test_it_prints_on_one_sheet_of_a4_per_place(crowded, tmp_path):
     )
     sizes = re.findall(rb"/MediaBox \[0 0 (\S+) (\S+)\]", (tmp_path / "sheet.pdf").read_bytes())
     assert [tuple(round(float(side)) for side in size) for size in sizes] == [(595, 842)] * 2
+
+
+def test_the_design_level_comes_first_with_what_to_compare_it_to(today, tmp_path):
+    result = run("Basel", "--out", tmp_path / "basel.html")
+    design = today.site("Basel").table.design_level[2]
+    assert f"Design level for 50 years\n  snow depth: {design:.0f} cm" in result.stdout
+    page = (tmp_path / "basel.html").read_text("utf-8").partition("<body>")[2]
+    text = " ".join(html.unescape(re.sub("<[^>]*>", " ", page)).split())
+    assert re.search(r"[\d.]+ cm", text)[0] == f"{design:.0f} cm"
+    assert f"life of 50 years is {100 * (1 - 0.98**50):.0f} %" in text
+    assert "had a snow depth of 49 cm in 2006" in text
+    assert "49 (2006)" in text
+    assert f"{0.4 * (1 + (816 / 350) ** 2):.2f} at +500 m" in text
+    assert "not checked against the standard's text" in text
+
+
+@pytest.mark.filterwarnings("ignore::snowgrid.SnowgridWarning")
+def test_the_swiss_code_is_shown_only_where_it_holds(today):
+    places = ["Chiasso", "Kreuzlingen", "Lörrach", "Bregenz", "Davos/2000", "Davos/2001"]
+    sheets = snowgrid.load_model("swiss-load-2024").site(places)._sheets(6)
+    assert [bool(sheet.code_loads) for sheet in sheets] == [True, True, False, False, True, False]
+    assert not today.site("Chiasso")._sheets(1)[0].code_loads
 
 
 def test_a_model_without_a_trend_has_a_sheet_too(tmp_path):
@@ -92,7 +114,9 @@ def test_no_output_replaces_an_input(today, tmp_path):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        (["46.8/9.83"], "latitude first"),
+        (["48.85/2.35"], "more than 50 km"),
+        (["Brig", "--return-period", 1], "more than 1 year"),
+        (["Brig", "--column", "place=Ort"], "no file or table"),
         (["Brig", "--out", "brig.pdf"], "End its name in .html"),
         (["Brig", "--model", "swiss", "--year", 2000], "has no trend"),
         (["Brig", "--year", 2000, "--warming", 1], "Give one climate"),
