@@ -1,5 +1,6 @@
 """Whether the design level is safe: in later winters, in small networks and on high ground."""
 
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,13 +11,19 @@ from benchmarks import score
 from benchmarks.measure import SHARED, Result
 
 NETWORKS = {"swiss-snow-long": 40, "austria-snow": 40, "italy-snow": 25}  # sub-networks of each
+AS_FITTED = {"follow_trend": False, "skip_refused": True, "trend": "warming"}
 
 
 def run() -> Iterator[Result]:
-    options, small = {"follow_trend": False, "skip_refused": True, "trend": "warming"}, []
-    for name, count in NETWORKS.items():
+    yield from whole_networks()
+    yield from small_networks()
+    yield from high_ground(snowgrid.load_model("swiss-2024"), "swiss-2024")
+
+
+def whole_networks() -> Iterator[Result]:
+    for name in NETWORKS:
         stations = score.read(SHARED / "data" / name)
-        table = score.cases(stations, "later", score.design_level, **options)
+        table = score.cases(stations, "later", score.design_level, **AS_FITTED)
         yield _share(f"{name}, later: above the 50-year design level", table, 2)
         table = score.cases(stations, "later", score.predictive_level, trend="warming")
         yield Result(
@@ -30,12 +37,18 @@ def run() -> Iterator[Result]:
         if name == "italy-snow":
             work = "italy-snow, fitted up to 1999: above the predictive 50-year level"
             yield _share(work, table.loc[score.CUTOFFS.index(1999) + 1], 4)
-        parts = score.sub_networks(stations, count)
-        small += [score.cases(part, "later", score.design_level, **options) for part in parts]
+
+
+def small_networks() -> Iterator[Result]:
+    with warnings.catch_warnings(action="ignore"):  # of splits with too few winters or stations
+        small = [
+            score.cases(part, "later", score.design_level, **AS_FITTED)
+            for name, count in NETWORKS.items()
+            for part in score.sub_networks(score.read(SHARED / "data" / name), count)
+        ]
     scored = [table for table in small if len(table)]
     work = f"{len(scored)} sub-networks of 10 to 30 stations: above the 50-year design level"
     yield _share(work, pd.concat(scored), 2)
-    yield from high_ground(snowgrid.load_model("swiss-2024"), "swiss-2024")
 
 
 def _share(work: str, table: pd.DataFrame, most: float) -> Result:

@@ -128,13 +128,12 @@ def cases(
         try:
             with warnings.catch_warnings(action="ignore", category=snowgrid.SnowgridWarning):
                 model = seen.snowgrid.fit(**QUICK_DEPENDENCE | fit_options)
+            tables[n] = scored(model, unseen, level, follow_trend, means)
         except snowgrid.InputError as error:
             message = f"Split {n} of {protocol!r} cannot be fitted: {error}"
             if not skip_refused:
                 raise snowgrid.InputError(message) from error
             warnings.warn(message, stacklevel=2)
-            continue
-        tables[n] = scored(model, unseen, level, follow_trend, means)
     return pd.concat(tables, names=["split"]) if tables else pd.DataFrame()
 
 
