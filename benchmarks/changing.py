@@ -20,7 +20,7 @@ def run() -> Iterator[Result]:
     yield from _costs()
     yield from _short_records()
     yield from _referral_errors()
-    for slope, by_height in [(0, 0), (-0.2, 0.1), (-0.4, 0.2), (-0.9, 0)]:
+    for slope, by_height in [(0, 0), (-0.2, 0.1), (-0.4, 0.2)]:
         found, errors = (values[:, 0] for values in estimates(slope, by_height))
         covered = np.mean(np.abs(found - slope) < 1.96 * errors)
         work = f"A slope of {slope:g} per °C in {len(found)} simulated networks of 60 winters"

@@ -2,7 +2,7 @@
 
     python -m benchmarks.score FOLDER [--trend warming] [--predictive]
 
-FOLDER holds stations.csv and winters.csv. docs/climate.md describes the protocols and the scores.
+FOLDER holds stations.csv and winters.csv. docs/levels.md describes the protocols and the scores.
 """
 
 import argparse
