@@ -1,5 +1,6 @@
 """Implausible maxima: warnings on real records, planted slips caught, and the cost of asking."""
 
+import re
 import warnings
 
 import numpy as np
@@ -7,7 +8,7 @@ import xarray as xr
 
 import snowgrid
 from benchmarks.measure import SHARED, Result, at_most, seconds
-from snowgrid.stations.outliers import find_outliers
+from snowgrid.stations.outliers import find_outliers, find_shifts
 from snowgrid.stations.screening import station_places
 from snowgrid.stats import Array
 
@@ -31,7 +32,8 @@ def run() -> list[Result]:
     cases["swiss-snow-long, 5 to 10 winters of 1995-2004"] = decade[enough], places[enough]
     cases["swiss-snow-long, each station alone"] = maxima, np.full_like(places, np.nan)
     results = [row for name, case in cases.items() for row in _skill(name, *case)]
-    return [*results, _cost(maxima, places)]
+    results += [_shifts(name, stations) for name, stations in networks.items()]
+    return [*results, *_daily_faults(), _cost(maxima, places)]
 
 
 def caught(maxima: Array, places: Array, factor: float, slips: int) -> tuple[Array, Array]:
@@ -71,6 +73,38 @@ def _skill(name: str, maxima: Array, places: Array) -> list[Result]:
             bool(share >= 0.95) if aim else None,
         ),
         Result(f"Slips to a tenth caught, {name}", f"{tenths:.1%}", "", "", "", None),
+    ]
+
+
+def _shifts(name: str, stations: xr.Dataset) -> Result:
+    """A fifth of the stations are given winters named by their autumn."""
+    maxima, places = stations["max_depth"], station_places(stations)
+    winters = stations["winter"].to_numpy()
+    early = np.random.default_rng(1).random(len(places)) < 0.2
+    planted = np.where(early[:, None], maxima.shift(winter=-1), maxima)
+    real, found = (find_shifts(one, winters, places) for one in (maxima.to_numpy(), planted))
+    return Result(
+        f"Stations named as out of step, {name}",
+        f"{np.count_nonzero(real)} of {len(real)}",
+        f"{(found[early] == 1).sum()} of {early.sum()} shifted, "
+        f"{np.count_nonzero(found[~early])} others",
+        "",
+        "",
+        None,
+    )
+
+
+def _daily_faults() -> list[Result]:
+    with warnings.catch_warnings(action="ignore", category=snowgrid.SnowgridWarning):
+        findings = snowgrid.read_stations(SHARED / "data/swiss-snow-daily/depth.nc").findings
+    blocks = re.split(r"\n(?! )", findings)
+    counts = {
+        fault: sum(one.count("\n") for one in blocks if one.startswith(f"Left out {fault}"))
+        for fault in ("dips", "spikes", "weeks", "snow in the lowlands")
+    }
+    return [
+        Result(f"Runs of days left out in swiss-snow-daily: {fault}", str(count), "", "", "", None)
+        for fault, count in counts.items()
     ]
 
 

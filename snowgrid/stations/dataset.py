@@ -6,7 +6,7 @@ import xarray as xr
 
 from snowgrid import geo, limits
 from snowgrid.errors import InputError, listing, warn
-from snowgrid.stations import mean_depths
+from snowgrid.stations import cf, mean_depths
 from snowgrid.stations.elevation_check import swiss_elevation_notes
 from snowgrid.stations.records import units
 from snowgrid.stations.records.station_places import check_positions, on_land
@@ -42,6 +42,8 @@ def validate_values(stations: xr.Dataset, context: Context) -> xr.Dataset:
     """The part of `validate` that needs no positions."""
     variable = station_variable(stations)
     stations, factor = _in_order(stations), variable.factor(_units(stations))
+    names = [name for name in ("max_depth", "mean_depth", "winter_mean_depth") if name in stations]
+    stations = stations.assign({n: cf.decoded(stations, n, "the Dataset", context) for n in names})
     stations = stations.assign(max_depth=_maxima(stations["max_depth"], variable, context))
     return mean_depths.validate_means(stations, variable, factor, context)
 
@@ -70,7 +72,8 @@ def station_crs(stations: xr.Dataset | xr.DataArray) -> str:
             else "max_depth must have the dimensions station and winter. Rename them."
         )
     # rioxarray takes a coordinate called `name` for the object's own, and fails on it.
-    if (crs := stations.drop_vars("name", errors="ignore").rio.crs) is None:
+    crs = cf.stated_crs(stations) or stations.drop_vars("name", errors="ignore").rio.crs
+    if crs is None:
         raise InputError('The stations have no CRS. Set it with .rio.write_crs("EPSG:2056").')
     return geo.model_crs(crs)
 
@@ -122,7 +125,7 @@ def _maxima(maxima: xr.DataArray, variable: Variable, context: Context) -> xr.Da
     if maxima.dtype.kind not in "iuf":
         raise InputError("max_depth must hold numbers. Read text with snowgrid.read_stations.")
     stated = maxima.attrs.get("units")
-    values = units.resolve_codes(units.as_written(maxima.to_numpy()))
+    values = units.resolve_codes(units.as_written(maxima.to_numpy()), (), context.missing)
     values = units.converted(values, str(stated or variable.units), variable)
     wrong = units.impossible(values, variable) & np.isfinite(values)
     codes = maxima["station"].to_numpy().astype(str)

@@ -4,6 +4,10 @@ Every rule is about ratios, so that it suits any variable in any unit.
 """
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order, connected_components, minimum_spanning_tree
 from scipy.spatial import KDTree
 
 from snowgrid.stats import Array
@@ -16,6 +20,7 @@ _COMMON = 4  # winters that two stations must share to be compared
 _FEWEST = 5  # winters with snow that a record needs to be judged on its own
 _OFFSET = 0.05  # of a station's upper quartile, added before taking logs: zeros are common
 _LEAST_SCATTER = 0.12  # a short record can look steadier than any station is
+_LONG_ENOUGH = 10  # winters that two stations must share to be correlated
 _BLOCK = 500  # stations at a time, to bound memory
 
 
@@ -47,6 +52,55 @@ def find_outliers(maxima: Array, places: Array) -> tuple[Array, Array]:
     by_record = _beyond_record(np.log(snowy), np.log(np.where(alone, 3, 5)))
     expected = np.where(by_neighbours, middle, usual)
     return by_neighbours | by_record, np.maximum(np.exp(expected) - shift, 0)
+
+
+def find_shifts(maxima: Array, winters: Array, places: Array) -> NDArray[np.int64]:
+    """The years to add to each station's winters to bring them in step with its neighbours'.
+
+    Each pair of neighbours is correlated at lags of -1, 0 and 1. The pairs whose best lag is
+    clearest form a spanning tree, along which the lags are added up.
+    """
+    count, shifts = len(maxima), np.zeros(len(maxima), dtype=np.int64)
+    if count < 2 or len(winters) < _LONG_ENOUGH:
+        return shifts
+    years = (winters - winters.min()).astype(int)
+    ranks = np.full((count + 1, min(years.max(), 5000) + 3), np.nan)
+    ranks[:-1, 1 + years.clip(max=5000)] = pd.DataFrame(maxima).rank(axis=1).to_numpy()
+    near = _neighbours(places)[:, : _CANDIDATES // 2 + 1]
+    own, others = np.repeat(np.arange(count), near.shape[1]), near.ravel()
+    # Fisher's z of each pair and lag, in standard errors.
+    scores = np.array(
+        [_agreement(np.roll(ranks, lag, 1)[own], ranks[others]) for lag in (0, 1, -1)]
+    )
+    lags, (_, second, best) = np.array([0, 1, -1])[scores.argmax(axis=0)], np.sort(scores, axis=0)
+    clear = np.where(lags == 0, best - second > 1, (best > 4.5) & (best - second > 3))
+    if not lags[clear].any():
+        return shifts
+    pairs = own[clear], others[clear]
+    tree = minimum_spanning_tree(csr_array((1 / (best - second)[clear], pairs), (count, count)))
+    lag_of = dict(zip(zip(*pairs, strict=True), lags[clear], strict=True))
+    groups = connected_components(tree, directed=False)[1]
+    for root in np.unique(groups, return_index=True)[1]:
+        members, parents = breadth_first_order(tree, root, directed=False)
+        for station, parent in zip(members[1:], parents[members[1:]], strict=True):
+            lag = lag_of.get((station, parent), -lag_of.get((parent, station), 0))
+            shifts[station] = shifts[parent] + lag
+        # Winters named by their autumn come a year early, so a large later group is the right one.
+        values, sizes = np.unique(shifts[members], return_counts=True)
+        shifts[members] -= values[sizes >= sizes.max() / 3][0]
+    return shifts
+
+
+def _agreement(first: Array, second: Array) -> Array:
+    both = np.isfinite(first + second)
+    count = both.sum(axis=1)
+    first, second = (np.where(both, one, 0) for one in (first, second))
+    first, second = (
+        both * (one - (one.sum(axis=1) / count.clip(1))[:, None]) for one in (first, second)
+    )
+    spread = np.sqrt((first**2).sum(axis=1) * (second**2).sum(axis=1))
+    correlation = ((first * second).sum(axis=1) / spread.clip(1e-9)).clip(0, 0.99)
+    return np.arctanh(correlation) * np.sqrt((count - 3) * (count >= _LONG_ENOUGH))
 
 
 def _beyond_record(logs: Array, margin: Array) -> Array:

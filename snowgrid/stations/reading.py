@@ -35,6 +35,7 @@ def read_stations(
     variable: str = "depth",
     columns: Mapping[str, str | Sequence[str]] | None = None,
     no_snow: float | Sequence[float] | None = None,
+    missing: str | float | Sequence[str | float] | None = None,
 ) -> xr.Dataset:
     """Read station lists and their observations, daily or by winter.
 
@@ -75,6 +76,8 @@ def read_stations(
         Give a list of headers for a role that the tables name differently.
     no_snow
         A code, or a list of codes, that stands for a depth of zero, such as -1.
+    missing
+        A code, or a list of codes, for a value that was not observed, such as `["mq", -99]`.
 
     Returns
     -------
@@ -83,6 +86,7 @@ def read_stations(
         with its `long_name` and `units`. Where the records have means, also
         `winter_mean_depth(station, winter)` and `mean_depth(station)`, in cm.
         The coordinates `x`, `y` and `elevation` are in metres, beside `name`.
+        `attrs["findings"]` lists all the cases of which a warning names only some.
 
     Examples
     --------
@@ -96,8 +100,9 @@ def read_stations(
     """
     check_choice("variable", variable, VARIABLES)
     context = Context(
-        depth_unit, decimal, date_order, encoding, VARIABLES[variable], columns, no_snow
+        depth_unit, decimal, date_order, encoding, VARIABLES[variable], columns, no_snow, missing
     )
+    context.keeps_findings = True
     rule = Season.parse(season, completeness, winters)
     target = None if crs is None else geo.model_crs(crs)
     collection, seen = Collection(context), set[Path]()
@@ -105,4 +110,5 @@ def read_stations(
         collect(given, collection, seen)
     dataset = assemble(collection, rule, target)
     context.warn()
-    return screen(dataset)
+    dataset = screen(dataset, context)
+    return dataset.assign_attrs(findings=text) if (text := context.findings()) else dataset

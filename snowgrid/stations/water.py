@@ -6,6 +6,7 @@ import xarray as xr
 from snowgrid.errors import InputError, listing, warn
 from snowgrid.stats import Array
 from snowgrid.stats.snowpack import LONGEST_BRIDGE, water_from_depth
+from snowgrid.terrain.packing import Packing
 from snowgrid.variable import DEPTH
 
 _ATTRIBUTES = {
@@ -44,6 +45,15 @@ def water_equivalent(depth: xr.DataArray) -> xr.DataArray:
     array([  0.,  66.,  66., 101., 101.,   0.])
     """
     day = _day_numbers(depth)
+    if (packing := Packing.stated(depth.attrs, depth.encoding)).changes_values:
+        depth = xr.apply_ufunc(
+            packing.values,
+            depth,
+            kwargs={"dtype": float},
+            dask="parallelized",
+            output_dtypes=[float],
+            keep_attrs=True,
+        )
     factor = DEPTH.factor(str(depth.attrs.get("units", "cm")))
     if depth.chunks:
         # Each day depends on those before, so a chunk holds all days, and fewer places.

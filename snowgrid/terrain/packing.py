@@ -80,7 +80,14 @@ class Packing:
         ends = numbers("valid_range") or [single(-np.inf, "valid_min"), single(np.inf, "valid_max")]
         unpacked = encoding.get("scale_factor", 1) != 1 or encoding.get("add_offset", 0) != 0
         # xarray leaves a valid range among the attributes even when it has unpacked the values.
-        applies = np.isfinite(ends).any() and not unpacked and "_Unsigned" not in attrs
+        # It is then in the stored numbers, unless its type says otherwise.
+        applies = np.isfinite(ends).any() and "_Unsigned" not in {*attrs, *encoding}
+        whole = all(np.asarray(attrs[name]).dtype.kind in "iu" for name in _RANGE if name in attrs)
+        if unpacked and whole and np.dtype(encoding.get("dtype", float)).kind in "iu":
+            stored = np.array([min(ends) - 0.5, max(ends) + 0.5])
+            ends = list(stored * encoding.get("scale_factor", 1) + encoding.get("add_offset", 0))
+        elif unpacked:
+            applies = False
         return cls(
             tuple(dict.fromkeys(numbers(*_MISSING))),
             single(1.0, "scale_factor", "scales"),

@@ -55,15 +55,25 @@ def with_mapping(dataset: xr.Dataset, name: str) -> xr.DataArray:
 
 def stated_crs(data: xr.DataArray | xr.Dataset) -> str:
     """The CRS that the data state, or nothing."""
-    attrs = _mapping_attrs(data)
-    if wkt := next((attrs[name] for name in _WKT if name in attrs), None):
-        return crs_text(str(wkt))
-    if text := next((attrs[name] for name in _OTHER_TEXTS if name in attrs), None):
-        return crs_text(str(text))
-    if "grid_mapping_name" in attrs:
-        return _from_parameters(attrs, data)
+    axes = (axis for dim, axis in data.coords.items() if dim in data.dims)
+    unit = next(filter(None, (metres_in(axis.attrs.get("units")) for axis in axes)), 1.0)
+    remedy = (
+        'Give its CRS with --dem-crs or source_crs=, or set it with .rio.write_crs("EPSG:...").'
+    )
+    if stated := mapping_crs(_mapping_attrs(data), unit, remedy):
+        return stated
     crs = data.rio.crs
     return crs_text(crs.to_wkt(version="WKT2_2019")) if crs else ""
+
+
+def mapping_crs(attrs: Mapping[Any, Any], unit: float, remedy: str) -> str:
+    """The CRS in the attributes of a CF grid mapping, or nothing.
+
+    `unit` is the metres in a unit of x and y. `remedy` ends the message if it cannot be read.
+    """
+    if text := next((attrs[name] for name in (*_WKT, *_OTHER_TEXTS) if name in attrs), None):
+        return crs_text(str(text))
+    return _from_parameters(attrs, unit, remedy) if "grid_mapping_name" in attrs else ""
 
 
 def states_wkt(data: xr.DataArray) -> bool:
@@ -95,14 +105,9 @@ def crs_text(text: str) -> str:
     return geo.crs_text(text)
 
 
-def _from_parameters(attrs: Mapping[Any, Any], data: xr.DataArray | xr.Dataset) -> str:
+def _from_parameters(attrs: Mapping[Any, Any], unit: float, remedy: str) -> str:
     """The CRS of a CF grid mapping that has parameters and no WKT."""
     name, parameters = str(attrs["grid_mapping_name"]), dict(attrs)
-    remedy = (
-        'Give its CRS with --dem-crs or source_crs=, or set it with .rio.write_crs("EPSG:...").'
-    )
-    axes = (axis for dim, axis in data.coords.items() if dim in data.dims)
-    unit = next(filter(None, (metres_in(axis.attrs.get("units")) for axis in axes)), 1.0)
     try:
         origin = np.array([float(attrs.get(f"false_{way}ing", 0)) for way in ("east", "north")])
         if np.abs(origin * unit).max() < _ROUND_THE_EARTH:  # CF gives them in the axes' unit

@@ -1,6 +1,7 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -8,6 +9,7 @@ import snowgrid
 from benchmarks.screening import caught
 from snowgrid.stations.outliers import find_outliers
 from snowgrid.stations.screening import implausible_note, screen, station_places
+from tests.stations.station_samples import read
 
 
 @pytest.fixture(scope="module")
@@ -126,3 +128,20 @@ def test_a_repeated_series_is_dropped_and_named_once():
         assert "S5" not in screen(network(maxima))["station"]
     assert "S5 repeats S0" in str(heard[0].message)
     assert "One maximum" in str(heard[1].message)
+
+
+@pytest.mark.parametrize("every", [2, 5])
+def test_winters_named_by_their_autumn(shared, every):
+    folder = shared / "data/swiss-snow"
+    rows = pd.read_csv(folder / "winters.csv")
+    autumn = rows.station.unique()[::every]
+    early = rows[rows.station.isin(autumn)].eval("winter = winter - 1")
+    tables = folder / "stations.csv", rows[~rows.station.isin(autumn)]
+    stations, said = read(*tables, early)
+    assert "shifted by +1" in said and "add 1" in said and "by -1" not in said
+    listed = stations.attrs.get("findings", "").partition("shifted by")[2]
+    named = {
+        code for code in rows.station.unique() if f"  {code}\n" in listed or f" {code}," in said
+    }
+    assert named <= set(autumn) and len(named) >= 0.9 * len(autumn)
+    assert "shifted" not in read(*tables, early.eval("winter = winter + 1"))[1]

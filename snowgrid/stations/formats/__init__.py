@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable
 
+from snowgrid.errors import InputError
 from snowgrid.stations.formats import netcdf, smet
 from snowgrid.stations.formats.layouts import add_table
+from snowgrid.stations.formats.parameters import by_parameter
 from snowgrid.stations.formats.text_files import special_tables
 from snowgrid.stations.records.collection import Collection
 from snowgrid.stations.tables.context import NotStationData
@@ -21,7 +23,12 @@ def read_file(source: InputFile, collection: Collection) -> None:
         smet.read(source, collection)
     else:
         tables = special_tables(source)
-        read_tables(station_tables(source) if tables is None else tables, collection)
+        try:
+            read_tables(station_tables(source) if tables is None else tables, collection)
+        except InputError as error:
+            if not source.encoding_remedy:
+                raise
+            raise type(error)(f"{error}{source.encoding_remedy}") from error
 
 
 def read_tables(tables: Iterable[Table], collection: Collection) -> None:
@@ -29,7 +36,8 @@ def read_tables(tables: Iterable[Table], collection: Collection) -> None:
     refusals, used = [], False
     for table in tables:
         try:
-            add_table(table, collection)
+            for part in by_parameter(table):
+                add_table(part, collection)
             used = True
         except NotStationData as refusal:
             refusals.append(refusal)

@@ -1,20 +1,21 @@
-"""Observations in tables: which layout a table has, and the long ones, daily or by winter."""
+"""Which layout a table has, or what it lacks to have one."""
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from snowgrid.errors import InputError, listing
+from snowgrid.stations.formats.long import read_daily, read_maxima
 from snowgrid.stations.formats.networks import OWN, Network, network_of
 from snowgrid.stations.formats.station_list import has_positions, read_station_list, station_codes
 from snowgrid.stations.formats.wide import read_wide
-from snowgrid.stations.records import units
-from snowgrid.stations.records.collection import Collection, DailySeries, check_station_count
-from snowgrid.stations.tables.context import NotStationData, column_remedy
-from snowgrid.stations.tables.dates import read_days, read_winters
+from snowgrid.stations.records.collection import Collection
+from snowgrid.stations.tables.context import WATER, NotStationData, column_remedy
+from snowgrid.stations.tables.dates import read_days, read_months
 from snowgrid.stations.tables.delimited import UNKNOWN_HEADER
+from snowgrid.stations.tables.headers import NAMED, Meaning
 from snowgrid.stations.tables.table import Table
-from snowgrid.variable import CENTIMETRES, DEPTH, INCREASE, LOAD, Variable
+from snowgrid.variable import DEPTH, INCREASE, LOAD
 
 # The columns that can hold each variable's winter maxima, the preferred first.
 _MAXIMA = {
@@ -29,27 +30,35 @@ def add_table(table: Table, collection: Collection) -> None:
     """Add whatever the table holds: a station list, observations or both."""
     network = network_of(table)
     table.name_columns(network.columns)
+    _correct_roles(table, network)
     dated = table.has("date") or table.has("day")
     named = table.has("station") or table.has("name")
     depths, maxima = _depth_columns(table, network), _maximum_role(table)
-    # Naming the depths and not the loads asks for the depths to be converted.
-    loads = table.context.variable == LOAD and table.has("load")
-    loads &= table.is_named("load") or not table.is_named("depth")
+    load = _load_column(table, network) if table.context.variable == LOAD else None
     timed = dated or table.has("winter")
     has_values = bool(depths) or any(map(table.has, _ANY_VALUES if timed else _MAXIMA[DEPTH]))
     listed = named and has_positions(table)
     if table.cells.empty and (listed or has_values):
         raise NotStationData(f"{table.label} has a header but no rows. Export it again.")
-    if dated and (depths or loads) and not (maxima and table.is_named(maxima) and maxima != "load"):
-        _read_long_daily(table, depths, loads, network, collection)
+    by_name = bool(maxima and table.is_named(maxima) and maxima != "load")
+    if dated and (depths or load is not None) and not by_name:
+        read_daily(table, depths, load, network, collection)
+    elif maxima and (months := _months(table)) is not None:
+        read_maxima(table, maxima, months, network, collection)
     elif maxima and (table.has("winter") or _is_yearly(table)):
-        _read_long_winters(table, maxima, collection)
+        read_maxima(table, maxima, None, network, collection)
+    elif "aaaammjjhh" in table.keys and not dated:
+        raise NotStationData(
+            f"{table.label} is an hourly file. Give the daily one, or take each day's median "
+            "with --column date=AAAAMMJJHH --column depth=NEIGETOT."
+        )
     elif timed and not (named or has_values) and network is OWN:
         read_wide(table, dated, collection)
     elif not (listed and table.has("elevation")) or has_values or network.columns:
         lacking, remedy = _lacking(table, network, dated, bool(depths))
+        hourly = " is an hourly file, and" * _is_hourly(table)
         raise NotStationData(
-            f"{table.label} has no column {lacking}; its columns are "
+            f"{table.label}{hourly} has no column {lacking}; its columns are "
             f"{listing(filter(None, table.headers), 30)}. {remedy}"
         )
     elif dated and len(table.cells) > 10 * len(table.distinct(table.column("elevation"))[1]):
@@ -62,9 +71,79 @@ def add_table(table: Table, collection: Collection) -> None:
     collection.credits.append(network.credit)
 
 
+def _correct_roles(table: Table, network: Network) -> None:
+    for column, (key, own) in enumerate(zip(table.keys, table.roles, strict=True)):
+        if "depth" in own and network.columns.get(key) == "max_depth":
+            table.roles[column] = {"max_depth": Meaning(NAMED, own["depth"].unit)}
+        # A running number is no station's code.
+        numbered = key == "id" and "station" in own and own["station"].rank > NAMED
+        if numbered and len(table.distinct(column)[1]) == len(table.cells) > 1:
+            others = [at for at, one in enumerate(table.roles) if {"station", "name"} & {*one}]
+            repeats = any(len(table.distinct(at)[1]) * 2 <= len(table.cells) for at in others)
+            daily = table.has("depth") and (table.has("date") or table.has("day"))
+            timed = table.has("date") or table.has("winter")
+            if (repeats and timed) or (daily and not has_positions(table)):
+                table.roles[column] = {"row": Meaning(0, None)}
+
+
+def _load_column(table: Table, network: Network) -> int | None:
+    """Naming the depths and not the loads asks for the depths to be converted."""
+    if table.is_named("load"):
+        return table.column("load")
+    by_user = any(
+        "depth" in table.context.meanings(one) and table.context.is_named(one)
+        for one in table.headers
+    )
+    if table.has("load") or (network.load_column or None) in table.keys:
+        found = table.column("load") if table.has("load") else table.keys.index(network.load_column)
+        return None if by_user else found
+    table.context.note(
+        "Loads are modelled from depths, though {} may hold measured ones. "
+        + column_remedy("load"),
+        *(
+            f"the column {header!r} of {table.label}"
+            for header, own in zip(table.headers, table.roles, strict=True)
+            if WATER.search(header) and not own and table.has("depth")
+        ),
+    )
+    return None
+
+
+def _months(table: Table) -> NDArray[np.int64] | None:
+    """Each row's month, if these are monthly maxima of a variable that has them."""
+    if table.context.variable == INCREASE or table.has("day") or table.variable:
+        return None
+    rows = np.arange(len(table.cells))
+    stations = pd.Series(station_codes(table, rows, "any")[0])
+    if table.has("winter"):  # beside one maximum a winter, a month only says when it came
+        winters = table.distinct(table.column("winter"))[0]
+        if not table.has("month") or stations.groupby([stations, winters]).ngroups * 2 > len(rows):
+            return None
+    if (months := read_months(table)) is None:
+        return None
+    steps = pd.Series(np.sort(stations * 10**6 + months)).diff().dropna()
+    monthly = (steps == 1).mean() > 0.5 and (steps == 0).mean() < 0.25
+    return months if monthly or (table.has("month") and not table.has("date")) else None
+
+
+def _is_hourly(table: Table) -> bool:
+    if not table.has("date") or len(table.cells) < 24:
+        return False
+    try:
+        days = read_days(table, np.arange(24))
+    except InputError:
+        return False
+    return len(set(days)) <= 3 and table.cells[table.column("date")][:24].nunique() == 24
+
+
 def _lacking(table: Table, network: Network, dated: bool, has_depth: bool) -> tuple[str, str]:
     """The column that would make the table usable, and how to give it."""
     variable = table.context.variable
+    if _maximum_role(table) and dated:
+        return (
+            "'winter' (or 'year')",
+            "If its maxima are daily, they are the depths. " + column_remedy("depth"),
+        )
     if _maximum_role(table):
         return "'winter' (or 'year')", column_remedy("winter")
     if table.has("max_depth"):
@@ -116,86 +195,3 @@ def _is_yearly(table: Table) -> bool:
     days = pd.Series(read_days(table, rows)).groupby(station_codes(table, rows, "any")[0])
     spans = (days.max() - days.min()).sum()
     return bool(spans >= 250 * (len(rows) - days.ngroups))
-
-
-def _values(table: Table, column: int, role: str, network: Network) -> tuple[NDArray, str | None]:
-    """A column's numbers with its codes resolved, and its unit if the table states it."""
-    values, stated = table.measure(role) if role in table.roles[column] else table.numbers(column)
-    if network is not OWN:  # a format's own codes outrank the user's
-        values = units.resolve_codes(values, network.no_snow)
-    return units.resolve_codes(values, table.context.no_snow), stated
-
-
-def _read_long_daily(
-    table: Table, columns: list[int], loads: bool, network: Network, collection: Collection
-) -> None:
-    roles = ["depth"] * len(columns)
-    if loads:
-        columns, roles = [*columns, table.column("load")], [*roles, "load"]
-    read = [_values(table, *pair, network) for pair in zip(columns, roles, strict=True)]
-    rows = np.flatnonzero(~np.isnan([values for values, _ in read]).all(axis=0))
-    if not rows.size:
-        raise NotStationData(
-            f"{table.label} has no snow depths: its column {table.headers[columns[-1]]!r} is empty."
-        )
-    days = read_days(table, rows)
-    places, codes = station_codes(table, rows, network.station(table))
-    check_station_count(len(codes))
-    suspect, taken = network.suspect(table), np.zeros(len(rows), dtype=bool)
-    for column, role, (values, stated) in zip(columns, roles, read, strict=True):
-        values, is_load, step = values[rows], role == "load", 1.0
-        used = ~np.isnan(values) & (is_load | ~taken)
-        if not (is_load or network.fills) and taken.any():
-            served = np.isin(places, places[taken])  # a later column is for the other stations
-            table.context.note(
-                f"Sensor depths were not used to fill the observer's gaps, as {network.unlike} "
-                "says that the two cannot be compared: {}.",
-                *(codes[at] for at in np.unique(places[used & served]) if network.unlike),
-            )
-            used &= ~served
-        if not used.any():
-            continue
-        if is_load:
-            values = units.to_load(table, values, stated)
-        else:
-            usual = None if stated else network.usual_unit(table)
-            unit = units.depth_unit(table, values[used], places[used], stated=stated, usual=usual)
-            values, step = units.converted(values, unit), CENTIMETRES[unit]
-        taken |= used
-        automatic = not is_load and network.is_sensor(table.keys[column])
-        own = np.flatnonzero(used)
-        for place, at in sorted(pd.Series(own).groupby(places[own]).indices.items()):
-            code, members = codes[place], own[at]
-            flags = None if suspect is None or is_load else suspect[rows[members]]
-            series = DailySeries(code, days[members], values[members], flags, automatic, step)
-            series.is_load, series.unlike = is_load, network.unlike
-            collection.add_series(table.label, series)
-
-
-def _read_long_winters(table: Table, role: str, collection: Collection) -> None:
-    values, unit = _values(table, table.column(role), role, OWN)
-    if not (rows := np.flatnonzero(~np.isnan(values))).size:
-        raise NotStationData(f"{table.label} has no maxima: their column is empty.")
-    winters = read_winters(table, rows)
-    places, codes = station_codes(table, rows, table.stem)
-    maxima, means = values[rows], np.full(len(rows), np.nan)
-    variable = table.variable or table.context.variable
-    if variable == DEPTH and role == "maximum":
-        variable = Variable("", "maximum", unit or "")
-    elif variable == LOAD:
-        if role == "maximum" and unit in CENTIMETRES and unit != "mm" and not table.is_named(role):
-            raise InputError(
-                f"{table.label} has maxima in {unit}, which may be depths. If they are water "
-                f"equivalents, name the column max_swe_{unit}."
-            )
-        maxima = units.to_load(table, maxima, unit)
-    elif variable.name:
-        unit = units.depth_unit(table, maxima, places, stated=unit)
-        maxima = units.converted(maxima, unit)
-    if table.has("mean_depth"):
-        values, stated = _values(table, table.column("mean_depth"), "mean_depth", OWN)
-        stated = stated or (unit if variable == DEPTH else None)
-        means = values[rows]
-        means = units.converted(means, units.depth_unit(table, means, places, stated=stated))
-    found = {"station": np.array(codes, object)[places], "winter": winters}
-    collection.add_winters(table, rows, variable, **found, maximum=maxima, mean=means)

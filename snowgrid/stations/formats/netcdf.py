@@ -11,6 +11,7 @@ import xarray as xr
 
 from snowgrid import geo
 from snowgrid.errors import InputError, listing
+from snowgrid.stations import cf
 from snowgrid.stations.dataset import station_variable, validate_values
 from snowgrid.stations.formats.station_list import has_positions, read_station_list
 from snowgrid.stations.records.collection import Collection, check_station_count
@@ -80,6 +81,9 @@ def read_dataset(
     if observed:
         check_station_count(max((dataset.sizes[dim] for dim in along), default=1))
         _check_calendar(dataset[time], label)
+    measured = [n for n in (*observed, *placed) if n not in dataset.dims and "name" not in roles[n]]
+    measured += [name for name in roles if "mean_depth" in roles[name]]
+    dataset = dataset.assign({n: cf.decoded(dataset, str(n), label, context) for n in measured})
     codes = _codes(dataset, roles, along, stem)
     merged, texts = pd.factorize(np.array(list(map(text_of, _cells(codes.values.ravel()))), object))
 
@@ -103,7 +107,7 @@ def read_dataset(
         [n for n in placed if {*dataset[n].dims} <= along and n != "station"], places, []
     )
     if has_positions(listed):
-        collection.lists.append(read_station_list(listed, _crs(dataset)))
+        collection.lists.append(read_station_list(listed, cf.stated_crs(dataset)))
     collection.credits.append(
         str(dataset.attrs.get("credits") or dataset.attrs.get("institution", ""))
     )
@@ -224,12 +228,6 @@ def _has_yearly_maxima(dataset: xr.Dataset, time: Hashable, observed: list[Hasha
     if times.ndim != 1 or times.dtype.kind != "M":
         return times.dtype.kind in "iu"
     return bool((np.diff(np.unique(times)) > np.timedelta64(300, "D")).all())
-
-
-def _crs(dataset: xr.Dataset) -> str | None:
-    stated = [variable.attrs.get("crs_wkt") for variable in dataset.variables.values()]
-    crs = next(filter(None, [*stated, dataset.attrs.get("crs")]), None)
-    return None if crs is None else geo.crs_text(crs)
 
 
 def _time(dataset: xr.Dataset, roles: Roles) -> Hashable | None:

@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
 from snowgrid.errors import InputError
+from snowgrid.stations.tables.headers import TENTHS
 from snowgrid.stations.tables.table import Table
 
 
@@ -18,6 +18,8 @@ class Network:
     credit: str = ""
     marks: tuple[str, ...] = ()  # patterns, each of which some header of its tables matches
     depth_columns: tuple[str, ...] = ()  # the preferred first
+    load_column: str = ""  # of measured water equivalent
+    load_unit: Callable[[Table], str | None] = lambda table: "mm"
     is_sensor: Callable[[str], bool] = lambda header: False
     fills: bool = False  # whether later depth columns fill the gaps of the first
     columns: Mapping[str, str] = field(default_factory=dict)  # the roles of its other columns
@@ -25,7 +27,8 @@ class Network:
     unlike: str = ""  # the owner, if it holds that its sensors and its observers cannot be compared
     unit: Callable[[Table], str | None] | None = None  # of its depth columns, unless always cm
     station: Callable[[Table], str] = lambda table: table.stem  # if there is no column for it
-    suspect: Callable[[Table], NDArray[np.bool_] | None] = lambda table: None
+    flag_column: str = ""  # with {} for the header of the values
+    is_doubtful: Callable[[str], bool] = lambda flag: False
 
     def usual_unit(self, table: Table) -> str | None:
         if self.unit:
@@ -51,12 +54,13 @@ def _ghcn_unit(table: Table) -> str | None:
     Spreadsheets and pandas lose the decimals, so the values must show that they are millimetres:
     observers read whole centimetres or whole inches.
     """
+    if "snwd" not in table.keys:
+        return None
     column = table.keys.index("snwd")
     values = table.numbers(column)[0]
     snow = values[values > 0]
     read_so = (snow % 10 == 0) | (np.abs(snow - np.round(snow / 25.4) * 25.4) < 1)
-    decimals = any("." in cell for cell in table.texts(column)[1])
-    if not decimals and read_so.sum() >= 0.8 * len(snow):
+    if not _has_decimals(table, column) and read_so.sum() >= 0.8 * len(snow):
         return "mm"
     if not table.context.depth_unit:
         raise InputError(
@@ -66,18 +70,27 @@ def _ghcn_unit(table: Table) -> str | None:
     return None
 
 
-def _ghcn_suspect(table: Table) -> NDArray[np.bool_] | None:
-    if "snwdattributes" not in table.keys:
-        return None
-    places, cells = table.texts(table.keys.index("snwdattributes"))
-    return np.array([bool(f"{cell},".split(",")[1].strip()) for cell in cells])[places]
+def _ghcn_water_unit(table: Table) -> str | None:
+    """The archive holds tenths of a millimetre. Ordered extracts hold the unit of their depths."""
+    column = table.keys.index("wesd")
+    water = table.numbers(column)[0]
+    depths = table.numbers(table.keys.index("snwd"))[0] if "snwd" in table.keys else water * np.nan
+    if (both := (water > 0) & (depths > 0)).any():
+        if np.median(water[both] / depths[both]) > 0.75:  # no snow is that dense
+            return TENTHS
+        if table.context.depth_unit or _has_decimals(table, column):
+            return _ghcn_unit(table) or table.context.depth_unit
+    return None if _has_decimals(table, column) else TENTHS
 
 
-def _meteofrance_suspect(table: Table) -> NDArray[np.bool_] | None:
-    """2 is doubtful. 0, 1 and 9 mark values that are protected, validated and filtered."""
-    if "qneigetot06" not in table.keys:
-        return None
-    return np.asarray(table.numbers(table.keys.index("qneigetot06"))[0] == 2)
+def _has_decimals(table: Table, column: int) -> bool:
+    return any("." in cell for cell in table.texts(column)[1])
+
+
+def _ghcn_is_doubtful(flags: str) -> bool:
+    """Any quality flag, or the measurement flag P: missing, presumed zero."""
+    measurement, quality, *_ = f"{flags},".split(",")
+    return measurement.strip() == "P" or bool(quality.strip())
 
 
 OWN = Network()  # a user's own table
@@ -101,19 +114,24 @@ NETWORKS = (
         ("sd",),
         unit=lambda table: "mm" if "snow depth in 0.1 cm" in table.title else "cm",
         station=_ecad_station,
-        suspect=lambda table: np.asarray(table.numbers(table.keys.index("qsd"))[0] > 0),
+        flag_column="q{}",
+        is_doubtful=lambda flag: flag not in ("", "0", "0.0"),
     ),
     Network(
         "NOAA GHCN-Daily (Menne et al. 2012)",
+        ("snwd|wesd",),
         ("snwd",),
-        ("snwd",),
+        load_column="wesd",
+        load_unit=_ghcn_water_unit,
         unit=_ghcn_unit,
-        suspect=_ghcn_suspect,
+        flag_column="{}attributes",
+        is_doubtful=_ghcn_is_doubtful,
     ),
     Network(
         "Source: Deutscher Wetterdienst",
         ("stationsid", "messdatum"),
         ("shktag", "shtag", "schneehoehe"),
+        load_column="wash6",
         unit=lambda table: "cm",
     ),
     Network(
@@ -125,17 +143,21 @@ NETWORKS = (
     ),
     Network(
         "Source: Météo-France",
-        ("numposte", "aaaammjj"),
+        ("numposte", "aaaamm(jj)?(hh)?"),
         ("neigetot06",),
         columns={
             "numposte": "station",
             "nomusuel": "name",
             "alti": "elevation",
             "aaaammjj": "date",
+            "neigetotab": "max_depth",
+            "neigetotm": "mean_depth",
         },
         unit=lambda table: "cm",
-        suspect=_meteofrance_suspect,
+        flag_column="q{}",
+        is_doubtful=lambda flag: flag in ("2", "2.0"),  # 0, 1, 9: protected, validated, filtered
     ),
+    Network("Datenquelle: ehyd.gv.at", ("hzbnummer",)),
     # Its checked depths, not the raw or the filled ones.
     Network("Matiu et al. 2021, doi:10.5281/zenodo.4064128", ("hsafterqc",), ("hsafterqc",)),
 )

@@ -1,6 +1,7 @@
-"""SMET, the station format of MeteoIO and SNOWPACK. Its depths are in metres."""
+"""SMET, the station format of MeteoIO and SNOWPACK. HS is in metres, and SWE in kg/m²."""
 
 import re
+from operator import itemgetter
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,12 @@ from snowgrid import geo
 from snowgrid.errors import InputError
 from snowgrid.stations.formats.station_list import read_station_list
 from snowgrid.stations.records.collection import Collection, DailySeries
-from snowgrid.stations.records.units import DEEPEST, converted
+from snowgrid.stations.records.units import DEEPEST, converted, resolve_codes
 from snowgrid.stations.tables.context import NotStationData
 from snowgrid.stations.tables.dates import read_days
 from snowgrid.stations.tables.source import InputFile
 from snowgrid.stations.tables.table import Table, from_frame
+from snowgrid.variable import LOAD
 
 _COMMENT = re.compile("[#;].*")
 _JULIAN_1970 = 2440587.5
@@ -32,13 +34,17 @@ def read(source: InputFile, collection: Collection) -> None:
             f"{source.path} is not a whole ASCII SMET file. It needs station_id, "
             "fields with a timestamp, and a [DATA] section."
         )
-    if "HS" not in fields:
+    wanted = ["HS", "SWE"] if source.context.variable == LOAD else ["HS"]
+    if not (present := [name for name in wanted if name in fields]):
         raise NotStationData(f"{source.path} has no snow depths (field HS).")
-    table = _table(source, fields, body, head.count("\n") + 1)
+    table = _table(source, fields, present, body, head.count("\n") + 1)
     header["version"] = re.findall(r"[\d.]+|$", head[:20])[0] or "1.1"
-    nodata, depths = _depths(table, header, fields.index("HS"))
-    series = DailySeries(header["station_id"], _days(table), depths, automatic=True)
-    collection.add_series(table.label, series)
+    days = _days(table)
+    for column, name in enumerate(present, 1):
+        nodata, values = _values(table, column, header, fields.index(name))
+        series = DailySeries(header["station_id"], days, values, automatic=True)
+        series.is_load = series.is_extra = name == "SWE"
+        collection.add_series(table.label, series)
     place = {key: _number(header.get(key, "nan")) for key in _PLACE}
     row = {key: np.nan if value in (None, nodata) else value for key, value in place.items()}
     names = {"station": header["station_id"], "name": header.get("station_name", "")}
@@ -49,24 +55,28 @@ def read(source: InputFile, collection: Collection) -> None:
     collection.credits.append(header.get("source", ""))
 
 
-def _table(source: InputFile, fields: list[str], body: str, first_line: int) -> Table:
-    """The time and the depth of each line."""
-    time = "timestamp" if "timestamp" in fields else "julian"
-    time_at, depth_at = fields.index(time), fields.index("HS")
+def _table(
+    source: InputFile, fields: list[str], wanted: list[str], body: str, first_line: int
+) -> Table:
+    """The time and the wanted fields of each line."""
+    headers = ["timestamp" if "timestamp" in fields else "julian", *wanted]
+    pick = itemgetter(*map(fields.index, headers))
     rows = {}
     for number, line in enumerate(body.split("\n"), first_line):
         if len(cells := line.split()) == len(fields):
-            rows[number] = cells[time_at], cells[depth_at]
+            rows[number] = pick(cells)
         elif cells:
             raise InputError(
                 f"{source.path}, line {number} has {len(cells)} values for {len(fields)} fields. "
                 "Mend or remove the line."
             )
-    frame = pd.DataFrame(list(rows.values()), index=list(rows), columns=[0, 1], dtype=object)
-    return Table(str(source.path), [time, "HS"], frame, source.context)
+    frame = pd.DataFrame(list(rows.values()), list(rows), range(len(headers)), dtype=object)
+    return Table(str(source.path), headers, frame, source.context)
 
 
-def _depths(table: Table, header: dict[str, str], at: int) -> tuple[float, NDArray[np.float64]]:
+def _values(
+    table: Table, column: int, header: dict[str, str], at: int
+) -> tuple[float, NDArray[np.float64]]:
     try:
         nodata = float(header.get("nodata", -999))
         factor, offset = (
@@ -79,8 +89,11 @@ def _depths(table: Table, header: dict[str, str], at: int) -> tuple[float, NDArr
             f"{table.label}: nodata must be a number, and units_multiplier and units_offset "
             "must have one number for each field."
         ) from error
-    raw = table.convert(1, _number, "is not a number. Mend it, or write the nodata value.")
-    depths = converted(np.where(raw == nodata, np.nan, raw) * factor + offset, "m")
+    raw = table.convert(column, _number, "is not a number. Mend it, or write the nodata value.")
+    raw = resolve_codes(raw, table.context.no_snow, [nodata, *table.context.missing])
+    if table.headers[column] == "SWE":
+        return nodata, converted(raw * factor + offset, "kg/m²", LOAD)
+    depths = converted(raw * factor + offset, "m")
     if np.sum(depths > DEEPEST) > 0.2 * np.sum(depths > 0):
         raise InputError(
             f"{table.label} has depths of up to {np.nanmax(depths) / 100:g} m. If HS is in cm, "
@@ -91,7 +104,7 @@ def _depths(table: Table, header: dict[str, str], at: int) -> tuple[float, NDArr
 
 def _number(text: str) -> float | None:
     try:
-        return float(text)
+        return float(text or "nan")
     except ValueError:
         return None
 

@@ -1,5 +1,7 @@
 """Station codes, positions and elevations in a table."""
 
+import re
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -7,10 +9,13 @@ from numpy.typing import NDArray
 from snowgrid import geo
 from snowgrid.errors import InputError, listing
 from snowgrid.stations.records.station_places import on_land
-from snowgrid.stations.records.units import converted, depth_unit
+from snowgrid.stations.records.units import converted, depth_unit, impossible, resolve_codes
 from snowgrid.stations.tables.context import column_remedy
+from snowgrid.stations.tables.dates import read_days, read_winters
 from snowgrid.stations.tables.numbers import without_codes
 from snowgrid.stations.tables.table import Table
+
+_SINCE = re.compile("since|(valid)?from|vondatum|g(u|ue)ltig(seit|ab)|(start|begin)(date)?")
 
 
 def has_positions(table: Table) -> bool:
@@ -55,7 +60,33 @@ def read_station_list(table: Table, crs: str | None = None) -> pd.DataFrame:
     )
     places, codes = station_codes(table, np.arange(len(frame)), table.stem)
     frame["station"] = np.array(codes, dtype=object)[places]
-    return frame.drop_duplicates().assign(label=table.label, crs=crs or "")
+    sites = frame.drop_duplicates().assign(since=np.nan)
+    if sites["station"].duplicated().any():
+        sites = frame.assign(since=_since(table, frame)).drop_duplicates()
+    return sites.assign(label=table.label, crs=crs or "")
+
+
+def _since(table: Table, frame: pd.DataFrame) -> pd.Series | float:
+    """For a station with several sites, the first day at each, unless their days overlap."""
+    stated = [at for at, key in enumerate(table.keys) if _SINCE.fullmatch(key)]
+    rows = np.arange(len(frame))
+    try:
+        if stated or table.has("date") or table.has("day"):
+            days = read_days(table, rows, stated[0] if stated else None)
+        elif table.has("winter") and not table.has("month"):
+            days = (read_winters(table, rows) - 1970.4) * 365.25  # the August before
+        else:
+            return np.nan
+    except InputError:
+        return np.nan  # then the sites are compared as those of two lists are
+    if stated:
+        return pd.Series(days, frame.index)
+    site = ["station", "east", "north", "elevation"]
+    spans = frame.assign(day=days).groupby(site, dropna=False)["day"]
+    sites = frame.assign(first=spans.transform("min"), last=spans.transform("max"))
+    ordered = sites.drop_duplicates(site).sort_values("first")
+    overlap = ordered["first"] <= ordered.groupby("station")["last"].shift()
+    return sites["first"].mask(sites["station"].isin(ordered["station"][overlap]))
 
 
 def read_positions(table: Table) -> tuple[NDArray, NDArray, NDArray[np.bool_]]:
@@ -72,10 +103,13 @@ def read_positions(table: Table) -> tuple[NDArray, NDArray, NDArray[np.bool_]]:
 
 def _mean_depth(table: Table) -> NDArray[np.float64] | float:
     """A station's long-term mean, where the list has one."""
-    if not table.has("mean_depth") or table.has("winter") or table.has("date"):
+    if not table.has("mean_depth") or any(map(table.has, ("winter", "date", "month"))):
         return np.nan
     values, stated = table.measure("mean_depth")
-    values = without_codes(values)
+    values = resolve_codes(values, (), table.context.missing)
     table.refuse(values < 0, table.column("mean_depth"), "is negative.")
     unit = depth_unit(table, values, np.zeros(len(values), np.intp), stated=stated)
-    return converted(values, unit)
+    wrong = impossible(depths := converted(values, unit))
+    lines = (f"{table.label} line {line}" for line in table.cells.index[wrong])
+    table.context.note("Left out impossible mean depths: {}.", *lines)
+    return np.where(wrong, np.nan, depths)

@@ -6,12 +6,14 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from snowgrid.stations.formats import ehyd
 from snowgrid.stations.tables import delimited
 from snowgrid.stations.tables.context import NotStationData
 from snowgrid.stations.tables.dates import calendar_days
-from snowgrid.stations.tables.headers import Meaning
+from snowgrid.stations.tables.headers import TENTHS, Meaning
 from snowgrid.stations.tables.source import InputFile
 from snowgrid.stations.tables.table import Table, from_frame
+from snowgrid.variable import LOAD
 
 _GHCN_MONTH = re.compile(r"\s*[A-Z]{2}[\w-]{9}\d{6}[A-Z][A-Z\d*]{3}[ \d-]{5}")
 _GHCN_DAY = re.compile(
@@ -50,6 +52,8 @@ def special_tables(source: InputFile) -> list[Table] | None:
     for mark, row, names in _LISTS:
         if (mark != row or "'/" in top) and re.search(mark, top):
             return [_station_list(source, re.compile(row).match, names.split())]
+    if ehyd.MARK.search(top):
+        return ehyd.read(source)
     if _GHCN_MONTH.match(top):
         return [_ghcn_table(source, _ghcn_months(source))]
     if day := _GHCN_DAY.search(top, 0, 1000):
@@ -73,11 +77,12 @@ def _station_list(source: InputFile, match: Callable, names: list[str]) -> Table
 
 
 def _dwd_sites(source: InputFile) -> list[Table]:
-    """Of the files zipped with the records, one lists where the station stood, latest last."""
+    """Of the files zipped with the records, one lists where the station stood, and since when."""
     tables = list(delimited.read_tables(source))
     for table in tables:
         table.name_columns({"geogrbreite": "lat", "geogrlaenge": "lon"})
-        table.cells = table.cells.tail(1)
+        if "vondatum" not in table.keys:
+            table.cells = table.cells.tail(1)
     return tables
 
 
@@ -85,7 +90,7 @@ def _ghcn_months(source: InputFile) -> pd.DataFrame:
     """Each line is one element for one month: 31 fields of a value and three flags."""
     lines = {}
     for number, line in enumerate(source.text.split("\n"), 1):
-        wanted = line[17:21] == "SNWD"
+        wanted = line[17:21] in _ghcn_elements(source)
         if (line.strip() and not _GHCN_MONTH.match(line)) or (wanted and len(line) < 266):
             raise NotStationData(
                 f"{source.path}, line {number} is not a whole GHCN-Daily record. "
@@ -94,11 +99,17 @@ def _ghcn_months(source: InputFile) -> pd.DataFrame:
         if wanted:
             lines[number] = line
     rows = [
-        (line[:11], int(line[11:17]), line[at : at + 5].strip(), "," + line[at + 6 : at + 7])
+        (
+            line[:11],
+            int(line[11:17]),
+            line[at : at + 5].strip(),
+            ",".join(line[at + 5 : at + 7]),
+            line[17:21],
+        )
         for line in lines.values()
         for at in range(21, 269, 8)
     ]
-    cells = pd.DataFrame(rows, np.repeat(list(lines), 31), range(4))
+    cells = pd.DataFrame(rows, np.repeat(list(lines), 31), range(5))
     year, month = np.divmod(cells[1].to_numpy(int), 100)
     days, exists = calendar_days(year, month, np.tile(np.arange(1, 32), len(lines)))
     cells[1] = days.astype("datetime64[D]")
@@ -106,20 +117,32 @@ def _ghcn_months(source: InputFile) -> pd.DataFrame:
 
 
 def _ghcn_days(source: InputFile, separator: str) -> pd.DataFrame:
-    """Rows of ID, date, element, value and three flags, of which the second is for quality."""
+    """Rows of ID, date, element, value and three flags, for measurement, quality and source."""
     rows = {}
     for number, line in enumerate(source.text.split("\n"), 1):
-        if "SNWD" in line:
-            code, date, element, value, _, flag, *_ = delimited.split(line, separator) + [""] * 5
-            if element.strip() == "SNWD":
-                rows[number] = code, date, value, "," + flag
+        if "SNWD" in line or "WESD" in line:
+            code, date, element, value, *flags = delimited.split(line, separator) + [""] * 5
+            if element.strip() in _ghcn_elements(source):
+                rows[number] = code, date, value, ",".join(flags[:2]), element.strip()
     return pd.DataFrame(list(rows.values()), list(rows), dtype=object)
+
+
+def _ghcn_elements(source: InputFile) -> tuple[str, ...]:
+    return ("SNWD", "WESD") if source.context.variable == LOAD else ("SNWD",)
 
 
 def _ghcn_table(source: InputFile, cells: pd.DataFrame) -> Table:
     if cells.empty:
         raise NotStationData(f"{source.path} has no snow depths (element SNWD).")
-    headers = ["station", "date", "SNWD", "SNWD_ATTRIBUTES"]
-    table = Table(str(source.path), headers, cells, source.context)
-    table.roles[2] = {"depth": Meaning(0, "mm")}
+    headers, columns, units = ["station", "date"], [cells[0], cells[1]], {}
+    for element, role, unit in (("SNWD", "depth", "mm"), ("WESD", "load", TENTHS)):
+        if (rows := cells[4] == element).any():
+            units[len(headers)] = role, unit
+            headers += [element, f"{element}_ATTRIBUTES"]
+            columns += [cells[2].where(rows, ""), cells[3]]
+    frame = pd.DataFrame(dict(enumerate(column.to_numpy() for column in columns)), cells.index)
+    table = Table(str(source.path), headers, frame, source.context)
+    for column, (role, unit) in units.items():
+        rank = min((one.rank for one in table.roles[column].values()), default=0)
+        table.roles[column] = {role: Meaning(rank, unit)}
     return table

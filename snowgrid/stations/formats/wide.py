@@ -17,7 +17,16 @@ _CALENDAR = {"date", "clock", "winter", "month", "day"}
 
 
 def read_wide(table: Table, dated: bool, collection: Collection) -> None:
-    codes, values, stated = _station_columns(table)
+    try:
+        codes, values, stated = _station_columns(table)
+    except InputError as error:
+        if isinstance(error, NotStationData) or not _has_repeated_times(table):
+            raise
+        raise InputError(
+            f"{table.label} has several rows for one time, but no known column of stations or of "
+            f"depths; its columns are {listing(filter(None, table.headers), 60)}. "
+            f"{column_remedy('station', 'depth')} Also: {error}"
+        ) from error
     rows = np.flatnonzero(~np.isnan(values).all(axis=0))
     values = values[:, rows]
     times = read_days(table, rows) if dated else read_winters(table, rows)
@@ -50,6 +59,11 @@ def read_wide(table: Table, dated: bool, collection: Collection) -> None:
             )
 
 
+def _has_repeated_times(table: Table) -> bool:
+    times = [at for at, own in enumerate(table.roles) if _CALENDAR & {*own}]
+    return bool(table.cells[times].duplicated().mean() > 0.2)
+
+
 def _variable(table: Table, dated: bool, stated: list[str | None]) -> Variable:
     variable = table.context.variable
     if dated:
@@ -73,7 +87,9 @@ def _variable(table: Table, dated: bool, stated: list[str | None]) -> Variable:
 
 def _station_columns(table: Table) -> tuple[list[str], NDArray[np.float64], list[str | None]]:
     columns = [
-        at for at, name in enumerate(table.headers) if name and not _CALENDAR & {*table.roles[at]}
+        at
+        for at, name in enumerate(table.headers)
+        if name and not {*_CALENDAR, "row"} & {*table.roles[at]}
     ]
     remarks = [at for at in columns if _holds_only_words(table, at)]
     columns = [at for at in columns if at not in remarks]
@@ -90,7 +106,8 @@ def _station_columns(table: Table) -> tuple[list[str], NDArray[np.float64], list
         raise InputError(f"{table.label} has two columns for {listing(sorted(twice))}. Keep one.")
     values, typed = zip(*(table.numbers(at) for at in columns), strict=True)
     stated = [in_cells or in_header for in_cells, in_header in zip(typed, in_headers, strict=True)]
-    resolved = units.resolve_codes(np.array(values), table.context.no_snow)
+    stated = [unit or table.unit_beside(columns[0], "depth") for unit in stated]
+    resolved = units.resolve_codes(np.array(values), table.context.no_snow, table.context.missing)
     return list(codes), resolved, stated
 
 

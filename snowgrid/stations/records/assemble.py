@@ -1,5 +1,6 @@
 """Everything that was read, as one Dataset of stations and winters."""
 
+import calendar
 import warnings
 from dataclasses import replace
 
@@ -11,19 +12,20 @@ import xarray as xr
 from snowgrid import limits
 from snowgrid.errors import InputError, listing
 from snowgrid.stations import mean_depths
-from snowgrid.stations.records import daily, station_places, units
+from snowgrid.stations.records import daily, moves, station_places, units
 from snowgrid.stations.records.collection import Collection, DailySeries
 from snowgrid.stations.records.season import Season
 from snowgrid.stations.tables.context import Context, column_remedy
 from snowgrid.variable import DEPTH, Variable
 
-_COLUMNS = ["station", "winter", "maximum", "mean", "label", "line", "modelled"]
+_COLUMNS = ["station", "winter", "maximum", "mean", "label", "line", "modelled", "peak_month"]
 
 
 def assemble(collection: Collection, season: Season, crs: str | None) -> xr.Dataset:
     context = collection.context
     context.check_columns_found()
     _check_both_parts(collection)
+    moves.split_moved(collection)
     listed = pd.concat(collection.lists)
     codes = station_places.match_codes(collection.observed, listed)
     context.note(
@@ -90,31 +92,58 @@ def _winter_rows(
     collection: Collection, codes: dict[str, str], season: Season, crs: str | None
 ) -> pd.DataFrame:
     context, variable = collection.context, collection.variable
-    frames = []
+    frames, monthly = [], []
     for table in collection.winters:
         rows = table.assign(station=table["station"].map(codes)).dropna(subset="station")
-        frames.append(_possible(rows[rows["winter"].between(*season.winters)], variable, context))
+        if "month" in rows:
+            monthly.append(rows)
+        else:
+            rows = rows[rows["winter"].between(*season.winters)]
+            frames.append(_possible(rows, variable, context))
     by_station: dict[str, list[DailySeries]] = {}
     for series in collection.series:
         if series.station in codes:
             by_station.setdefault(codes[series.station], []).append(series)
     _note_unlike(by_station, context)
-    southern = set() if season.explicit else station_places.southern(collection, by_station, crs)
+    timed = {*by_station, *(code for rows in monthly for code in rows["station"].unique())}
+    sites = station_places.latitudes(collection, timed, crs)
+    southern = set() if season.explicit else set(sites.index[sites["lat"] < 0])
     context.note(
         "South of the equator, the winter was taken to run from 1 May to 31 October "
         "(see --season): {}.",
         *sorted(southern),
     )
+    seasons = dict.fromkeys(southern, replace(season, first=(5, 1), last=(10, 31)))
     for code, parts in by_station.items():
-        own = replace(season, first=(5, 1), last=(10, 31)) if code in southern else season
-        frames.append(daily.summarise(code, parts, own, context))
+        site = sites.loc[code] if code in sites.index else None
+        frames.append(daily.summarise(code, parts, seasons.get(code, season), site, context))
+    for code, rows in pd.concat(monthly).groupby("station", sort=False) if monthly else ():
+        dated = rows.assign(winter=rows["month"].to_numpy().astype("datetime64[M]").astype(str))
+        rows = _one_row_each(_possible(dated, variable, context))
+        frames.append(daily.from_months(str(code), rows, seasons.get(str(code), season), context))
     frames = [frame for frame in frames if len(frame)] or [pd.DataFrame()]
     rows = _one_row_each(pd.concat(frames, ignore_index=True).reindex(columns=_COLUMNS))
+    if not season.explicit:
+        _note_peaks_outside(rows[~rows["station"].isin(southern)], context)
     if variable == DEPTH:
         maxima = rows.groupby("station", sort=False)["maximum"]
         small = (code for code, one in maxima if units.looks_like_metres(one.to_numpy()))
         context.note(units.MAY_BE_METRES, *small)
     return rows
+
+
+def _note_peaks_outside(rows: pd.DataFrame, context: Context) -> None:
+    rows = rows.dropna(subset="peak_month")
+    months = rows["peak_month"].astype(int)
+    first, last = min([11, *months[months > 8]]), max([4, *months[months < 8]])
+    season = f"{first:02}-01/{last:02}-{calendar.monthrange(2001, last)[1]}"
+    message = (
+        "The snow was deepest outside November to April, so these winters' maxima are too low: "
+        f"{{}}. To count those days, give --season {season} "
+        f"(in Python season={tuple(season.split('/'))})."
+    )
+    for code, winters in rows.groupby("station", sort=False)["winter"]:
+        daily.note_winters(message, str(code), winters.to_numpy(int), context)
 
 
 def _note_unlike(by_station: dict[str, list[DailySeries]], context: Context) -> None:

@@ -25,6 +25,7 @@ class DailySeries:
     automatic: bool = False
     step: float = 1.0  # cm for each unit in the file
     is_load: bool = False  # then `depths` holds measured loads, in kN/m²
+    is_extra: bool = False  # of loads that came unasked, so that depths serve the other winters
     unlike: str = ""  # the owner, if it holds that its sensors and its observers cannot be compared
 
 
@@ -33,7 +34,8 @@ class Collection:
     """All that has been read so far.
 
     `lists` have the columns station, name, east, north, angular (for lon/lat), crs, elevation,
-    mean_depth and label. `winters` have station, winter, maximum, mean, label and line.
+    mean_depth, label and since, the day from which a moved station stood there. `winters` have
+    station, winter or month, maximum, mean, label and line.
     """
 
     context: Context

@@ -1,15 +1,18 @@
 """One station's readings into winter maxima and means."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from snowgrid.errors import InputError
-from snowgrid.stations.records import peaks, units
+from snowgrid.stations.records import faults, peaks, units
 from snowgrid.stations.records.collection import DailySeries
 from snowgrid.stations.records.peaks import Readings
 from snowgrid.stations.records.season import Season
-from snowgrid.stations.tables.context import Context
+from snowgrid.stations.tables.context import Context, missing_remedy
 from snowgrid.variable import DEPTH, INCREASE, LOAD, Variable
 
 SPIKE = 50.0  # cm above, or below, both the day before and the day after
@@ -19,13 +22,19 @@ _NONE: Readings = (np.zeros(0, np.int64), np.zeros(0))
 
 
 def summarise(
-    code: str, parts: list[DailySeries], season: Season, context: Context
+    code: str, parts: list[DailySeries], season: Season, site: pd.Series | None, context: Context
 ) -> pd.DataFrame:
-    """The station's complete winters. What is left out or doubtful goes to the context."""
+    """The station's complete winters. What is left out or doubtful goes to the context.
+
+    `site` holds its `lat` and `elevation`. `peak_month` is set where the season misses the peak.
+    """
+    log = _Log(code, season, context)
     depth_parts = [part for part in parts if not part.is_load]
     coded = [_has_code_below_zero(code, part, context) for part in depth_parts]
-    days, depths = readings = _joined(code, depth_parts, season, context)
-    measured = _joined(code, [part for part in parts if part.is_load], season, context)
+    read = _joined(depth_parts, log)
+    readings, faulty = _without_faults(read, site)
+    days, depths = readings
+    measured = _joined([part for part in parts if part.is_load], log)
     dated = np.r_[days[:1], days[-1:], measured[0][:1], measured[0][-1:]]
     if not len(dated) or not len((bounds := season.bounds(np.sort(dated)))[0]):
         return pd.DataFrame()
@@ -41,12 +50,13 @@ def summarise(
         ]
     )
     if context.variable == LOAD:
-        found, rows["modelled"] = _loads(code, readings, measured, season, winters, context)
+        fill = all(part.is_extra for part in parts if part.is_load)
+        found, rows["modelled"] = _loads(readings, measured, winters, fill, log)
         rows["maximum"], covered = found.loads, found.covered
         enough = covered >= season.completeness - 1e-9
     elif context.variable == INCREASE:
         rows["maximum"] = np.where(enough, peaks.increases(readings, starts, ends), np.nan)
-        _note_winters(
+        note_winters(
             "Left out winters with no two depths three days apart: {}.",
             code,
             winters[enough & rows["maximum"].isna()],
@@ -54,20 +64,122 @@ def summarise(
         )
     else:
         rows["maximum"] = deepest
+        rows["peak_month"] = _peak_months(readings, season, winters, deepest)
     _note_partial(code, winters[~enough & (covered > 0)], days, season, any(coded), context)
-    _flag_spikes(code, readings, spans, deepest, context)
+    _flag_spikes(readings, spans, deepest, log)
+    for message, (marked, values) in faulty.items():
+        log.days(message, marked, values, always_listed=True)
     return rows[enough & rows["maximum"].notna()]
 
 
+def from_months(code: str, rows: pd.DataFrame, season: Season, context: Context) -> pd.DataFrame:
+    """Winters from one station's monthly maxima and means. Only whole months of a season count."""
+    months = rows["month"].to_numpy(np.int64)
+    firsts, afters = (
+        (months + later).astype("M8[M]").astype("M8[D]").astype(int) for later in (0, 1)
+    )
+    found, short = [], []
+    for winter, start, end in (
+        zip(*season.bounds(np.sort(firsts)), strict=True) if len(rows) else ()
+    ):
+        inside = (firsts >= start) & (afters <= end)
+        own, lengths = rows[inside], (afters - firsts)[inside]
+        if lengths.sum() / (end - start) < season.completeness - 1e-9:
+            short += [winter] * bool(inside.any())
+            continue
+        year = season.snow_years(np.array([winter]))
+        around = rows[(firsts >= year[0][0]) & (firsts < year[1][0])]
+        most, peak = own["maximum"].max(), around.iloc[around["maximum"].argmax()]
+        is_missed = _is_higher(peak["maximum"], most) and peak["month"] % 12 + 1 != 8
+        if context.variable == LOAD and not season.explicit:
+            most, is_missed = peak["maximum"], False
+        mean = np.average(own["mean"], weights=lengths)
+        found.append((code, winter, most, mean, peak["month"] % 12 + 1 if is_missed else np.nan))
+    message = (
+        f"Left out winters whose monthly maxima cover under {season.completeness * 100:g} % of "
+        "the season in whole months (see --completeness and --season): {}."
+    )
+    note_winters(message, code, np.array(short), context)
+    return pd.DataFrame(found, columns=["station", "winter", "maximum", "mean", "peak_month"])
+
+
+@dataclass
+class _Log:
+    """Names one station's doubtful days."""
+
+    code: str
+    season: Season
+    context: Context
+
+    def days(
+        self,
+        message: str,
+        days: NDArray[np.int64],
+        values: NDArray[np.float64],
+        variable: Variable = DEPTH,
+        always_listed: bool = False,
+    ) -> None:
+        """Warn of the days that bear on the wanted winters, and list each run of them."""
+        if not len(days):
+            return
+        winters, starts, ends = self.season.bounds(days)
+        if self.context.variable == LOAD:
+            starts, ends = self.season.snow_years(winters)
+        wanted = np.searchsorted(starts, days, "right") > np.searchsorted(ends, days, "right")
+        if wanted.any():
+            self.context.note(message, _example(self.code, days[wanted], values[wanted], variable))
+        rows = np.flatnonzero(wanted | always_listed)
+        runs = np.split(rows, np.flatnonzero(np.diff(days[rows]) > 1) + 1) if len(rows) else []
+        self.context.detail(
+            message, *(_example(self.code, days[run], values[run], variable) for run in runs)
+        )
+
+
+def _without_faults(
+    readings: Readings, site: pd.Series | None
+) -> tuple[Readings, dict[str, Readings]]:
+    """The sound readings, and the others by the message that names them."""
+    place = (np.nan, np.nan) if site is None else (site["lat"], site["elevation"])
+    rules: dict[str, Callable[..., NDArray[np.bool_]]] = {
+        "dips that the snow cannot have made, which would alter means and increases": faults.dips,
+        "spikes of several days": faults.spikes,
+        "weeks with one and the same depth, as from a stuck sensor": faults.stuck,
+        "snow in the lowlands in summer": lambda *read: faults.summer_snow(*read, *place),
+    }
+    (days, depths), found = readings, {}
+    for what, rule in rules.items():
+        if len(days) > 2 and (marks := rule(days, depths)).any():
+            found[f"Left out {what}: {{}}."] = days[marks], depths[marks]
+            days, depths = days[~marks], depths[~marks]
+    return (days, depths), found
+
+
+def _peak_months(readings: Readings, season: Season, winters: NDArray, maxima: NDArray) -> NDArray:
+    """The month of each year's deepest snow, if that lies outside its season; otherwise NaN."""
+    (days, depths), months = readings, np.full(len(winters), np.nan)
+    firsts, afters = season.snow_years(winters)
+    # Not August, so that a season can be given that holds all the months found.
+    spans = zip(days.searchsorted(firsts), days.searchsorted(afters - 31), strict=True)
+    for at, (first, after) in enumerate(spans):
+        if first < after and _is_higher(depths[first:after].max(), maxima[at]):
+            day = days[first + depths[first:after].argmax()]
+            months[at] = day.astype("M8[D]").astype("M8[M]").astype(int) % 12 + 1
+    return months
+
+
+def _is_higher(peak: float, maximum: float) -> bool:
+    return bool(peak > maximum + 2)  # cm, by which two readings of one pack may differ
+
+
 def _loads(
-    code: str,
-    depths: Readings,
-    measured: Readings,
-    season: Season,
-    winters: NDArray,
-    context: Context,
+    depths: Readings, measured: Readings, winters: NDArray, fill: bool, log: _Log
 ) -> tuple[peaks.Peaks, bool]:
-    """The peaks, NaN where they were missed, and whether they are modelled."""
+    """The peaks, NaN where they were missed, and whether any is modelled.
+
+    With `fill`, depths serve the winters that the measured loads do not.
+    """
+    code, season, context = log.code, log.season, log.context
+    _check_density(depths, measured, log)
     for source in ([measured] if len(measured[0]) else []) + ([None] if len(depths[0]) else []):
         found = peaks.loads(depths, source, season, winters)
         enough = found.covered >= season.completeness - 1e-9
@@ -81,24 +193,45 @@ def _loads(
         and (np.diff(source[0]) > 6).sum() > 3 * len(winters)
     ):
         context.note("Loads measured only now and then may run a little below the peak: {}.", code)
-    _note_winters(
+    is_modelled = source is None
+    if fill and not is_modelled and len(depths[0]):
+        other = peaks.loads(depths, None, season, winters)
+        served = (other.covered >= season.completeness - 1e-9) & ~other.missed
+        served &= ~enough | found.missed
+        message = "Too few measured loads in these winters, so depths were converted: {}."
+        note_winters(message, code, winters[served], context)
+        found = peaks.Peaks._make(np.where(served, a, b) for a, b in zip(other, found, strict=True))
+        enough, is_modelled = enough | served, bool(served.any())
+    note_winters(
         "Left out winters whose peak load may lie in a gap or after the last reading: {}. "
         "If these are the snowy ones, the loads that remain are too low; add the missing days.",
         code,
         winters[enough & found.missed],
         context,
     )
-    _note_winters(
+    note_winters(
         "The load may peak outside the season that was given: {}. Without --season, "
         "the whole year is searched.",
         code,
         winters[enough & ~found.missed & found.cut],
         context,
     )
-    return found._replace(loads=np.where(found.missed, np.nan, found.loads)), source is None
+    return found._replace(loads=np.where(found.missed, np.nan, found.loads)), is_modelled
 
 
-def _note_winters(message: str, code: str, winters: NDArray, context: Context) -> None:
+def _check_density(depths: Readings, measured: Readings, log: _Log) -> None:
+    _, of_depths, of_loads = np.intersect1d(depths[0], measured[0], True, return_indices=True)
+    depth, water = depths[1][of_depths], measured[1][of_loads] / LOAD.factor("mm")
+    if (both := (depth >= 10) & (water > 0)).sum() >= 5:
+        density = 100 * np.median(water[both] / depth[both])
+        if not 60 < density < 800:
+            log.context.note(
+                "Measured loads and depths give a density that no snow has: {}. Check their units.",
+                f"{log.code} ({density:,.0f} kg/m³)",
+            )
+
+
+def note_winters(message: str, code: str, winters: NDArray, context: Context) -> None:
     if len(winters):
         runs = np.split(winters, np.flatnonzero(np.diff(winters) > 1) + 1)
         text = " ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
@@ -121,7 +254,7 @@ def _note_partial(
             f"Left out winters with depths on under {season.completeness * 100:g} % of the "
             "season's days (see --completeness and --season): {}."
         )
-    _note_winters(message, code, winters, context)
+    note_winters(message, code, winters, context)
 
 
 def _has_code_below_zero(code: str, series: DailySeries, context: Context) -> bool:
@@ -137,34 +270,24 @@ def _has_code_below_zero(code: str, series: DailySeries, context: Context) -> bo
     if value > -9 and count > 0.2 * np.isfinite(series.depths).sum():
         raise InputError(
             f"{code} has a depth of {value:g} on {count:,} days. {remedy}. "
-            "If it stands for a missing value, empty those cells."
+            f"If it stands for a missing value, {missing_remedy(f'{value:g}')}."
         )
     context.note(f"A depth of {value:g} recurs, and was taken as missing: {{}}. {remedy}.", code)
     return True
 
 
-def _joined(code: str, parts: list[DailySeries], season: Season, context: Context) -> Readings:
+def _joined(parts: list[DailySeries], log: _Log) -> Readings:
     if not parts:
         return _NONE
     parts = sorted(parts, key=lambda part: part.automatic and bool(part.unlike))
-    kept = [_one_a_day(code, _screen(code, part, season, context), context) for part in parts]
-    return _first_of_each_day(code, kept, context)
+    kept = [_one_a_day(log.code, _screen(part, log), log.context) for part in parts]
+    return _first_of_each_day(kept, LOAD if parts[0].is_load else DEPTH, log)
 
 
-def _screen(code: str, series: DailySeries, season: Season, context: Context) -> Readings:
-    """The usable readings in order of time. Loads and increases also need days before a season."""
+def _screen(series: DailySeries, log: _Log) -> Readings:
+    """The possible readings in order of time."""
     rows = np.argsort(series.days, kind="stable")
     rows = rows[~np.isnan(series.depths[rows])]
-    if not len(rows):
-        return _NONE
-    winters, starts, ends = season.bounds(series.days[rows])
-    if context.variable == LOAD:
-        starts, ends = season.snow_years(winters)
-    wanted = np.zeros(len(rows), dtype=bool)
-    for first, after in np.searchsorted(series.days[rows], np.column_stack([starts, ends])):
-        wanted[first:after] = True
-    if context.variable == DEPTH:
-        rows, wanted = rows[wanted], wanted[wanted]
     days, depths = series.days[rows], series.depths[rows]
     variable = LOAD if series.is_load else DEPTH
     suspect = np.zeros(len(rows), bool) if series.suspect is None else series.suspect[rows]
@@ -180,8 +303,7 @@ def _screen(code: str, series: DailySeries, season: Season, context: Context) ->
         (traces, "997 and 998, the codes for a trace and patchy cover, were taken as no snow: {}."),
         (wrong, units.left_out_message(variable)),
     ):
-        if (found := found & wanted).any():
-            context.note(message, _example(code, days[found], depths[found], variable))
+        log.days(message, days[found], depths[found], variable)
     usable = ~suspect & ~wrong
     return days[usable], np.where(noise | traces, 0, depths)[usable]
 
@@ -197,23 +319,19 @@ def _one_a_day(code: str, readings: Readings, context: Context) -> Readings:
     return medians.index.to_numpy(), medians.to_numpy()
 
 
-def _first_of_each_day(code: str, parts: list[Readings], context: Context) -> Readings:
+def _first_of_each_day(parts: list[Readings], variable: Variable, log: _Log) -> Readings:
     days, depths = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     order = np.argsort(days, kind="stable")
     days, depths = days[order], depths[order]
     repeated = np.diff(days, prepend=days[:1] - 1) == 0
     differing = repeated & (np.abs(np.diff(depths, prepend=depths[:1])) > 1e-6)
-    if differing.any():
-        context.note(
-            "Days given twice with different depths keep the first; left out: {}.",
-            _example(code, days[differing], depths[differing]),
-        )
+    message = "Days given twice with different depths keep the first; left out: {}."
+    log.days(message, days[differing], depths[differing], variable)
     return days[~repeated], depths[~repeated]
 
 
-def _flag_spikes(
-    code: str, readings: Readings, spans: list[slice], maxima: NDArray, context: Context
-) -> None:
+def _flag_spikes(readings: Readings, spans: list[slice], maxima: NDArray, log: _Log) -> None:
+    code, context = log.code, log.context
     days, depths = readings
     steps = np.where(np.diff(days) <= 2, np.diff(depths), 0)
     rise, fall = steps[:-1], -steps[1:]
@@ -230,12 +348,12 @@ def _flag_spikes(
                     "{}.",
                     _example(code, days[[row]], depths[[row]]),
                 )
-    if (jumps := np.setdiff1d(np.flatnonzero(steps > JUMP), np.r_[spikes, spikes + 1]) + 1).size:
-        context.note(
-            "Kept depths more than 3 m above those of the day before; empty them if they are "
-            "codes: {}.",
-            _example(code, days[jumps], depths[jumps]),
-        )
+    jumps = np.setdiff1d(np.flatnonzero(steps > JUMP), np.r_[spikes, spikes + 1]) + 1
+    message = (
+        "Kept depths more than 3 m above those of the day before; if they are codes, give them "
+        "with --missing: {}."
+    )
+    log.days(message, days[jumps], depths[jumps])
 
 
 def _example(code: str, days: NDArray, depths: NDArray, variable: Variable = DEPTH) -> str:

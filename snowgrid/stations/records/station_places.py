@@ -39,17 +39,15 @@ def match_codes(observed: Iterable[str], listed: pd.DataFrame) -> dict[str, str]
     return matches
 
 
-def southern(collection: Collection, wanted: Iterable[str], crs: str | None) -> set[str]:
-    """Those of the stations that lie south of the equator."""
+def latitudes(collection: Collection, wanted: set[str], crs: str | None) -> pd.DataFrame:
+    """`lat` and `elevation` by code, for those of the stations that have a position."""
     try:
-        groups = _identified(replace(collection, context=Context()), set(wanted), crs)
+        groups = _identified(replace(collection, context=Context()), wanted, crs)
     except InputError:
-        return set()  # `locate` refuses the same positions, if they are needed
-    return {
-        code
-        for rows, points, source in groups
-        for code in rows["station"][convert(points, source, geo.LON_LAT)[:, 1] < 0]
-    }
+        groups = []  # `locate` refuses the same positions, if they are needed
+    parts = [rows.assign(lat=convert(at, source, geo.LON_LAT)[:, 1]) for rows, at, source in groups]
+    rows = pd.concat(parts) if parts else pd.DataFrame(columns=["station", "lat", "elevation"])
+    return rows.groupby("station")[["lat", "elevation"]].first()
 
 
 def locate(collection: Collection, wanted: set[str], crs: str | None) -> tuple[pd.DataFrame, str]:

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from snowgrid.errors import InputError
 from snowgrid.stations.tables.context import Context
-from snowgrid.stations.tables.numbers import without_codes
+from snowgrid.stations.tables.headers import TENTHS
+from snowgrid.stations.tables.numbers import stray_codes, without_codes
 from snowgrid.stations.tables.table import Table
 from snowgrid.variable import CENTIMETRES, DEPTH, LENGTHS, LOAD, Variable, unit_symbol
 
@@ -24,9 +25,13 @@ _SAID_OF_DEPTH = re.compile(
 )
 
 
-def resolve_codes(values: NDArray[np.float64], no_snow: ArrayLike = ()) -> NDArray[np.float64]:
-    """Zero for the codes of no snow, and NaN for the usual codes of a missing value."""
-    return without_codes(np.where(np.isin(values, no_snow), 0.0, values))
+def resolve_codes(
+    values: NDArray[np.float64], no_snow: ArrayLike = (), missing: ArrayLike = ()
+) -> NDArray[np.float64]:
+    """Zero for the codes of no snow, and NaN for these and the usual codes of a missing value."""
+    for codes, meaning in ((missing, np.nan), (no_snow, 0.0)):
+        values = np.where(np.isin(values, codes), meaning, values) if np.size(codes) else values
+    return without_codes(values)
 
 
 def as_written(values: NDArray) -> NDArray[np.float64]:
@@ -47,8 +52,10 @@ def converted(
 
 def impossible(values: NDArray[np.float64], variable: Variable = DEPTH) -> NDArray[np.bool_]:
     """Of values in the variable's own units."""
+    if not variable.name:
+        return stray_codes(values)
     least, most = variable.plausible
-    return (values < least) | (values > most) | (np.isin(values, _NINES) & bool(variable.name))
+    return (values < least) | (values > most) | np.isin(values, _NINES)
 
 
 def left_out_message(variable: Variable) -> str:
@@ -67,7 +74,7 @@ def possible_means(
     codes: ArrayLike, winters: ArrayLike, means: NDArray, maxima: ArrayLike, context: Context
 ) -> NDArray[np.float64]:
     # Half a centimetre of slack, for maxima that were rounded and means that were not.
-    wrong = (means < 0) | (means > np.add(maxima, 0.5))
+    wrong = impossible(means) | (means > np.add(maxima, 0.5))
     message = "Left out means below zero or above their winter's maximum: {}."
     context.note(message, *cases(codes, winters, means, wrong, DEPTH))
     return np.where(wrong, np.nan, means)
@@ -121,6 +128,8 @@ def to_load(table: Table, values: NDArray[np.float64], stated: str | None) -> ND
             f"{table.label} states no unit for its water equivalents or loads. Put it in the "
             "header, as in swe_mm or load (kN/m2)."
         )
+    if unit == TENTHS:
+        values, unit = values / 10, "mm"
     if unit_symbol(unit) not in LOAD.conversions:
         raise InputError(f"{table.label} gives loads in {unit}. Use mm of water, kg/m2 or kN/m2.")
     if not stated:

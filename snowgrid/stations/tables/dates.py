@@ -32,14 +32,17 @@ _SHAPES = [
         r"(?P<word>[a-z]{3,9})\.? (?P<day>00?),? (?P<year>0000)",
     )
 ]
+_YEAR = ("year", "jahr", "annee", "anno")
+_YEAR_MONTH = re.compile(r"(?P<y>\d{4})[-/.]?(?P<m>0[1-9]|1[0-2])")
+_MONTH_YEAR = re.compile(r"(?P<m>0?[1-9]|1[0-2])[-/.](?P<y>\d{4})")
 _NOT_A_DATE = "is not a date. Format the column so that it shows 2008-12-31 or 31.12.2008."
 
 
-def read_days(table: Table, rows: NDArray[np.intp]) -> NDArray[np.int64]:
+def read_days(table: Table, rows: NDArray[np.intp], column: int | None = None) -> NDArray[np.int64]:
     """The calendar day, as written, of each of these rows, counted from 1970."""
-    if not table.has("date") and table.has("winter", "month", "day"):
+    if column is None and not table.has("date") and table.has("winter", "month", "day"):
         return _from_three_columns(table, rows)
-    column = table.column("date" if table.has("date") else "day")
+    column = table.column("date" if table.has("date") else "day") if column is None else column
     series = table.cells[column]
     if series.dtype.kind == "M":
         days = series.dt.tz_localize(None).to_numpy()[rows].astype("datetime64[D]")
@@ -69,6 +72,34 @@ def calendar_days(year: NDArray, month: NDArray, day: NDArray) -> tuple[NDArray,
     firsts = np.arange(low, high + 2).astype("datetime64[M]").astype("datetime64[D]").view(np.int64)
     days = firsts[months - low] + day - 1
     return days, valid & (days < firsts[months - low + 1])
+
+
+def read_months(table: Table) -> NDArray[np.int64] | None:
+    """Each row's month, counted from 1970, if the table tells it."""
+    if table.has("winter", "month") and not table.has("date"):
+        problem = "is not a month. Write 1 to 12."
+        months = table.convert(table.column("month"), _month_number, problem)
+        years = read_winters(table, np.arange(len(months)))
+        if table.keys[table.column("winter")] not in _YEAR and not table.is_named("winter"):
+            years = years - (months > 8)  # a winter is named by its spring
+        table.refuse(np.isnan(months), table.column("month"), problem)
+        return (years - 1970) * 12 + months.astype(np.int64) - 1
+    if not (table.has("month") or table.has("date")):
+        return None
+    places, texts = table.texts(table.column("date" if table.has("date") else "month"))
+    found = [_YEAR_MONTH.fullmatch(text) or _MONTH_YEAR.fullmatch(text) for text in texts]
+    if all(found):
+        return np.array([(int(m["y"]) - 1970) * 12 + int(m["m"]) - 1 for m in found if m])[places]
+    if not table.has("date"):
+        return None
+    days = read_days(table, np.arange(len(places)))
+    return days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
+
+
+def _month_number(cell: Any) -> float | None:
+    text = plain(text_of(cell))
+    named = [at for at, start in enumerate(_MONTHS, 1) if re.match(start, text)]
+    return named[0] if named else int(text) if text.isdigit() and 0 < int(text) < 13 else None
 
 
 def read_winters(table: Table, rows: NDArray[np.intp]) -> NDArray[np.int64]:
@@ -177,7 +208,7 @@ def _is_month_first(
 
 
 def _from_three_columns(table: Table, rows: NDArray[np.intp]) -> NDArray[np.int64]:
-    years = [at for at, key in enumerate(table.keys) if key in ("year", "jahr", "annee", "anno")]
+    years = [at for at, key in enumerate(table.keys) if key in _YEAR]
     years = [table.column("winter")] if table.is_named("winter") else years
     if not years:
         table.column("date")  # refuses: a winter is not a calendar year

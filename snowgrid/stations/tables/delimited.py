@@ -74,7 +74,7 @@ def _locate_header(source: InputFile, lines: list[str]) -> tuple[int, str]:
     if not source.text.strip():
         raise NotStationData(f"{source.path} is empty. Save or download it again.")
     rows = [split(line, separator) for separator in ";\t," for line in lines[:30]]
-    widest = max(rows, key=len)
+    widest = list(dict.fromkeys(max(rows, key=lambda row: len(set(row)))))
     found_there = (
         f"its columns are {listing(widest, 30)}"
         if len(widest) > 1
@@ -170,7 +170,7 @@ class Block:
                     f"{width}. Put quotation marks round any name or number that holds "
                     f"{self.separator!r}, and give every column a name and a value."
                 )
-            if len(cells) < width and filled > 1:
+            if any(self.headers[len(cells) :]) and filled > 1:
                 self.source.context.note(
                     "Rows shorter than their header were taken to lack their last cells: {}.", place
                 )

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from snowgrid.variable import LENGTHS, WEIGHTS, unit_symbol
 
 NAMED = -1  # the rank of a column that the user or its network named
+TENTHS = "0.1 mm"
 
 _DEPTH = (
     "(snow)?depths?|snowheight|hs|sd|snwd|surfacesnowthickness|(gesamt)?schneeh(o|oe)he"
@@ -16,7 +17,7 @@ _DEPTH = (
     "|altezza(del)?mantonevoso"
 )
 _LOAD = (
-    "swe|hsw|(snow)?waterequivalent|(schnee)?wasser(wert|a?e?quivalent)|equivalenteneau"
+    "swe|hsw|wteq|(snow)?waterequivalent|(schnee)?wasser(wert|a?e?quivalent)|equivalenteneau"
     "|(ground)?(snow)?load|schneelast|chargedeneige"
 )
 _INCREASE = "(3|three)?(day)?increase"
@@ -71,7 +72,7 @@ _PATTERNS = {
         "winters?|hiver|inverno|season|saison|stagione|h(ydro(logical)?)?(year|jahr)",
         "year|jahr|annee|anno",
     ),
-    "month": ("month|monat|mois|mese",),
+    "month": ("month|monat|mois|mese|yearmonth|yyyymm|aaaamm",),
     "day": ("day|tag|jour|giorno",),
     "depth": (_DEPTH,),
     "max_depth": (_qualified(_MOST),),
@@ -158,6 +159,8 @@ def unit_within(header: str) -> str | None:
     """
     if re.search(r"(0[.,]1|1/10) ?cm", header, re.IGNORECASE):
         return "mm"
+    if re.search(r"(0[.,]1|1/10|tenths of) ?mm", header, re.IGNORECASE):
+        return TENTHS
     # After a number a unit is part of something else, as in "at 1500 m" and "6 a.m.".
     header = re.sub(r"(?<![A-Za-z\d-])\d[\d.,]* ?([ap]\.?m\b\.?|[A-Za-z]+)", " ", header)
     enclosed = re.findall(r"(?:[(\[]|\.\.)\s*([^()\[\].]+?)\s*(?:[)\]]|\.(?=\.|$))", header)

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from snowgrid.stations.tables.headers import UNITS
 
 _MISSING = {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "n.a.", "nan", "#n/a", "#nv", "null"}
-_MISSING |= {"none", "<na>", "nat", "k.a.", "n.d.", "nd", "missing"}
-_MISSING_CODES = (-999, -999.9, -9999, -9999.9, -99999, -32768)
+_MISSING |= {"none", "<na>", "nat", "k.a.", "n.d.", "nd", "missing", "lücke"}
+_MISSING_CODES = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -32767, -32768)
+_NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767, 32768, 65535)
 # Digits with at most one decimal mark, unless that may be a thousands mark, as in 1.234.
 _PLAIN = re.compile(r"-?(?![1-9]\d{0,2}[.,]\d{3}$)\d{1,15}(?:'\d{3})*(?:[.,]\d+)?", re.ASCII)
 _UNIT = re.compile(rf"(.*\d)\s*({'|'.join(UNITS)})", re.IGNORECASE)
@@ -43,6 +44,17 @@ class Readings(NamedTuple):
 
 def without_codes(values: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.where(np.isin(values, _MISSING_CODES), np.nan, values)
+
+
+def stray_codes(values: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Runs of nines, such as -99.9 or 9999, that lie far from all other values of any quantity."""
+    nines = np.isin(np.abs(values), _NINES) | (np.isfinite(values) & (np.abs(values) > 1e19))
+    others = values[~nines & np.isfinite(values)]
+    if others.size < 5:
+        return np.zeros(values.shape, dtype=bool)
+    low, high = others.min(), others.max()
+    below = (values < low - 2 * (high - low)) | ((values < 0) & (low >= 0))
+    return nines & (below | (values > high + 2 * (high - low)))
 
 
 def plain_numbers(cells: list[Any]) -> NDArray[np.float64]:

@@ -33,6 +33,7 @@ class InputFile:
     path: Path
     context: Context
     content: bytes | None = None  # of a file in an archive, whose path only names it
+    encoding_remedy: str = ""  # once the text has turned out garbled
 
     def open(self) -> BinaryIO:
         return self.path.open("rb") if self.content is None else io.BytesIO(self.content)
@@ -109,6 +110,11 @@ class InputFile:
             data.decode("utf-8-sig", "surrogateescape"),
         )
         if "\0" not in text and _NOT_WESTERN.search(text):
+            japanese = re.search("[ぁ-ヶ]{3}", data[:10_000].decode("cp932", "ignore"))
+            self.encoding_remedy = (
+                " If its text is garbled, give its code page, as in --encoding "
+                f"{'cp932' if japanese else 'cp1250'}."
+            )
             remedy = "Give --encoding" if self.context.for_stations else "Save it as UTF-8"
             self.context.note(
                 "Not UTF-8, so read as Windows-1252, which may garble names: {}. "

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from snowgrid import geo
 from snowgrid.errors import InputError
-from snowgrid.stations.tables.context import Context, column_remedy
+from snowgrid.stations.tables.context import Context, column_remedy, folded, missing_remedy
 from snowgrid.stations.tables.headers import (
     NAMED,
     Meaning,
@@ -37,7 +37,10 @@ from snowgrid.variable import Variable
 _TOTALS = re.compile("(grand)?totale?s?|sum(me)?|somm[ae]|gesamt|mean|average|mittel(wert)?")
 _VALUES = ("depth", "load", "max_depth", "max_load", "max_increase", "maximum")
 _MEASURED = ("lon", "lat", "x", "y", "elevation", "mean_depth", *_VALUES)
-_UNIT_WORDS = ("unit", "units", "einheit", "unite", "unita", "uom")
+_UNIT_WORD = (
+    "(stored|value|measurement|mass)?(units?|einheit|unite|unita|uom)"
+    "(cd|code|name|ofmeasure(ment)?|dimisura)?"
+)
 _SAMPLE = 10_000  # distinct cells of a column, which are enough to show its decimal mark
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?")
 
@@ -66,6 +69,7 @@ class Table:
         self.context.saw(self.headers)
         self.roles = [self.context.meanings(header) for header in self.headers]
         self._drop_empty_rows()
+        self._join_header_rows()
         if len(self.cells) and is_unit_row(units := self._row(0)) and self._may_be_units(units):
             for column, unit in enumerate(map(known_unit, map(plain, units))):
                 self._add_unit(column, unit)
@@ -100,7 +104,11 @@ class Table:
             raise InputError(
                 f"{self.label} has two columns for the {role.replace('_', ' ')}: "
                 f"{self.headers[best[0]]!r} and {self.headers[best[1]]!r}. "
-                + column_remedy("maximum" if role.startswith("max_") else role)
+                + (
+                    "Rename or remove one."
+                    if len({folded(self.headers[at]) for at in best}) == 1
+                    else column_remedy("maximum" if role.startswith("max_") else role)
+                )
             )
         return best[0] if best else None
 
@@ -128,7 +136,12 @@ class Table:
 
     def distinct(self, column: int) -> tuple[NDArray[np.intp], list[Any]]:
         """Each row's place in a list of the column's distinct cells, in order of appearance."""
-        return _distinct(self.cells[column])
+        places, cells = _distinct(self.cells[column])
+        if (words := self.context.missing_words) and not {"station", "name"} & {
+            *self.roles[column]
+        }:
+            cells = ["" if folded(text_of(cell)) in words else cell for cell in cells]
+        return places, cells
 
     def texts(self, column: int) -> tuple[NDArray[np.intp], list[str]]:
         """As `distinct`, with cells as trimmed text."""
@@ -161,7 +174,8 @@ class Table:
         if unit and unit not in geo.METRES:
             raise InputError(f"{self.label} gives the {role} in {unit}. Use metres.")
         if self.context.for_stations or role != "elevation":
-            values = without_codes(values)
+            below_zero = self.context.missing[self.context.missing < 0]  # 999 may be a height
+            values = without_codes(np.where(np.isin(values, below_zero), np.nan, values))
         return values * geo.METRES[unit or "m"]
 
     def numbers(self, column: int) -> tuple[NDArray[np.float64], str | None]:
@@ -183,13 +197,19 @@ class Table:
         for at, cell in read.items():
             wanted, other = cell[:2] if mark == "point" else cell[1::-1]
             chosen[at] = other if wanted is None else wanted
+        unread = [cells[at] for at in read if chosen[at] is None]
+        if unread and self.context.for_stations and len(code := text_of(unread[0])) < 20:
+            problem = f"is not a number. Correct it, or if it is a gap, {missing_remedy(code)}."
         return self._spread(column, places, chosen, problem), units[0] if units else None
 
-    def measure(self, role: str) -> tuple[NDArray[np.float64], str | None]:
+    def measure(
+        self, role: str, column: int | None = None
+    ) -> tuple[NDArray[np.float64], str | None]:
         """The numbers of a role, and their unit as stated in the header or the cells."""
-        column = self.column(role)
+        column = self.column(role) if column is None else column
         values, typed = self.numbers(column)
-        stated, typed = self.roles[column][role].unit, typed or self._unit_beside(column, role)
+        stated = self.roles[column][role].unit if role in self.roles[column] else None
+        typed = typed or self.unit_beside(column, role)
         if stated and typed and (known_unit(stated) or stated) != typed:
             raise InputError(
                 f"{self.label}: the column {self.headers[column]!r} holds values marked "
@@ -197,12 +217,11 @@ class Table:
             )
         return values, stated or typed
 
-    def _unit_beside(self, column: int, role: str) -> str | None:
+    def unit_beside(self, column: int, role: str) -> str | None:
         """The unit in a column such as `depth_units`, or in the table's one column of units."""
-        own = [self.keys[column] + word for word in _UNIT_WORDS]
-        for key in (*own, *(_UNIT_WORDS if role in _VALUES else ())):
-            if key not in self.keys:
-                continue
+        own = [key for key in self.keys if re.fullmatch(self.keys[column] + _UNIT_WORD, key)]
+        common = [key for key in self.keys if role in _VALUES and re.fullmatch(_UNIT_WORD, key)]
+        for key in (*own, *common) if self.keys[column] else common:
             places, texts = self.texts(at := self.keys.index(key))
             units = [known_unit(text) or text for text in texts]
             found = list(dict.fromkeys(filter(None, units)))
@@ -213,6 +232,19 @@ class Table:
                 self.refuse(odd, at, f"is not {found[0]} as in the rows before. Use one unit.")
             return found[0] if found else None
         return None
+
+    def _join_header_rows(self) -> None:
+        """Where headers repeat, the undated rows of words below them tell the columns apart."""
+        dates = [at for at, own in enumerate(self.roles) if "date" in own]
+        while dates and len(self.cells) > 1 and _repeats(self.headers):
+            row = self._row(0)
+            if row[dates[0]] or any(re.match(r"-?\d", cell) or known_unit(cell) for cell in row):
+                return
+            pairs = zip(self.headers, row, strict=True)
+            self.headers = [f"{header} {word}".strip() for header, word in pairs]
+            self.context.saw(self.headers)
+            self.roles = [self.context.meanings(header) for header in self.headers]
+            self.cells = self.cells.iloc[1:]
 
     def _add_unit(self, column: int, unit: str | None) -> None:
         header, roles = self.headers[column], self.roles[column]
@@ -321,6 +353,11 @@ def text_of(cell: Any) -> str:
     if pd.isna(cell) is True:
         return ""
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+def _repeats(headers: list[str]) -> bool:
+    named = list(filter(None, headers))
+    return len(set(named)) < len(named)
 
 
 def _distinct(cells: pd.Series) -> tuple[NDArray[np.intp], list[Any]]:

@@ -55,8 +55,11 @@ def test_dwd(folder, tmp_path):
             " 424; 36.00; 52.5000; 13.4667;19600101;        ;Berlin-Ostkreuz\n",
         )
     zipped, said = read(tmp_path / "tageswerte_00424.zip", depth_unit="mm")
-    xr.testing.assert_identical(zipped, stations)
-    assert "Passed over" not in said
+    since = stations.sel(winter=slice(1961, None))
+    assert (zipped.sel(station="424").max_depth == since.max_depth).all()
+    assert zipped.elevation.to_series().to_dict() == {"424": 36, "424 until 1960": 50}
+    assert zipped.max_depth.count("winter").values.tolist() == [6, 5]
+    assert "Passed over" not in said and "424 (12.0 km and 14 m in 1960)" in said
 
 
 def test_a_code_finds_its_station_without_leading_zeros():

@@ -1,5 +1,7 @@
 """Each owner's real file, against a plain reading of it or the reference winters."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -32,7 +34,9 @@ def test_the_mirror_gives_the_reference_winters(shared):
     stations, said = read(shared / "data/meteoswiss-mirror", sites("KLO", "PAY"))
     ours = stations.sel(station=rows.station.to_xarray(), winter=rows.winter.to_xarray())
     np.testing.assert_array_equal(ours.max_depth, rows.max_depth_cm)
-    np.testing.assert_allclose(ours.winter_mean_depth, rows.mean_depth_cm, rtol=0, atol=0.01)
+    excess = ours.winter_mean_depth.values - rows.mean_depth_cm
+    assert excess.min() > -0.01 and (excess < 0.01).mean() > 0.99  # the reference keeps false zeros
+    assert all(f"  {code} (" in stations.findings for code in rows.station[excess > 0.01])
     joined = stations.max_depth.sel(winter=2025).dropna("station")
     assert "ABO" in joined.station  # November is in one file and January in the other
     assert stations["name"].sel(station="SAE") == "Säntis"
@@ -68,7 +72,9 @@ def test_metres_under_a_bare_header(folder, code):
     path = folder / f"hs_data_{code}.csv"
     rows = pd.read_csv(path)
     stations, said = read(sites(code), path)
-    assert_winters(stations, rows.date, rows.hs * 100)
+    dips = re.findall(r"dips.*on (\d{4}-\d\d-\d\d)", said)
+    assert len(dips) == (code == "1AD")
+    assert_winters(stations, rows.date, rows.hs.mask(rows.date.isin(dips)) * 100)
     assert "read as metres" in said
 
 
