@@ -7,6 +7,7 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -16,7 +17,8 @@ from snowgrid.checks.shown_trend import ShownTrend
 from snowgrid.errors import InputError, SnowgridWarning
 from snowgrid.model import fitting, preparation
 from snowgrid.model.fitted_model import FittedModel
-from snowgrid.model.trend import WINTERS_FOR_TREND
+from snowgrid.model.station_records import LEAST_WINTERS
+from snowgrid.model.trend import WINTERS_FOR_TREND, Climate
 from snowgrid.stats import Array
 from snowgrid.stats.kriging.surface import LEAVE_OUT_RADIUS
 from snowgrid.stats.margins.common_period import common_winters
@@ -53,18 +55,39 @@ def later(comparison: Comparison, rng: np.random.Generator) -> Iterator[Split]:
     present, years = np.isfinite(comparison.maxima), comparison.years
     sampled = rng.permutation(len(present)) < MOST_STATIONS
     for cutoff in cutoffs(years[common_winters(present)]):
-        past = years <= cutoff
-        known = sampled & (present[:, past].sum(axis=1) >= preparation.LEAST_WINTERS)
-        yield Split(known, past, known, ~past & (years <= cutoff + _HORIZON))
+        yield split_at(cutoff, years, present & sampled[:, None])
 
 
 def elsewhere(comparison: Comparison) -> Iterator[Split]:
-    positions, every = comparison.observed.positions, np.ones(len(comparison.years), dtype=bool)
+    positions = comparison.network.places.positions
     affordable = int(_FOLDS * (MOST_STATIONS / len(positions)) ** 2)
-    for fold in range(min(max(affordable, 1), _FOLDS, len(positions))):
+    yield from islice(folds(positions, len(comparison.years)), max(affordable, 1))
+
+
+def split_at(cutoff: int, years: Array, present: Array) -> Split:
+    """Fits the winters up to `cutoff` and checks the next ten, at stations with enough to fit.
+
+    `years` is (winter,), and `present` is (station, winter): True where a maximum was observed.
+    """
+    past = years <= cutoff
+    known = present[:, past].sum(axis=1) >= LEAST_WINTERS
+    return Split(known, past, known, ~past & (years <= cutoff + _HORIZON))
+
+
+def folds(positions: Array, winters: int) -> Iterator[Split]:
+    """Each checks every tenth station, in all of so many `winters`, and fits those apart from them.
+
+    `positions` is (station, 2), in km.
+    """
+    every = np.ones(winters, dtype=bool)
+    for fold in range(min(_FOLDS, len(positions))):
         checked = np.arange(len(positions)) % _FOLDS == fold
-        apart = cdist(positions, positions[checked]).min(axis=1) > LEAVE_OUT_RADIUS
-        yield Split(apart, every, checked, every)
+        yield Split(apart(positions, positions[checked]), every, checked, every)
+
+
+def apart(positions: Array, checked: Array) -> Array:
+    """Which of the `positions` are no close neighbour of a `checked` one. Both are (n, 2) in km."""
+    return cdist(positions, checked).min(axis=1) > LEAVE_OUT_RADIUS
 
 
 def passed(shown: ShownTrend, split: Split) -> Array | None:
@@ -78,28 +101,22 @@ def passed(shown: ShownTrend, split: Split) -> Array | None:
         return None
     try:
         model = _refit(shown, split)
-        margins = model.smooth_margins
+        places = model.with_mean_depth(
+            model.frame.places(comparison.dataset)[split.checked_stations]
+        )
+        uncertainties = [model.uncertainty(places)]
     except (InputError, np.linalg.LinAlgError):
         return None
-    sites = comparison.dataset.isel(station=split.checked_stations)
-    x, y = model.frame.kilometres(sites["x"], sites["y"])
-    place = x, y, sites["elevation"].to_numpy() / 1000
-    depth = model.depth_surface(*place) if model.mean_depth else np.zeros(len(x))
-    doubts = [margins.uncertainty(*place, depth)]
-    if trend := model.trend:
-        doubts = [
-            doubts[0].times(
-                trend.change(trend.maxima, value, *place),
-                trend.variance(trend.maxima, value, *place),
-            )
-            for value in trend.covariate.during(comparison.years[split.checked_winters])
-        ]
+    if model.trend:
+        values = model.trend.covariate.during(comparison.years[split.checked_winters])
+        climates = (model.in_climate(Climate(None, value)) for value in values)
+        uncertainties = [moved.trended(uncertainties[0], places) for moved in climates]
     levels = [
         [
-            (uncertainty.guess.level(z), uncertainty.predictive_level(z))
+            (uncertainty.estimate.level(z), uncertainty.predictive_level(z))
             for z in frechet_level(PERIODS).tolist()
         ]
-        for uncertainty in doubts
+        for uncertainty in uncertainties
     ]
     return maxima > np.transpose(levels, (2, 1, 3, 0))
 
@@ -109,7 +126,7 @@ def _refit(shown: ShownTrend, split: Split) -> FittedModel:
     comparison, model = shown.comparison, shown.comparison.model
     part = comparison.dataset.isel(station=split.stations, winter=split.winters)
     if "mean_depth" in part:  # it must not carry the winters that are left out
-        records = comparison.observed.of_stations(split.stations).of_winters(split.winters)
+        records = comparison.network.of_stations(split.stations).of_winters(split.winters)
         part = part.assign(mean_depth=("station", records.own_depth(), {"units": "cm"}))
     with warnings.catch_warnings(action="ignore", category=SnowgridWarning):
         data = preparation.prepare(part, None, **shown.fit_options)

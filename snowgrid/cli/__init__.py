@@ -17,22 +17,17 @@ from snowgrid.cli.select import select
 from snowgrid.cli.site import site
 
 
-class _Commands(click.Group):
-    def add_command(self, cmd: click.Command, name: str | None = None) -> None:
-        cmd.callback = cmd.callback and guarded(cmd.callback)
-        super().add_command(cmd, name)
-
-
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="snowgrid")
 def main() -> None:
     """Hazard maps of extreme snow depth from station records and a DEM."""
-    # Searching the libraries' many objects for garbage, as they load and again at the exit,
-    # would take a tenth of a short run.
+    # Run the garbage collector less often, and not at exit. Scanning the objects of the imported
+    # libraries would take a tenth of a short run.
     click.get_current_context().call_on_close(partial(gc.set_threshold, *gc.get_threshold()))
     gc.set_threshold(2000, 10, 100)
     atexit.register(gc.freeze)
 
 
 for _command in (fit, maps, site, explore, select, report, fetch):
+    _command.callback = _command.callback and guarded(_command.callback)
     main.add_command(_command)
