@@ -111,4 +111,6 @@ def read_stations(
     dataset = assemble(collection, rule, target)
     context.warn()
     dataset = screen(dataset, context)
-    return dataset.assign_attrs(findings=text) if (text := context.findings()) else dataset
+    findings = context.findings()
+    findings = collection.findings + findings * (findings not in collection.findings)
+    return dataset.assign_attrs(findings=findings) if findings else dataset

@@ -111,6 +111,7 @@ def read_dataset(
     collection.credits.append(
         str(dataset.attrs.get("credits") or dataset.attrs.get("institution", ""))
     )
+    collection.findings += str(dataset.attrs.get("findings", ""))
     if not observed:
         return []
     roles[time] = {"winter" if "winter" in roles[time] else "date": Meaning(0, None)}

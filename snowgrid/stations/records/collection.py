@@ -43,6 +43,7 @@ class Collection:
     series: list[DailySeries] = field(default_factory=list)
     winters: list[pd.DataFrame] = field(default_factory=list)
     credits: list[str] = field(default_factory=list)
+    findings: str = ""  # of the reading that made a Dataset which is now read again
     observed: dict[str, None] = field(default_factory=dict)
     refusals: list[NotStationData] = field(default_factory=list)  # of files given by name
     wide: list[str] = field(default_factory=list)  # tables whose headers were taken for stations

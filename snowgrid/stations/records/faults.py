@@ -28,7 +28,7 @@ def dips(days: Days, depths: Depths) -> Marks:
         week = depths[max(first - 7, 0) : first]
         if inside < min(before, back) / 3:
             # Thin snow can melt in a day and fall again, the more easily the more time there is.
-            is_deep = drop >= min(20 + 3 * (days[after] - days[first] - 1), 40)
+            is_deep = drop > min(20 + 3 * (days[after] - days[first] - 1), 40)
         else:  # wind can scour a deep pack for a day
             is_deep = drop >= 75 and after - first > 1 and week.min() > half
         if not is_deep:

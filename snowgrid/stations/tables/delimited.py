@@ -74,7 +74,7 @@ def _locate_header(source: InputFile, lines: list[str]) -> tuple[int, str]:
     if not source.text.strip():
         raise NotStationData(f"{source.path} is empty. Save or download it again.")
     rows = [split(line, separator) for separator in ";\t," for line in lines[:30]]
-    widest = list(dict.fromkeys(max(rows, key=lambda row: len(set(row)))))
+    widest = list(dict.fromkeys(max(rows, key=_count_words)))
     found_there = (
         f"its columns are {listing(widest, 30)}"
         if len(widest) > 1
@@ -83,6 +83,10 @@ def _locate_header(source: InputFile, lines: list[str]) -> tuple[int, str]:
     raise NotStationData(
         f"{source.path} has no header that snowgrid knows; {found_there}. {UNKNOWN_HEADER}"
     )
+
+
+def _count_words(row: list[str]) -> tuple[int, int]:
+    return len({cell for cell in row if not re.match(r"\W*\d", cell)}), len(row)
 
 
 def _next_header(text: str, opening: str, start: int, separator: str, meanings: Meanings) -> int:
