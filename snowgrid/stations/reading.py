@@ -10,12 +10,14 @@ import xarray as xr
 from snowgrid import geo
 from snowgrid.errors import check_choice
 from snowgrid.files import PathLike
+from snowgrid.stations.dataset import station_crs
 from snowgrid.stations.inputs import collect
 from snowgrid.stations.records.assemble import assemble
 from snowgrid.stations.records.collection import Collection
 from snowgrid.stations.records.season import USUAL, Season
 from snowgrid.stations.screening import screen
 from snowgrid.stations.tables.context import Context
+from snowgrid.terrain.covariates import open_covariates, with_covariates
 from snowgrid.variable import VARIABLES
 
 Input: TypeAlias = PathLike | pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray
@@ -36,6 +38,7 @@ def read_stations(
     columns: Mapping[str, str | Sequence[str]] | None = None,
     no_snow: float | Sequence[float] | None = None,
     missing: str | float | Sequence[str | float] | None = None,
+    covariates: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """Read station lists and their observations, daily or by winter.
 
@@ -78,6 +81,9 @@ def read_stations(
         A code, or a list of codes, that stands for a depth of zero, such as -1.
     missing
         A code, or a list of codes, for a value that was not observed, such as `["mq", -99]`.
+    covariates
+        Rasters by name, in any form that `open_dem` reads. Their values at the stations become
+        coordinates, for `fit(covariates=[...])`.
 
     Returns
     -------
@@ -105,11 +111,14 @@ def read_stations(
     context.keeps_findings = True
     rule = Season.parse(season, completeness, winters)
     target = None if crs is None else geo.model_crs(crs)
+    rasters = open_covariates(covariates)
     collection, seen = Collection(context), set[Path]()
     for given in (stations, *observations):
         collect(given, collection, seen)
     dataset = assemble(collection, rule, target)
     context.warn()
+    if rasters:
+        dataset = with_covariates(dataset, station_crs(dataset), rasters)
     dataset = screen(dataset, context)
     findings = context.findings()
     findings = collection.findings + findings * (findings not in collection.findings)
