@@ -20,6 +20,7 @@ def stated_crs(dataset: xr.Dataset) -> str | None:
         for one in variables.values()
         for source in (one.attrs, one.encoding)
     ]
+    named = [one for one in named if one] or [dataset.attrs.get("grid_mapping", "spatial_ref")]
     eastings = (
         one
         for name, one in variables.items()

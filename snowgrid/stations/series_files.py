@@ -1,5 +1,6 @@
 """A user's own series by winter, for a trend to follow."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,8 @@ from snowgrid.stations.tables.reading import read_table
 from snowgrid.stations.tables.table import Table
 
 _FORM = "Give two columns: the winter, as the year of its spring, and a number such as 1.25."
+_ROLES = {"winter": None, "value": None}
+_FIRST_ROW = r'[\s"]*\d{4}'
 _ROUGH = 0.25  # share of the variance that lies between one winter and the next
 
 
@@ -26,16 +29,15 @@ def read_series(source: PathLike) -> pd.Series:
     """
     path, names = _path_and_columns(source)
     columns = dict(zip(("value", "winter"), reversed(names), strict=False))
-    table = read_table(
-        path,
-        {"winter": None, "value": None},
-        what="trend file",
-        columns=columns,
-        unnamed=("", ""),
-        first_row=None if "winter" in columns else r'[\s"]*\d{4}',
-    )
-    years = table.column("winter") if "winter" in columns else 0
+    read = partial(read_table, path, _ROLES, what="trend file", columns=columns, unnamed=("", ""))
+    table, years = read(first_row=_FIRST_ROW if "winter" not in columns else None), 0
+    if "winter" in columns or table.cells.empty:  # the years are in a later column
+        table = read()
+        if (found := table.find("winter")) is None:
+            raise InputError(f"{table.label} holds no series. {_FORM}")
+        years = found
     others = [at for at, header in enumerate(table.headers) if at != years and (header or at < 2)]
+    others = [at for at in others if table.cells[at].astype(str).str.contains(r"^\W*\d").any()]
     if table.cells.empty or not others:
         raise InputError(f"{table.label} holds no series. {_FORM}")
     if not columns and len(others) > 1:

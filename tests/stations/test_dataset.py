@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 from snowgrid import InputError, SnowgridWarning, geo
-from snowgrid.stations.dataset import validate
-from tests.stations.station_samples import WINTERS, read
+from snowgrid.stations.dataset import validate, validate_quietly
+from tests.stations.station_samples import SITES, WINTERS, quietly, read
 
 QUICK = {"coordinates": (), "isotropic": True, "divide": None, "restarts": 0, "max_distance": 40}
 DEPTHS = ("max_depth", "mean_depth", "winter_mean_depth")
@@ -228,3 +228,12 @@ def test_mean_depth_does_not_bound_another_quantity(shared):
     assert stations.max_depth.attrs == {"long_name": "maximum", "units": "kN/m2"}
     davos = levels(fitted(stations), stations.sel(station=["DAV"]))
     assert davos.item() == pytest.approx(6.7, rel=0.1)
+
+
+def test_unknown_variables_pass_unharmed():
+    stations = quietly(SITES, WINTERS)
+    stations["rain"] = "station", [-999.0, 1400.0], {"units": "mm", "valid_max": 10}
+    stations = stations.assign_coords(owner=("station", ["a", "b"]))
+    checked = validate_quietly(stations)[0]
+    for name in ("rain", "owner"):
+        xr.testing.assert_identical(checked[name].variable, stations[name].variable)

@@ -68,6 +68,11 @@ def add_table(table: Table, collection: Collection) -> None:
         )
     if listed:
         collection.lists.append(read_station_list(table))
+        if "network" in table.keys and table.texts(table.keys.index("network"))[1] == ["IMIS"]:
+            table.context.note(
+                "IMIS depths are unscreened sensor values; check the largest: {}.", table.label
+            )
+            collection.credits.append("SLF IMIS (unscreened sensor depths)")
     collection.credits.append(network.credit)
 
 

@@ -22,7 +22,7 @@ _LOADS = {"load", "max_load"}
 _CODES = {key: "depth" for one in NETWORKS for key in one.depth_columns} | {
     one.load_column: "load" for one in NETWORKS if one.load_column
 }
-_ANY_STATION = {"station", "name", "date", "clock", "winter", "month", "day"}
+_WHERE_AND_WHEN = {"station", "name", "date", "clock", "winter", "month", "day"}
 
 
 def by_parameter(table: Table) -> list[Table]:
@@ -61,13 +61,17 @@ def _candidates(table: Table, values: int, is_vague: bool) -> list[int]:
     if not is_vague:
         return headed
     first = table.cells.iloc[0]
-    return headed + [
+    worded = [
         at
         for at, own in enumerate(table.roles)
         if at not in (values, *headed)
-        and not _ANY_STATION & {*own}
+        and not _WHERE_AND_WHEN & {*own}
         and text_of(first[at])[:1].isalpha()
     ]
+    # SH and SD are also a canton and a state, so a station must have several rows for one time.
+    keys = [at for at, own in enumerate(table.roles) if _WHERE_AND_WHEN & {*own}]
+    is_stacked = worded and keys and table.cells[keys].duplicated().mean() > 0.2
+    return headed + worded if is_stacked else headed
 
 
 def _roles(table: Table, name: str) -> set[str]:

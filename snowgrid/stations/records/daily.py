@@ -18,6 +18,7 @@ from snowgrid.variable import DEPTH, INCREASE, LOAD, Variable
 SPIKE = 50.0  # cm above, or below, both the day before and the day after
 JUMP = 300.0  # cm, more than has ever fallen in a day
 SENSOR_NOISE = 10.0  # cm that a sensor over bare ground may read below zero
+_SAME_PACK = 2.0  # cm by which two readings of one pack may differ
 _NONE: Readings = (np.zeros(0, np.int64), np.zeros(0))
 
 
@@ -43,12 +44,7 @@ def summarise(
     covered = np.array([span.stop - span.start for span in spans]) / (ends - starts)
     enough = covered >= season.completeness - 1e-9
     rows = pd.DataFrame({"station": code, "winter": winters, "modelled": False})
-    deepest, rows["mean"] = np.transpose(
-        [
-            (depths[span].max(), depths[span].mean()) if whole else (np.nan, np.nan)
-            for span, whole in zip(spans, enough, strict=True)
-        ]
-    )
+    deepest, rows["mean"] = np.where(enough, _maxima_and_means(depths, spans), np.nan)
     if context.variable == LOAD:
         fill = all(part.is_extra for part in parts if part.is_load)
         found, rows["modelled"] = _loads(readings, measured, winters, fill, log)
@@ -90,7 +86,7 @@ def from_months(code: str, rows: pd.DataFrame, season: Season, context: Context)
         year = season.snow_years(np.array([winter]))
         around = rows[(firsts >= year[0][0]) & (firsts < year[1][0])]
         most, peak = own["maximum"].max(), around.iloc[around["maximum"].argmax()]
-        is_missed = _is_higher(peak["maximum"], most) and peak["month"] % 12 + 1 != 8
+        is_missed = peak["maximum"] > most + _SAME_PACK and peak["month"] % 12 + 1 != 8
         if context.variable == LOAD and not season.explicit:
             most, is_missed = peak["maximum"], False
         mean = np.average(own["mean"], weights=lengths)
@@ -135,6 +131,14 @@ class _Log:
         )
 
 
+def _maxima_and_means(depths: NDArray, spans: list[slice]) -> NDArray[np.float64]:
+    edges = np.array([(span.start, span.stop) for span in spans])
+    most, total = (
+        one.reduceat(np.append(depths, 0), edges.ravel())[::2] for one in (np.maximum, np.add)
+    )
+    return np.array([most, total / np.diff(edges)[:, 0].clip(1)])
+
+
 def _without_faults(
     readings: Readings, site: pd.Series | None
 ) -> tuple[Readings, dict[str, Readings]]:
@@ -159,16 +163,12 @@ def _peak_months(readings: Readings, season: Season, winters: NDArray, maxima: N
     (days, depths), months = readings, np.full(len(winters), np.nan)
     firsts, afters = season.snow_years(winters)
     # Not August, so that a season can be given that holds all the months found.
-    spans = zip(days.searchsorted(firsts), days.searchsorted(afters - 31), strict=True)
-    for at, (first, after) in enumerate(spans):
-        if first < after and _is_higher(depths[first:after].max(), maxima[at]):
-            day = days[first + depths[first:after].argmax()]
-            months[at] = day.astype("M8[D]").astype("M8[M]").astype(int) % 12 + 1
+    edges = days.searchsorted(np.column_stack([firsts, afters - 31]))
+    deepest = np.maximum.reduceat(np.append(depths, 0), edges.ravel())[::2]
+    for at in np.flatnonzero((edges[:, 0] < edges[:, 1]) & (deepest > maxima + _SAME_PACK)):
+        day = days[edges[at, 0] + depths[slice(*edges[at])].argmax()]
+        months[at] = day.astype("M8[D]").astype("M8[M]").astype(int) % 12 + 1
     return months
-
-
-def _is_higher(peak: float, maximum: float) -> bool:
-    return bool(peak > maximum + 2)  # cm, by which two readings of one pack may differ
 
 
 def _loads(

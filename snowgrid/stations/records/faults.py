@@ -23,7 +23,10 @@ def dips(days: Days, depths: Depths) -> Marks:
     """A pack that shrinks overnight and is back as suddenly, as in 43, 43, 0, 0, 38."""
     marks = np.zeros(len(days), dtype=bool)
     for first, after in _runs_between_steps(days, -depths, 20, _LONGEST):
-        before, inside, back = depths[first - 1], depths[first:after].max(), depths[after]
+        before, back = depths[first - 1], depths[after]
+        if min(before, back) - depths[first] < 20:
+            continue
+        inside = depths[first:after].max()
         drop, half = min(before, back) - inside, (min(before, back) + inside) / 2
         week = depths[max(first - 7, 0) : first]
         if inside < min(before, back) / 3:

@@ -309,7 +309,8 @@ class Table:
 
     def _may_be_units(self, cells: list[str]) -> bool:
         """In a list of places, a row without Latin letters is a place."""
-        return self.context.for_stations or (len(cells) > 1 and any(map(plain, cells)))
+        is_latin = any(map(plain, cells)) or not re.search(r"\w", "".join(cells))
+        return self.context.for_stations or (len(cells) > 1 and is_latin)
 
     def _row(self, row: int) -> list[str]:
         return [text_of(cell) for cell in self.cells.iloc[row]]

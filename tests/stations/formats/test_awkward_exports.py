@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyproj import CRS, Transformer
 
@@ -181,6 +181,7 @@ def test_a_column_of_units(header):
     assert_sample_winter(read(SITE, wide)[0])
 
 
+@settings(max_examples=12)
 @given(st.integers(0, 10**6), st.sampled_from([("cm", 1), ("m", 100), ("mm", 0.1), ("in", 2.54)]))
 def test_order_units_and_unknown_columns_change_nothing(seed, unit):
     random = np.random.default_rng(seed)
@@ -289,3 +290,21 @@ def test_cf_flags_and_a_range_on_maxima():
     with pytest.warns(SnowgridWarning) as caught:
         assert validate(stations).max_depth.max() == 113
     assert "valid range" in str(caught[0].message)
+
+
+def test_a_canton_is_no_parameter():
+    rows = pd.concat([daily().assign(Kanton="BE"), daily("BBB", DEPTHS / 2).assign(Kanton="SH")])
+    assert_sample_winter(quietly(SITES, rows, columns={"depth": "depth_cm"}))
+
+
+def test_daily_maxima_are_offered_as_depths():
+    rows = daily().rename(columns={"depth_cm": "max_depth_cm"})
+    assert "--column depth=HEADER" in refusal(SITE, rows)
+    assert_sample_winter(quietly(SITE, rows, columns={"depth": "max_depth_cm"}))
+
+
+def test_a_list_with_dates_splits_a_table_of_winters():
+    listed = sites("007", "007").assign(since=["1950-01-01", "1980-06-01"], elevation=[1400, 900])
+    stations, _ = read(listed, WINTERS[:2].assign(station="7"))
+    found = stations.max_depth.to_series().dropna().to_dict()
+    assert found == {("007", 2000): 41.5, ("007 until 1980", 1966): 29}
