@@ -1,4 +1,4 @@
-"""`snowgrid fetch`: station records or terrain from their owners."""
+"""`snowgrid fetch`: station records, terrain or precipitation from their owners."""
 
 from contextlib import closing
 
@@ -8,7 +8,10 @@ from snowgrid.errors import InputError
 
 
 @click.command()
-@click.argument("source", type=click.Choice(["meteoswiss", "slf", "dem"], case_sensitive=False))
+@click.argument(
+    "source",
+    type=click.Choice(["meteoswiss", "slf", "imis", "dem", "precipitation"], case_sensitive=False),
+)
 @click.option("--out", required=True, metavar="DIR", help="Folder to fill or bring up to date.")
 @click.option(
     "--station", "stations", multiple=True, metavar="CODE", help="Only this station. Repeatable."
@@ -47,18 +50,19 @@ def fetch(
     pause: float,
     quiet: bool,
 ) -> None:
-    """Download daily snow depths, or a DEM.
+    """Download daily snow depths, a DEM, or the Swiss precipitation normal.
 
     The folder goes straight into `snowgrid fit`, or into `snowgrid maps --dem`.
+    The precipitation goes into --covariate precipitation=DIR/precipitation.nc.
     Run the command again to resume or to update.
     """
     from snowgrid.fetch import dem_downloads, networks
     from snowgrid.fetch.transfer import Downloader
 
-    is_dem = source == "dem"
+    is_dem, is_network = source == "dem", source in networks.SERVICES
     is_tiled = is_dem and product in ("glo-90", "glo-30")
     for option, given, applies, where in (
-        ("--station", stations, not is_dem, "meteoswiss and slf"),
+        ("--station", stations, is_network, "meteoswiss, slf and imis"),
         ("--product", product, is_dem, "dem"),
         ("--bounds", bounds, is_tiled, "dem with --product glo-90 or glo-30"),
         ("--sha256", sha256, is_dem and not is_tiled, "dem with --product dhm25-200"),
@@ -66,16 +70,18 @@ def fetch(
         if given and not applies:
             raise InputError(f"{option} applies only to {where}.")
     product = product or "dhm25-200"
-    if base_url is None:
-        base_url = (
-            dem_downloads.BASE_URLS[product] if is_dem else networks.SERVICES[source].base_url
-        )
+    if base_url is None and is_network:
+        base_url = networks.SERVICES[source].base_url
+    elif base_url is None:
+        base_url = dem_downloads.BASE_URLS[product if is_dem else source]
     with closing(Downloader(base_url, out, pause=pause, show=not quiet)) as downloader:
         if is_tiled:
             fetched = f"Tiles: {dem_downloads.fetch_copernicus(product, downloader, bounds)}"
         elif is_dem:
             dem_downloads.fetch_dhm(downloader, sha256)
             fetched = "DHM25/200"
+        elif source == "precipitation":
+            fetched = dem_downloads.fetch_precipitation(downloader).name
         else:
             fetched = f"Stations: {networks.fetch_network(source, downloader, stations)}"
     click.echo(f"{fetched}, in {downloader.folder}")

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from snowgrid.cli.options import stacked
+from snowgrid.files import write_text
 from snowgrid.variable import VARIABLES
 
 
@@ -81,6 +82,11 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "type": float,
         "help": "A depth that stands for no snow, such as -1; repeatable.",
     },
+    "missing": {
+        "metavar": "CODE",
+        "multiple": True,
+        "help": "A word or number that stands for no observation, such as mq; repeatable.",
+    },
     "decimal": {
         "type": click.Choice(["point", "comma"]),
         "help": "Decimal mark, for numbers such as 1,234.",
@@ -107,6 +113,8 @@ def station_input(command: Callable[..., Any]) -> Callable[..., Any]:
 
         given = {name: value for name in _OPTIONS if (value := values.pop(name)) is not None}
         dataset = read_stations(stations, *observations, **given)
+        if path := values.pop("findings"):
+            write_text(path, dataset.attrs.get("findings", "The warnings name every case.\n"))
         if credits := values.pop("credits"):
             dataset.attrs["credits"] = credits
         return command(*args, stations=dataset, **values)
@@ -117,4 +125,7 @@ def station_input(command: Callable[..., Any]) -> Callable[..., Any]:
         for name, settings in _OPTIONS.items()
     ]
     owner = click.option("--credits", metavar="TEXT", help="The data's owner, shown on every map.")
-    return stacked(*decorators, owner)(read_then_run)
+    findings = click.option(
+        "--findings", metavar="FILE", help="List all the cases of which a warning names only some."
+    )
+    return stacked(*decorators, findings, owner)(read_then_run)

@@ -1,4 +1,4 @@
-"""Elevation models from swisstopo and Copernicus."""
+"""Elevation models from swisstopo and Copernicus, and MeteoSwiss's precipitation normal."""
 
 import math
 import shutil
@@ -17,6 +17,7 @@ from snowgrid.progress import bar
 
 BASE_URLS = {
     "dhm25-200": "https://data.geo.admin.ch",
+    "precipitation": "https://data.geo.admin.ch",
     "glo-90": "https://copernicus-dem-90m.s3.amazonaws.com",
     "glo-30": "https://copernicus-dem-30m.s3.amazonaws.com",
 }
@@ -24,6 +25,7 @@ DHM_SHA256 = "9d283f198f829202e09859954d54553001f7ff1a79e3614ad47ac9cd98641887"
 MOST_TILES = 500
 
 _DHM_GRID = "DHM200.asc"
+_NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _COPERNICUS = (
     "Produced using Copernicus WorldDEM-{} © DLR e.V. 2010-2014 and © Airbus Defence and Space "
@@ -66,6 +68,19 @@ def fetch_copernicus(product: str, downloader: Downloader, bounds: Bounds | None
     if absent:
         warn(f"No tile for {listing(absent)}. That is normal at sea; on land, maps will have gaps.")
     return len(tiles) - len(absent)
+
+
+def fetch_precipitation(downloader: Downloader) -> Path:
+    """Mean annual precipitation of 1991-2020 in mm (RnormY9120), on a grid of 1 km in LV95."""
+    _check_folder(downloader.folder, "precipitation")
+    address = (
+        "ch.meteoschweiz.ogd-climate-normals-grid/ch/ogd-climate-normals-grid."
+        "rnormy9120_ch01r.swiss.lv95_19910101000000_19910101000000.nc"
+    )
+    path = downloader.require(Remote(address, "precipitation.nc", _NETCDF))
+    credit = "Source: MeteoSwiss. Licence: CC BY 4.0.\n"
+    write_text(downloader.folder / "CREDITS-precipitation.txt", credit)
+    return path
 
 
 def _tiles(bounds: Bounds) -> list[tuple[str, str]]:

@@ -2,6 +2,7 @@ import click
 import pytest
 from click.testing import CliRunner
 
+from snowgrid import SnowgridWarning
 from snowgrid.cli.station_options import station_input
 from tests.stations.station_samples import DEPTHS, SITES, daily, save
 
@@ -35,3 +36,18 @@ def test_columns_codes_and_the_variable_reach_the_reader(tmp_path):
     options += " --no-snow -1 --no-snow -2 --variable 3-day-increase"
     result = CliRunner().invoke(show, [*map(str, paths), *options.split()])
     assert result.stdout == "None 30.0 EPSG:2056\n"
+
+
+def test_missing_codes_and_the_list_of_findings(tmp_path):
+    depths = DEPTHS.astype(str)
+    depths[DEPTHS == 87], depths[[5, 40, 60]] = "mq", ["-99", "0", "0"]
+    paths = (
+        save(tmp_path, SITES[:1].to_csv(), "s.csv"),
+        save(tmp_path, daily(depths=depths).to_csv()),
+    )
+    words = [*map(str, paths), "--missing", "mq", "--missing", "-99", "--findings"]
+    with pytest.warns(SnowgridWarning, match="dips.*and 1 more.*--findings FILE"):
+        result = CliRunner().invoke(show, [*words, str(tmp_path / "found.txt")])
+    assert result.stdout == "None 86.0 EPSG:2056\n"
+    cases = (tmp_path / "found.txt").read_text().splitlines()[1:]
+    assert cases == ["  AAA (0 cm on 2003-12-11)", "  AAA (0 cm on 2003-12-31)"]

@@ -10,12 +10,21 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import numpy as np
 import pytest
 import rasterio
+import xarray as xr
 from click.testing import CliRunner
 
 import snowgrid
 from snowgrid.cli import main
 from snowgrid.fetch import transfer
-from tests.stations.station_samples import DAYS, DEPTHS, assert_sample_winter, quietly
+from tests.stations.station_samples import (
+    DAYS,
+    DEPTHS,
+    SITES,
+    WINTERS,
+    assert_sample_winter,
+    quietly,
+    read,
+)
 
 LIST = "/study-plot/stations.csv"
 RECORD = "/study-plot/data/by_station/1AA.csv"
@@ -300,3 +309,59 @@ def test_fetch_then_fit_then_maps(run, server, shared, out, tmp_path):
     with rasterio.open(maps / "extremal_coefficient_DAV.tif") as raster:
         near, far = (value[0] for value in raster.sample([davos, geneva]))
     assert 1 <= near < far <= 2
+
+
+def test_imis_gives_flat_stations_marked_as_unscreened(run, server, out):
+    daily = "/imis/data/daily_snow_values/daily_snow_by_station/daily_snow_{}.csv"
+    server.files["/imis/stations.csv"] = (
+        "network,station_code,label,active,lon,lat,elevation,station_type\n"
+        'IMIS,SIM2,"Tälli, simulated",True,9.8,46.8,2500,SNOW_FLAT\n'
+        "IMIS,SIM1,Ridge,True,9.81,46.81,2900,WIND\nIMIS,SIM3,Slope,True,9.82,46.8,2600,SNOW_SLOPE\n"
+    ).encode()
+    rows = zip(DAYS, np.where(DEPTHS > 0, DEPTHS, -2), strict=True)
+    server.files[daily.format("SIM2")] = (
+        "station_code,measure_date,hyear,HS,HN_1D\n"
+        + "".join(f"SIM2,{day:%Y-%m-%d} 00:00:00+00:00,2004,{depth},\n" for day, depth in rows)
+    ).encode()
+    assert "unscreened" in run("imis").stderr
+    run("imis")
+    assert server.log == {"/imis/stations.csv": [200, 304], daily.format("SIM2"): [200, 304]}
+    assert "unscreened" in (out / "CREDITS-imis.txt").read_text()
+    run("slf")  # both networks can share a folder
+    stations, said = read(out)
+    assert_sample_winter(stations, "SIM2")
+    assert set(stations["name"].values) == {"Simulated", "Tälli, simulated"}
+    assert "unscreened" in said and "unscreened" in stations.credits and "SIM1" not in said
+    assert "flat ground" in run("imis", "--station", "sim1", status=2).stderr
+    server.files["/imis/stations.csv"] = b"station_code,label\nSIM2,Simulated\n"
+    assert "list is damaged" in run("imis", status=1).stderr
+
+
+def test_the_precipitation_normal_serves_as_a_covariate(run, server, out, tmp_path):
+    """A simulated grid, laid out as MeteoSwiss's."""
+    east, north = np.arange(2_590_500, 2_710_000, 1000.0), np.arange(1_140_500, 1_210_000, 1000.0)
+    rain = np.broadcast_to(1000 + (east - 2.6e6) / 200, (1, len(north), len(east)))
+    mapping = {
+        "grid_mapping_name": "Oblique Mercator (LV95 - CH1903+)",
+        "latitude_of_projection_center": 46.9524056,
+        "false_easting": 2_600_000.0,
+        "false_northing": 1_200_000.0,
+    }
+    attrs = {"units": "millimeter", "grid_mapping": "swiss_lv95_coordinates"}
+    xr.Dataset(
+        {"RnormY9120": (("time", "N", "E"), rain, attrs), attrs["grid_mapping"]: ((), 1, mapping)},
+        {"E": east, "N": north, "time": ("time", [0.0], {"units": "years since 1991-01-01"})}
+        | {name: (("N", "E"), np.ones(rain.shape[1:])) for name in ("lon", "lat")},
+    ).to_netcdf(tmp_path / "simulated.nc")
+    address = (
+        "/ch.meteoschweiz.ogd-climate-normals-grid/ch/ogd-climate-normals-grid."
+        "rnormy9120_ch01r.swiss.lv95_19910101000000_19910101000000.nc"
+    )
+    server.files[address] = b"Not here"
+    assert "not the kind of file" in run("precipitation", status=1).stderr
+    server.files[address] = (tmp_path / "simulated.nc").read_bytes()
+    assert "precipitation.nc" in run("precipitation").stdout
+    assert "MeteoSwiss" in (out / "CREDITS-precipitation.txt").read_text()
+    stations = quietly(SITES, WINTERS, covariates={"precipitation": out / "precipitation.nc"})
+    np.testing.assert_allclose(stations.precipitation, [1000, 1500], atol=0.1)
+    assert "applies only" in run("precipitation", "--station", "DAV", status=2).stderr
