@@ -82,7 +82,7 @@ sample = stacked(
     click.option("--max-distance", type=float, metavar="KM", help="Use only pairs this close."),
     click.option(
         "--trend",
-        metavar="none|year|warming|FILE",
+        metavar="none|year|warming|FILE[:COLUMN]",
         help="What snow changes with; FILE is your own series by winter.  [default: none]",
     ),
     click.option(

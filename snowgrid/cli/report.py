@@ -41,7 +41,7 @@ def _model_first_or_last(command: options.Command) -> options.Command:
 @click.option("--seed", default=0, show_default=True, metavar="N", help="Of the simulations.")
 @click.option(
     "--trend",
-    metavar="none|year|warming|FILE",
+    metavar="none|year|warming|FILE[:COLUMN]",
     help="A trend to try out, without fitting it.  [default: the model's own]",
 )
 @options.covariates

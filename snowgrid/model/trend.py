@@ -14,7 +14,7 @@ from scipy.special import ndtri
 
 from snowgrid import resources
 from snowgrid.errors import InputError, check_choice, listing, warn
-from snowgrid.stations.series_files import read_series
+from snowgrid.stations.series_files import read_series, screen_series
 from snowgrid.stats import Array
 from snowgrid.stats.margins.trend import Extent, Slopes
 from snowgrid.stats.places import Places
@@ -263,6 +263,7 @@ def _checked_series(given: Any, winters: Array) -> pd.Series:
             "holds each winter once, as the year of its spring."
         )
     series = series.set_axis(years.astype(int)).where(lambda values: np.isfinite(values))
+    series = screen_series(series, winters)
     if (missing := winters[series.reindex(winters).isna()]).size:
         raise InputError(
             f"The trend's series has no value for the winters {listing(missing)}. "

@@ -17,7 +17,7 @@ from tests import simulated
 
 QUICK = {"coordinates": (), "isotropic": True, "divide": None, "restarts": 0}
 WINTERS = np.arange(1965, 2025)
-SLOPE = -0.8  # log change per degree
+SLOPE = -0.44  # log change per degree: nearly the steepest that a fit allows
 
 
 def warming_stations(slope=SLOPE):
@@ -61,7 +61,7 @@ def test_levels_and_mean_depth_follow_the_simulated_trend(changing, maps):
 def test_dependence_is_fitted_after_the_trend(changing):
     truth = fit(warming_stations(0)).parameters.loc["range", "estimate"]
     assert changing.parameters.loc["range", "estimate"] == pytest.approx(truth, rel=0.15)
-    assert fit(warming_stations()).parameters.loc["range", "estimate"] > 1.5 * truth
+    assert fit(warming_stations()).parameters.loc["range", "estimate"] > 1.25 * truth
 
 
 def test_a_network_without_a_trend_gets_next_to_none(maps):
@@ -79,7 +79,7 @@ def test_every_product_stands_in_the_chosen_climate(changing, maps):
     assert maps.return_period(past, float(level[3]))[3] == pytest.approx(50)
     np.testing.assert_allclose(maps.joint_risk(past, "S1", 20), maps.joint_risk(changing, "S1", 20))
     then, now = (m.simulate("S1", 4000, seed=0, scale="depth") for m in (past, changing))
-    assert (then > 1.5 * now).all()
+    assert (then > 1.3 * now).all()
     depth = float(then.quantile(0.8))
     assert past.exceedance_counts("S1", depth=depth)["at_least"][1] == pytest.approx(0.2, abs=0.03)
     assert (past.stations["location"] > changing.stations["location"]).all()
