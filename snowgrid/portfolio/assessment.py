@@ -1,5 +1,8 @@
 """One question about a portfolio, from the user's rows to the tables of the answer."""
 
+import ctypes
+import sys
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -41,6 +44,7 @@ class Assessment:
         seed = whole_number("seed", seed, 0)
         check_size(model, 1, winters)
         inventory = Inventory(model, assets, question, winters)
+        _release_memory()
         losses = simulate_losses(
             model, inventory.exposure, inventory.rule, winters=winters, seed=seed, show=show
         )
@@ -147,3 +151,10 @@ class Assessment:
         if np.nanmedian(self.chance) > 0.9 and inventory.question.level is not None:
             doubts.append(f"Most assets are hit in nearly every winter. {units}.")
         return doubts
+
+
+def _release_memory() -> None:
+    """glibc keeps what reading has freed for this thread alone, and Dask's threads ask for more."""
+    if sys.platform == "linux":
+        with suppress(AttributeError):
+            ctypes.CDLL(None).malloc_trim(0)

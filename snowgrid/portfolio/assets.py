@@ -159,7 +159,7 @@ def _as_numbers(cells: pd.Series, form: str) -> pd.Series:
         texts = list(map(text_of, texts))
     lines = "\n".join(texts)
     if re.search(rf"(?m)^(?!(?:{form})?$)", lines) or lines.count("\n") >= len(texts):
-        return cells
+        return cells.copy()  # a view would keep the other columns' text alive
     whole = "." not in lines and all(texts)
     numbers = np.array([text or "nan" for text in texts], float)
     return pd.Series(numbers.astype(int) if whole else numbers, cells.index)
