@@ -1,6 +1,7 @@
 """From users' files to a portfolio's sample points. All assets are simulated."""
 
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from snowgrid.portfolio import sampling
 from snowgrid.portfolio.damage import damage_table
 from snowgrid.portfolio.inventory import Inventory, Question
 from snowgrid.variable import DEPTH, LOAD
+from tests.checks import networks
 
 E, N = 2_600_000, 1_200_000  # Bern, at some 550 m
 LINE = shapely.LineString([(E, N), (E + 3000, N), (E + 3000, N + 1000)])
@@ -217,3 +219,20 @@ def test_refusals_name_the_remedy(take, tmp_path):
     for source, question, message in cases:
         with pytest.raises(InputError, match=message):
             take(source, **question)
+
+
+def test_covariates_come_from_a_column_or_the_raster_and_gaps_are_named(take):
+    stations = networks.network(20, 30)
+    rain = 1000 + (stations.x - stations.x.min()).to_numpy() / 100
+    with warnings.catch_warnings(action="ignore"):
+        model = networks.fit(stations.assign_coords(rain=("station", rain)), covariates=["rain"])
+    x, y = float(stations.x.mean()), float(stations.y.mean())
+    table = pd.DataFrame({"x": x, "y": y, "elevation": 900, "rain": [1200, None, 1300]})
+    found = take(table, model, dem=None)
+    assert found.exposure.places.covariates["rain"].tolist() == [1200, 1300]
+    assert "covariate has no value: 1 of 3 assets, with 33 %" in found.remarks.messages[0]
+    east, north = x + np.arange(-60_000, 60_000, 1000), y + np.arange(-60_000, 60_000, 1000)
+    cells = np.tile(1000 + (east - float(stations.x.min())) / 100, (len(north), 1))
+    raster = xr.DataArray(cells, {"y": north, "x": east}, attrs={"crs": "EPSG:2056"})
+    found = take(table, model.with_covariates({"rain": raster}), dem=None)
+    assert found.exposure.places.covariates["rain"][1] == pytest.approx(rain.mean(), abs=1)
