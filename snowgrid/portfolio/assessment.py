@@ -148,8 +148,8 @@ class Assessment:
                 f"Only {hit} of {winters:,} winters bring any loss, which is too few for a curve. "
                 f"{units}. {more}"
             )
-        if np.nanmedian(self.chance) > 0.9 and inventory.question.level is not None:
-            doubts.append(f"Most assets are hit in nearly every winter. {units}.")
+        if self.losses.total.mean() > 0.8 * inventory.exposure.value.sum() and not asked:
+            doubts.append(f"Most of the value is lost in nearly every winter. {units}.")
         return doubts
 
 

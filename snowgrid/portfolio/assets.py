@@ -91,6 +91,11 @@ class Assets:
             )
         return found
 
+    def labels(self, column: int) -> pd.Series:
+        """The cells, as numbers where the answer's rows have them so."""
+        cells = self.table.cells[column]
+        return _as_numbers(cells, _WHOLE) if self._from_table_file else cells
+
     def cell_problems(self, column: int, bad: Array, problem: str) -> Array:
         """By row: for the bad ones, the cell as it was written, and what is wrong with it."""
         texts, cells = np.full(len(self), "", object), self.table.cells[column].to_numpy()[bad]

@@ -22,8 +22,9 @@ def by_labels(labels: pd.Series) -> tuple[Array, list[Any]]:
     """Each row's group number, and the groups' sorted names. Empty cells make a group too."""
     codes, found = pd.factorize(labels.to_numpy(object), use_na_sentinel=False)
     names = [(text_of(n) if isinstance(n, str) or pd.isna(n) else n) for n in found]
+    names = [int(n) if isinstance(n, float) and n.is_integer() else n for n in names]
     names = [NO_GROUP if name == "" else name for name in names]
-    ordered = sorted(set(names), key=lambda n: (n == NO_GROUP, not np.isreal(n), _key(n)))
+    ordered = sorted(set(names), key=lambda name: (name == NO_GROUP, _key(name)))
     return pd.Index(ordered, dtype=object).get_indexer(names)[codes], ordered
 
 

@@ -191,7 +191,7 @@ class Inventory:
         self._by_regions = by is not None and not named
         if self._by_regions:
             return None, groups.read_regions(by, self.model)
-        return (assets.table.cells[assets.column(by, "groups")] if named else None), None
+        return (assets.labels(assets.column(by, "groups")) if named else None), None
 
     def _leave_out(self, levels: Array | None) -> None:
         assets, samples, count = self._assets, self.samples, len(self.rows)

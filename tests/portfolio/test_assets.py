@@ -167,6 +167,12 @@ def test_polygons_cut_a_line_into_groups(take, tmp_path):
     assert "In no group" in found.remarks.messages[0]
 
 
+def test_groups_of_a_file_keep_their_numbers(take, tmp_path):
+    buildings(zone=["10", "", "2", "10"]).to_csv(tmp_path / "a.csv", index=False)
+    found = take(tmp_path / "a.csv", by="Zone")
+    assert (found.group_names, found.exposure.group.tolist()) == ([2, 10, "(none)"], [1, 2, 0, 1])
+
+
 def test_levels_take_their_units(take):
     load, table = load_model("swiss-load-2024"), buildings(**{"roof (kg/m²)": [200, 400]})
     assert take(table, load, level="roof (kg/m²)").rule.levels == pytest.approx([1.962, 3.924])
