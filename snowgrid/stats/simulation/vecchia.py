@@ -1,4 +1,4 @@
-"""A Gaussian field at any points, by Vecchia's approximation (Katzfuss and Guinness 2021).
+"""A Gaussian field at any points, by the approximation of Vecchia (1988) and Guinness (2018).
 
 The points are put in order from coarse to fine, and each is drawn given a few dozen of the
 earlier ones. Time and memory grow in proportion to the number of points.
