@@ -40,11 +40,13 @@ def run() -> Iterator[Result]:
     with tempfile.TemporaryDirectory() as folder:
         source, out = Path(folder, "buildings.csv"), Path(folder, "levels.csv")
         command = [sys.executable, "-W", "ignore", "-m", "snowgrid", "site", source, "--quiet"]
+        # The built-in name would bring all three models of 2024, and take three times as long.
+        command += ["--model", snowgrid.load_model("swiss-load-2024").save(Path(folder, "m.json"))]
         runs = []
         for count in (100, ROWS // 10, ROWS):  # the first compiles
             register(count).to_csv(source, sep=";", index=False)
             runs.append(in_process([*command, "--return-period", 50, "--out", out]))
     _, (few, _), (many, memory) = runs
-    work = "`site`, a million simulated buildings, three models, one return period, to CSV"
-    yield at_most(work, many, few, "s", "100,000 buildings", 11)
+    work = "`site`, a million simulated buildings, the 50-year load, to CSV"
+    yield at_most(work, many, few, "s", "100,000 buildings", 10)
     yield Result("... peak memory", f"{memory:.0f} MB", "", "", "under 1,500 MB", memory < 1500)

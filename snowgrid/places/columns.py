@@ -56,6 +56,9 @@ def list_table(source: PathLike | pd.DataFrame, columns: Mapping[str, Any] | Non
     any_header = "|".join(pattern for _, _, pattern in _HEADERS)
     roles = dict.fromkeys((*_USUAL, "place", "postcode", "canton")) | {"listed": any_header}
     table = read_table(source, roles, what="list of places", columns=named, unnamed=["place"])
+    if table.keys == ["latine"]:  # no "lat in E", but the village of La Tine in a bare list
+        del roles["lat"]
+        table = read_table(source, roles, what="list of places", columns=named, unnamed=["place"])
     for column, key in enumerate(table.keys):
         if "listed" in table.roles[column]:
             role, rank = next((r, n) for r, n, text in _HEADERS if re.fullmatch(text, key))

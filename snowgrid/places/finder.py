@@ -1,21 +1,16 @@
 """Which station or town a name means. Where that is in doubt, the candidates are listed."""
 
-import difflib
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
-import numpy as np
-
 from snowgrid.errors import InputError, listing
-from snowgrid.model.covariates import COLUMN
 from snowgrid.model.fitted_model import FARTHEST, FittedModel
 from snowgrid.places.addresses import Address, canton_of, postcode_of, readings
 from snowgrid.places.gazetteer import SWISS, Gazetteer, Town, gazetteer_near, loosely
-from snowgrid.places.site import ESTIMATED, STATION, TOWN, Site, as_places, at_height
+from snowgrid.places.near_misses import NearMisses, loose_words
+from snowgrid.places.site import ESTIMATED, STATION, TOWN, Site, at_height
 from snowgrid.stations.names import folded, several_stations, stations_called
-from snowgrid.stats.margins.gev import frechet_level
 
 _SAME_PLACE = 10_000  # metres between a town and a station that is named after it
 _ALIKE = 5_000, 100  # metres across and up, within which two places get much the same snow
@@ -187,13 +182,13 @@ class Finder:
         """Those of a postcode's localities that fit a name, in the best way that any does."""
         if not towns:
             return []
-        key, words = loosely(name), _words(name)
+        key, words = loosely(name), loose_words(name)
         municipality = self.gazetteer.by_municipality.get(key, [])
         for fits in (
             lambda town: folded(name) in map(folded, town.official),
             lambda town: key in map(loosely, town.short_names),
             lambda town: key in map(loosely, town.spellings),
-            lambda town: any(_begin_alike(words, _words(own)) for own in town.official),
+            lambda town: any(_begin_alike(words, loose_words(own)) for own in town.official),
             lambda town: town in municipality,
         ):
             if found := list(filter(fits, towns)):
@@ -264,7 +259,7 @@ class Finder:
         if towns := self.gazetteer.by_municipality.get(loosely(name)):
             return self._several(f"{name!r} is a municipality, and no locality", towns)
         self.hints -= 1
-        hint = self._near_misses(name) if self.hints >= 0 else ""
+        hint = self._near_misses.question(name) if self.hints >= 0 else ""
         if towns := self.gazetteer.by_postcode.get(postcode):
             hint = f" Did you mean {' or '.join(repr(f'{postcode} {t.name}') for t in towns)}?"
         return UnknownPlace(
@@ -272,29 +267,9 @@ class Finder:
             f"{FARTHEST} km of a station, give LON/LAT/ELEVATION."
         )
 
-    def _near_misses(self, text: str) -> str:
-        """Names that begin with the text as a word, or else differ from it by a slip or two."""
-        (known, own), wanted = self._known, loosely(text)
-        longer = [name for name in sorted(own) if _words(name)[:1] == [wanted]]
-        scores = {
-            known[key]: difflib.SequenceMatcher(None, wanted, key).ratio()
-            + 0.1 * (known[key] in own)
-            for key in difflib.get_close_matches(wanted, known, n=10, cutoff=0.75)[::-1]
-        }
-        ranked = sorted(scores, key=lambda name: -scores[name])
-        close = longer or [name for name in ranked if scores[name] > max(scores.values()) - 0.06]
-        return f" Did you mean {' or '.join(map(repr, close[:4]))}?" if close else ""
-
     @cached_property
-    def _known(self) -> tuple[dict[str, str], set[str]]:
-        """All names by their loose spelling, and those in the stations' countries."""
-        gazetteer, stations = self.gazetteer, [*self.names, *self.codes]
-        towns = [*gazetteer.towns, *gazetteer.localities][::-1]
-        home = [town for town in towns if town.country in gazetteer.countries]
-        known = {loosely(other): town.name for town in home for other in town.spellings}
-        names = [name for town in towns for name in town.names]
-        known |= {loosely(name): name for name in [*stations[::-1], *names]}
-        return known, {*stations, *(name for town in home for name in town.names)}
+    def _near_misses(self) -> NearMisses:
+        return NearMisses([*self.names, *self.codes], self.gazetteer)
 
     def as_asked(self, site: Site, text: str) -> Site:
         """Under the user's own words, with a label that says what they were taken to mean."""
@@ -321,36 +296,6 @@ class Finder:
         return asked.cautioned(f"{doubt} For the town, write {towns}." * bool(towns))
 
 
-def with_height_cautions(model: FittedModel, sites: Sequence[Site]) -> list[Site]:
-    """Each estimated elevation gets a caution that says how much it can matter."""
-    rough = {
-        n: site.town
-        for n, site in enumerate(sites)
-        if site.town and site.elevation_source == ESTIMATED
-    }
-    heights = np.array([(town.elevation, *(town.span or ())) for town in rough.values()])
-    effects = [""] * len(rough)
-    if rough and model.margins and {c.name for c in model.covariates} <= set(model.rasters):
-        x, y = np.repeat([(town.x, town.y) for town in rough.values()], 3, axis=0).T
-        rows = {"x": x, "y": y, "elevation": heights.ravel()}
-        known = model.with_covariates(as_places(model, rows, with_depth=False)).covariates
-        for one in model.covariates:  # a place off the raster is refused later, with that cause
-            rows[COLUMN + one.name] = np.nan_to_num(known[one.name], nan=one.highest)
-        places = as_places(model, rows)
-        levels = model.distribution(places).level(frechet_level(50)).reshape(-1, 3)
-        changes = np.sort(100 * (levels[:, 1:] / np.maximum(levels[:, :1], 1e-9) - 1))
-        what = f", which changes the 50-year {model.variable.long_name} by"
-        effects = [f"{what} {less:+.0f} to {more:+.0f} %" for less, more in changes]
-    found = list(sites)
-    for (n, town), (height, low, high), effect in zip(rough.items(), heights, effects, strict=True):
-        found[n] = found[n].cautioned(
-            f"The elevation of {height:,.0f} m is an estimate from the terrain of the postcode "
-            f"area. The place may lie at {low:,.0f} to {high:,.0f} m{effect}. Give the true "
-            f"elevation, as in '{town.label}/{height:.0f}'."
-        )
-    return found
-
-
 def _beside(town: Town, site: Site) -> bool:
     return town.distance(site.x, site.y) <= _SAME_PLACE
 
@@ -358,10 +303,6 @@ def _beside(town: Town, site: Site) -> bool:
 def _alike(one: Town, other: Town) -> bool:
     near = one.distance(other.x, other.y) <= _ALIKE[0]
     return near and abs(one.elevation - other.elevation) <= _ALIKE[1]
-
-
-def _words(name: str) -> list[str]:
-    return [loosely(word) for word in re.split(r"[\s/,-]+", name) if word]
 
 
 def _begin_alike(one: list[str], other: list[str]) -> bool:

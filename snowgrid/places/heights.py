@@ -1,7 +1,7 @@
 """The best elevation that is to be had for a place. Snow depends on little else as much."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
@@ -13,10 +13,13 @@ import xarray as xr
 
 from snowgrid import geo
 from snowgrid.errors import InputError
-from snowgrid.places.site import GIVEN, TOWN
+from snowgrid.model.covariates import COLUMN
+from snowgrid.model.fitted_model import FittedModel
+from snowgrid.places.site import ESTIMATED, GIVEN, TOWN, Site, as_places
 from snowgrid.places.target_grid import TargetGrid, target_grid_of
 from snowgrid.places.terrain_range import AROUND, BELOW_ALL_GROUND, built_in_range, is_unlike
 from snowgrid.stats import Array
+from snowgrid.stats.margins.gev import frechet_level
 from snowgrid.terrain.dem import BUILT_IN_CREDIT, open_dem
 from snowgrid.terrain.dem_files import find_tiles
 from snowgrid.terrain.dem_grid import cell_metres
@@ -89,6 +92,36 @@ def question_heights(rows: pd.DataFrame, low: Array, high: Array, terrain: str =
         given, low, high, exact=~rows["by_name"].to_numpy() | (given < BELOW_ALL_GROUND)
     )
     add_text(rows, "caution", odd, partial(text.format, terrain), given, low, high)
+
+
+def with_height_cautions(model: FittedModel, sites: Sequence[Site]) -> list[Site]:
+    """Each estimated elevation gets a caution that says how much it can matter."""
+    rough = {
+        n: site.town
+        for n, site in enumerate(sites)
+        if site.town and site.elevation_source == ESTIMATED
+    }
+    heights = np.array([(town.elevation, *(town.span or ())) for town in rough.values()])
+    effects = [""] * len(rough)
+    if rough and model.margins and {c.name for c in model.covariates} <= set(model.rasters):
+        x, y = np.repeat([(town.x, town.y) for town in rough.values()], 3, axis=0).T
+        rows = {"x": x, "y": y, "elevation": heights.ravel()}
+        known = model.with_covariates(as_places(model, rows, with_depth=False)).covariates
+        for one in model.covariates:  # a place off the raster is refused later, with that cause
+            rows[COLUMN + one.name] = np.nan_to_num(known[one.name], nan=one.highest)
+        places = as_places(model, rows)
+        levels = model.distribution(places).level(frechet_level(50)).reshape(-1, 3)
+        changes = np.sort(100 * (levels[:, 1:] / np.maximum(levels[:, :1], 1e-9) - 1))
+        what = f", which changes the 50-year {model.variable.long_name} by"
+        effects = [f"{what} {less:+.0f} to {more:+.0f} %" for less, more in changes]
+    found = list(sites)
+    for (n, town), (height, low, high), effect in zip(rough.items(), heights, effects, strict=True):
+        found[n] = found[n].cautioned(
+            f"The elevation of {height:,.0f} m is an estimate from the terrain of the postcode "
+            f"area. The place may lie at {low:,.0f} to {high:,.0f} m{effect}. Give the true "
+            f"elevation, as in '{town.label}/{height:.0f}'."
+        )
+    return found
 
 
 def add_text(

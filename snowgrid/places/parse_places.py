@@ -12,7 +12,8 @@ import pandas as pd
 
 from snowgrid.errors import InputError, warn
 from snowgrid.model.fitted_model import FittedModel
-from snowgrid.places.finder import Finder, with_height_cautions
+from snowgrid.places.finder import Finder
+from snowgrid.places.heights import with_height_cautions
 from snowgrid.places.place_list import MOST_NAMED, PlaceList, is_table, located
 from snowgrid.places.site import Site, as_rows
 from snowgrid.places.sites import find_site, is_one_site, named_site

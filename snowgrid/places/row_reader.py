@@ -11,8 +11,8 @@ from snowgrid import geo
 from snowgrid.errors import InputError
 from snowgrid.model.covariates import COLUMN
 from snowgrid.model.fitted_model import FittedModel
-from snowgrid.places.finder import Finder, with_height_cautions
-from snowgrid.places.heights import add_text
+from snowgrid.places.finder import Finder
+from snowgrid.places.heights import add_text, with_height_cautions
 from snowgrid.places.positions import in_model_crs, parse_position, too_far
 from snowgrid.places.site import GIVEN, Site, as_rows
 from snowgrid.places.terrain_range import BELOW_ALL_GROUND, built_in_range
@@ -39,7 +39,7 @@ class RowReader:
         ids, names, places = map(self._texts, NAMING)
         words = _first(places, names, ids)
         given, heights = self._coordinates(), self._numbers("elevation")
-        blank = np.isnan(given).all(axis=0)
+        blank = np.isnan(given[0]) & np.isnan(given[1])
         site, name = _first(ids, names, places), words.copy()
         for row in np.flatnonzero(blank).tolist():  # coordinates may stand in one cell
             if words[row] not in self.finder.code_set and (found := parse_position(words[row])):
@@ -125,6 +125,9 @@ class RowReader:
         values = self.table.angles(role) if role in ("lon", "lat") else self.table.metres(role)
         codes = np.array(_MISSING)[1 if role == "lon" else 0 :]  # 99° W is a longitude
         coded = np.isin(values, np.outer(codes, [1, geo.METRES["ft"]]))
+        gaps = np.flatnonzero(np.isnan(values))  # `metres` has emptied some codes already
+        cells = self.table.cells[column].to_numpy()[gaps]
+        coded[gaps] = [str(cell).startswith(("-999", "-32768")) for cell in cells]
         what = "elevation" if role == "elevation" else "position"
         self._note(f"A code for a missing {what} was read as an empty cell: {{}}.", coded)
         return np.where(coded, np.nan, values)

@@ -12,8 +12,8 @@ import pandas as pd
 from snowgrid.errors import InputError, listing
 from snowgrid.model.covariates import COLUMN
 from snowgrid.model.fitted_model import FittedModel
-from snowgrid.places.finder import Finder, with_height_cautions
-from snowgrid.places.heights import question_heights
+from snowgrid.places.finder import Finder
+from snowgrid.places.heights import question_heights, with_height_cautions
 from snowgrid.places.place_list import PlaceList, is_table, located
 from snowgrid.places.positions import in_model_crs, misplaced, parse_position, within_reach
 from snowgrid.places.site import Site, as_places, as_rows, checked_elevation
@@ -41,11 +41,10 @@ def resolve_sites(model: FittedModel, sites: Any) -> list[Site]:
         listed.refuse()
         rows = listed.rows
         names = [one.name for one in model.covariates if COLUMN + one.name in rows]
+        columns = ["site", "x", "y", "elevation", *(COLUMN + name for name in names)]
         found = [
-            Site(*row[:5], covariates=tuple(zip(names, row[5:], strict=True)))
-            for row in rows[["site", "site", "x", "y", "elevation", *(COLUMN + n for n in names)]]
-            .to_numpy()
-            .tolist()
+            Site(name, name, x, y, elevation, covariates=tuple(zip(names, values, strict=True)))
+            for name, x, y, elevation, *values in rows[columns].to_numpy().tolist()
         ]
     else:
         finder = Finder(model)

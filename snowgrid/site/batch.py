@@ -53,7 +53,7 @@ class Batch:
             for name in _PAIR
         )
         above = np.round(increase.asked_levels) > np.round(depth.asked_levels)
-        return above[:, :, _COMPARED].any(axis=2)
+        return np.asarray(above[:, :, _COMPARED].any(axis=2))
 
     @cached_property
     def cautions(self) -> Array:

@@ -129,8 +129,9 @@ class Sheet:
 
     @property
     def passed(self) -> list[str]:
-        """For each model, the greatest value by which a near station has passed the design level."""
-        near, found = self.nearest, {}
+        """A sentence for each near station at a like height that went furthest past a level."""
+        near = self.nearest
+        found: dict[str, list[str]] = {}
         alike = (near["elevation"] - self.row.elevation).abs() <= _LIKE_HEIGHT
         near = near[alike & (near["distance"] <= FAR)]
         for answer, level in self.design_levels:

@@ -162,7 +162,8 @@ def test_a_file_serves_as_a_group_of_sites(today, tmp_path):
 def test_no_swiss_name_passes_for_a_header(read):
     names = pd.read_csv(gazetteer.POSTCODES).name.unique()
     context = read("Brig").table.context
-    assert [name for name in names if context.meanings(name)] == []
+    for name in filter(context.meanings, names):
+        assert read(f"Brig\n{name}\nBaden").rows.site.tolist() == ["Brig", name, "Baden"]
 
 
 def test_an_empty_row_of_a_frame_is_still_a_row(today):
