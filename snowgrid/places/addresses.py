@@ -41,7 +41,9 @@ _REGIONS = {
 }
 _CANTON_WORD = re.compile(r"^(ch-|(kanton|kt\.|ct\.|cantone?|chantun) (d[eui]s? |del |dei |d')?)")
 _COUNTRY = re.compile(r"[, ]+(schweiz|suisse|svizzera|svizra|switzerland)$", re.IGNORECASE)
-_POSTCODE = re.compile(r"(?:(?:CH|FL|LI)[- ]?)?([1-9]\d{3})(?: ?\d\d|\.0)?", re.IGNORECASE)
+_POSTCODE = re.compile(
+    r"(?:(?:CH|FL|LI)[- ]?)?([1-9])['’,.\s]?(\d{3})(?: ?\d\d|\.0)?", re.IGNORECASE
+)
 _BEFORE = re.compile(r"((?:[A-Z]{2}[- ]?)?\d{4})(?:[ ,]+(.+))?", re.IGNORECASE)
 _AFTER = re.compile(r"(.+?)[ ,(]+((?:[A-Z]{2}-)?\d{4})\)?")
 
@@ -67,7 +69,7 @@ def canton_of(text: str) -> str:
 
 def postcode_of(text: str) -> str:
     """The four digits of a Swiss postcode, to which the post may add two; otherwise empty."""
-    return match[1] if (match := _POSTCODE.fullmatch(text)) else ""
+    return match[1] + match[2] if (match := _POSTCODE.fullmatch(text)) else ""
 
 
 def readings(text: str) -> list[Address]:
