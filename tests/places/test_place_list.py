@@ -35,7 +35,8 @@ def read(today, tmp_path):
         "No;NPA;Localité;Canton\n1;;Stein;Saint-Gall",
         "id;CAP;Località;Cantone\n1;9655;Stein;",
         "id;Vischnanca;Chantun\n1;Stein;Son Gagl",
-        "id;Postleitzahl\n1;9655",
+        "id;Postleitzahl\n1;9'655",
+        "id,zip\n1,9655.0",
         "id;Name;PLZ\n1;Baden;9655",
         "EGID;DPLZNAME;GDEKT;GKODE;GKODN\n1;Stein;SG;;",
     ],
@@ -162,7 +163,8 @@ def test_a_file_serves_as_a_group_of_sites(today, tmp_path):
 def test_no_swiss_name_passes_for_a_header(read):
     names = pd.read_csv(gazetteer.POSTCODES).name.unique()
     context = read("Brig").table.context
-    assert [name for name in names if context.meanings(name)] == []
+    for name in filter(context.meanings, names):
+        assert read(f"Brig\n{name}\nBaden").rows.site.tolist() == ["Brig", name, "Baden"]
 
 
 def test_an_empty_row_of_a_frame_is_still_a_row(today):
