@@ -13,7 +13,7 @@ from snowgrid import limits
 from snowgrid.arguments import whole_number
 from snowgrid.maps.engine.model_on_grid import ModelOnGrid
 from snowgrid.maps.engine.strips import Block
-from snowgrid.maps.labels import Along, label
+from snowgrid.maps.labels import label
 from snowgrid.maps.layer import Layer, amount_style
 from snowgrid.model.fitted_model import FittedModel
 from snowgrid.portfolio import simulation
@@ -46,14 +46,15 @@ def simulated_field(
     title = f"Simulated {model.variable.long_name}"
     title += ", predictive" * predictive if in_units else ", unit Fréchet scale"
     units = model.variable.units if in_units else "1"
-    along = [] if winters is None else [Along("winter", range(1, count + 1), True)]
-    raster = label(on_grid, values, "simulated_field", title, units, along=along)
+    raster = label(on_grid, values[0], "simulated_field", title, units)
+    if winters is not None:  # not by `Along`: a Dask layer per winter costs more than the winters
+        raster = raster.expand_dims(winter=np.arange(1, count + 1)).copy(deep=False, data=values)
     return raster.assign_attrs(seed=seed)
 
 
 def _whole(
     on_grid: ModelOnGrid, seed: int, count: int, in_units: bool, predictive: bool
-) -> list[da.Array]:
+) -> da.Array:
     """Each task draws a batch of winters at all the cells, which is then cut into the chunks."""
     target, task = on_grid.target, partial(dask.delayed, pure=True)
     cells = _surveyed(on_grid, 1)
@@ -65,7 +66,7 @@ def _whole(
         size = min(width, count - start)
         batch = task(_batch)(draw, cells, seed, start, width, size, dtype)
         batches.append(da.from_delayed(batch, (size, *shape), dtype))
-    return list(da.concatenate(batches).rechunk((1, *target.elevation.chunks)))
+    return da.concatenate(batches).rechunk((1, *target.elevation.chunks))
 
 
 class _Cells(NamedTuple):
@@ -107,7 +108,7 @@ def _batch(
 
 def _by_blocks(
     on_grid: ModelOnGrid, seed: int, count: int, in_units: bool, predictive: bool
-) -> list[da.Array]:
+) -> da.Array:
     """A winter is a formula that each block evaluates alone, for any family and size of grid."""
     step = int(np.ceil(np.sqrt(on_grid.target.elevation.size / _SURVEYED)))
     surveyed = _surveyed(on_grid, step).places
@@ -116,14 +117,12 @@ def _by_blocks(
     winters = [draw(domains, seed, winter) for winter in range(count)]
     if not predictive:
         margins = on_grid.margins if in_units else None
-        return [on_grid.layer(_values, winter, on_grid.climate, margins) for winter in winters]
+        return da.stack([on_grid.layer(_values, w, on_grid.climate, margins) for w in winters])
     uncertain = on_grid.step(simulation.predictive_margins, on_grid.lazy_model, on_grid.places)
     domain = on_grid.once(_error_domain, surveyed)
     inputs = on_grid.climate, on_grid.places, uncertain
-    return [
-        on_grid.layer(_predictive_values, winter, domain, seed, number, *inputs)
-        for number, winter in enumerate(winters)
-    ]
+    layer = partial(on_grid.layer, _predictive_values)
+    return da.stack([layer(w, domain, seed, n, *inputs) for n, w in enumerate(winters)])
 
 
 def _error_domain(model: FittedModel, cells: Places) -> Domain:

@@ -1,5 +1,7 @@
 from dataclasses import astuple
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -90,6 +92,10 @@ def test_pair_risk_and_coefficient_follow_the_distribution(
     specification = Specification(family, correlation, nugget, STRUCTURES[1])
     values = random_case(specification, seed)[0]
     dependence, distance = specification.dependence(values), np.geomspace(5, 2000, 12)
+    if nugget:
+        values = values | {
+            "nugget": values["nugget"] * (1 - np.exp(-((distance / dependence.nugget_range) ** 2)))
+        }
     below = plain.distribution(family, correlation, values, distance, z1, z2)
     expected = 1 - np.exp(-1 / z1) - np.exp(-1 / z2) + below
     np.testing.assert_allclose(pairs.both_exceed(dependence, z1, z2, distance), expected, atol=1e-7)
@@ -104,7 +110,7 @@ def test_pair_risk_and_coefficient_follow_the_distribution(
 def test_independent_regions_multiply():
     specification = Specification("brown-resnick", None, False, STRUCTURES[-1])
     values, sites, levels = random_case(specification, 1, stations=2)
-    sites = sites._replace(south=np.array([-1.0, 1.0]))
+    sites = replace(sites, south=np.array([-1.0, 1.0]))
     both = levels[:, np.isfinite(levels).all(axis=0)]
     found = likelihood(specification, sites, levels)(values)[0]
     assert found == pytest.approx((-2 * np.log(both) - 1 / both).sum())
