@@ -66,7 +66,7 @@ def _whole(
         size = min(width, count - start)
         batch = task(_batch)(draw, cells, seed, start, width, size, dtype)
         batches.append(da.from_delayed(batch, (size, *shape), dtype))
-    return da.concatenate(batches).rechunk((1, *target.elevation.chunks))
+    return da.concatenate(batches).rechunk((width, *target.elevation.chunks))
 
 
 class _Cells(NamedTuple):
