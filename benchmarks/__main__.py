@@ -19,6 +19,7 @@ NEEDS_STATIONS = {
     "command": False,
     "memory": False,
     "changing": True,
+    "long_lists": False,
     "skill": True,
     "safety": True,
     "covariates": True,

@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from snowgrid.cli.options import split
-from snowgrid.errors import warn
+from snowgrid.errors import InputError, warn
 from snowgrid.maps.catalogue import build_maps, completed
 from snowgrid.maps.engine.grid_covariates import EmptyCells
 from snowgrid.maps.engine.model_on_grid import ModelOnGrid
@@ -61,6 +61,8 @@ def lazy_maps(
     # The terrain is checked below, before any work, rather than as the maps are computed.
     on_grid = ModelOnGrid(target_grid_of(mapped), fitted, check_terrain=False)
     rasters = build_maps(on_grid, request)
+    if not rasters:
+        raise InputError("None of these layers suits the model. Choose others with --layers.")
     if fitted.covariates:
         EmptyCells(list(fitted.rasters), 0).warn_of(on_grid.target)
     if dem or model not in storage.BUILT_IN:

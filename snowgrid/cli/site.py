@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from snowgrid.cli import options
-from snowgrid.cli.station_options import _columns
+from snowgrid.cli.station_options import named_columns
 
 TOGETHER = ("swiss-2024", "swiss-load-2024", "swiss-3-day-2024")
 
@@ -32,7 +32,7 @@ TOGETHER = ("swiss-2024", "swiss-load-2024", "swiss-3-day-2024")
     "--column",
     "columns",
     multiple=True,
-    callback=_columns,
+    callback=named_columns,
     metavar="ROLE=HEADER",
     help="Name a list's column; repeatable. Roles: id, name, place, postcode, canton, lon, lat, "
     "x, y, elevation.",

@@ -29,7 +29,7 @@ def _season(_: click.Context, __: click.Parameter, text: str | None) -> Any:
     return tuple(text.split("/"))
 
 
-def _columns(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> Any:
+def named_columns(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> Any:
     columns: dict[str, list[str]] = {}
     for text in texts:
         role, _equals, header = text.partition("=")
@@ -72,7 +72,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "columns": {
         "metavar": "ROLE=HEADER",
         "multiple": True,
-        "callback": _columns,
+        "callback": named_columns,
         "help": "Name a column; repeatable. Roles: station, name, lon, lat, x, y, elevation, "
         "mean_depth, date, year, month, day, depth, load, winter, maximum.",
     },

@@ -14,8 +14,8 @@ from pyproj import Geod
 
 from snowgrid import geo, limits
 from snowgrid.errors import InputError, listing, warn
-from snowgrid.model.fitted_model import FittedModel
-from snowgrid.places.positions import misplaced, within_reach
+from snowgrid.model.fitted_model import FARTHEST, FittedModel
+from snowgrid.places.positions import misplaced
 from snowgrid.places.site import Site
 from snowgrid.places.terrain_range import built_in_range, is_unlike
 from snowgrid.stations.dataset import validate
@@ -81,15 +81,25 @@ class TargetGrid:
             return self
         x, y = geo.transform(self.x, self.y, self.crs or model.frame.crs, model.frame.crs)
         self._question_heights(x, y, model)
-        far = np.isfinite(self.x + self.y) & ~within_reach(model, x, y)
-        if far.all() or not far.any():  # a list that misses altogether is refused later
-            return self
-        (dim,), first = self.template.dims, int(far.argmax())
-        names = self.template[dim].to_numpy()
-        warn(
-            f"{far.sum():,} of the sites are left empty: {listing(names[far])}. The first "
-            f"{misplaced(model, float(self.x[first]), float(self.y[first]))}"
+        apart = model.station_distances(model.frame.places({"x": x, "y": y, "elevation": 0 * x}))
+        placed, names = (
+            np.isfinite(self.x + self.y),
+            self.template[self.template.dims[0]].to_numpy(),
         )
+        if not (apart <= FARTHEST).any():  # a list that misses altogether is refused later
+            return self
+        # A little out of reach, a row is like a grid's outer cells. Farther off, it is a slip.
+        if (outer := placed & (apart > FARTHEST) & (apart <= 2 * FARTHEST)).any():
+            warn(
+                f"{outer.sum():,} of the sites lie over {FARTHEST} km from every station, so their "
+                f"values are guesses: {listing(names[outer])}. Check their positions."
+            )
+        if (far := placed & (apart > 2 * FARTHEST)).any():
+            cause = misplaced(model, float(self.x[far][0]), float(self.y[far][0]))
+            warn(
+                f"{far.sum():,} of the sites are left empty: {listing(names[far])}. "
+                f"The first {cause}"
+            )
         return replace(self, x=np.where(far, np.nan, self.x))
 
     def _question_heights(self, x: Array, y: Array, model: FittedModel) -> None:

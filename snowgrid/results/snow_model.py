@@ -168,7 +168,15 @@ class SnowModel:
         """
         return SnowModel(self._fitted.at(year, warming, covariate))
 
-    def site(self, place: Any, *, dem: Any = None) -> SiteLevels:
+    def site(
+        self,
+        place: Any,
+        *,
+        dem: Any = None,
+        return_period: Any = None,
+        columns: Mapping[str, Any] | None = None,
+        progress: bool = False,
+    ) -> SiteLevels:
         """Return levels with their bounds at a place, in this model's climate.
 
         Parameters
@@ -182,6 +190,12 @@ class SnowModel:
             Terrain for the elevations that are not given. With cells of 100 m or less it also
             replaces the gazetteer's heights of towns. A position on coarser terrain, such as the
             built-in one, draws a warning.
+        return_period : float or list of float, optional
+            Years. By default 10, 30, 50, 100 and 300.
+        columns : dict, optional
+            The header of each column of a table that is not recognised, by its role.
+        progress : bool
+            Show a bar for a long list.
 
         Returns
         -------
@@ -195,7 +209,8 @@ class SnowModel:
         >>> table.columns[:7].tolist()
         ['site', 'return_period', 'level', 'lower', 'upper', 'predictive_level', 'units']
         """
-        return SiteLevels({model_name(self._fitted): self._fitted}, place, dem)
+        models = {model_name(self._fitted): self._fitted}
+        return SiteLevels(models, place, dem, return_period, columns, progress)
 
     def save(self, path: PathLike) -> Path:
         """Write the model as JSON. Of the observations, it holds only each station's largest.

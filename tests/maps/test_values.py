@@ -63,7 +63,7 @@ def test_above_the_stations_depth_is_linear_and_flagged():
 
 def test_the_flag_matches_numpy(country):
     table, cells = snowgrid.load_model().stations, simulated.as_sites(country)
-    far = cdist(np.column_stack([cells.x, cells.y]), table[["x", "y"]]).min(axis=1) > 30_000
+    far = cdist(np.column_stack([cells.x, cells.y]), table[["x", "y"]]).min(axis=1) > 20_000
     expected = (far | (cells.elevation > 2536)).where(cells.elevation.notnull())
     np.testing.assert_array_equal(country.snowgrid.extrapolated("swiss").values.ravel(), expected)
     assert 0 < expected.mean() < 0.25
