@@ -2,13 +2,14 @@
 
 import ctypes
 import sys
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from dask.callbacks import Callback
 
 from snowgrid.arguments import whole_number
 from snowgrid.model.fitted_model import FittedModel
@@ -20,6 +21,7 @@ from snowgrid.stats.dependence.nugget import ASSUMED_RANGE
 
 PERIODS = (2, 5, 10, 20, 25, 30, 50, 100, 200, 250, 300, 500, 1000)
 _LONG_PERIODS = (2000, 5000, 10_000)  # if the winters are enough
+_LARGE = 200_000  # points
 ENOUGH = 10  # simulated winters that are at least as rare as a return period
 
 
@@ -44,10 +46,11 @@ class Assessment:
         seed = whole_number("seed", seed, 0)
         check_size(model, 1, winters)
         inventory = Inventory(model, assets, question, winters)
-        _release_memory()
-        losses = simulate_losses(
-            model, inventory.exposure, inventory.rule, winters=winters, seed=seed, show=show
-        )
+        large = len(inventory.exposure.value) > _LARGE
+        with Callback(pretask=_release_memory) if large else nullcontext():
+            losses = simulate_losses(
+                model, inventory.exposure, inventory.rule, winters=winters, seed=seed, show=show
+            )
         return cls(inventory, losses, seed)
 
     @property
@@ -153,8 +156,8 @@ class Assessment:
         return doubts
 
 
-def _release_memory() -> None:
-    """glibc keeps what reading has freed for this thread alone, and Dask's threads ask for more."""
+def _release_memory(*_: Any) -> None:
+    """glibc keeps freed memory for the thread that freed it: 0.3 GB at a million points."""
     if sys.platform == "linux":
         with suppress(AttributeError):
             ctypes.CDLL(None).malloc_trim(0)
