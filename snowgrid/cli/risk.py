@@ -6,7 +6,7 @@ import click
 
 from snowgrid import files
 from snowgrid.cli import options
-from snowgrid.cli.station_options import _columns
+from snowgrid.cli.station_options import named_columns
 from snowgrid.errors import InputError
 
 
@@ -42,7 +42,7 @@ from snowgrid.errors import InputError
     "--column",
     "columns",
     multiple=True,
-    callback=_columns,
+    callback=named_columns,
     metavar="ROLE=HEADER",
     help="Name a column; repeatable. Roles: id, name, place, postcode, canton, lon, lat, x, y, "
     "elevation.",
