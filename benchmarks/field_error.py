@@ -10,7 +10,6 @@ from scipy.spatial import KDTree
 from threadpoolctl import threadpool_limits
 
 import snowgrid
-from snowgrid.maps.engine import steps
 from snowgrid.maps.engine.strips import Block
 from snowgrid.results.snow_model import fitted_model_of
 from snowgrid.stats.dependence.empirical import expected_coefficient, from_madogram
@@ -32,10 +31,10 @@ PAIRS, CLASSES = 400, 5
 
 def swiss_cells():
     """Climate coordinates of every cell under the paper's model."""
-    record, grid = fitted_model_of("blanchet-davison-2011"), snowgrid.open_dem()
+    model, grid = fitted_model_of("blanchet-davison-2011"), snowgrid.open_dem()
     place = (grid[name].to_numpy() for name in ("elevation", "x", "y"))
-    cells = Block.of(*place, record.frame.crs, record.frame).whole()
-    return steps.climate(record, cells, steps.kriged_depth(record, cells))
+    cells = Block.of(*place, model.frame.crs, model.frame).whole()
+    return model.locate(model.with_mean_depth(cells))
 
 
 def random_pairs(points, rng):

@@ -1,6 +1,4 @@
-from dataclasses import astuple
-
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
