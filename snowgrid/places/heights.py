@@ -118,8 +118,8 @@ def with_height_cautions(model: FittedModel, sites: Sequence[Site]) -> list[Site
     for (n, town), (height, low, high), effect in zip(rough.items(), heights, effects, strict=True):
         found[n] = found[n].cautioned(
             f"The elevation of {height:,.0f} m is an estimate from the terrain of the postcode "
-            f"area. The place may lie at {low:,.0f} to {high:,.0f} m{effect}. Give the true "
-            f"elevation, as in '{town.label}/{height:.0f}'."
+            f"area. The place may lie at {low:,.0f} to {high:,.0f} m{effect}; one in twenty "
+            f"lies outside even that. Give the true elevation, as in '{town.label}/{height:.0f}'."
         )
     return found
 
