@@ -20,6 +20,7 @@ NEEDS_STATIONS = {
     "memory": False,
     "changing": True,
     "long_lists": False,
+    "risk": False,
     "skill": True,
     "safety": True,
     "covariates": True,

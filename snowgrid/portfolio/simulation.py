@@ -62,7 +62,7 @@ def weather(
 
 
 def error_correlation(model: FittedModel, places: Places) -> ErrorCorrelation:
-    return ErrorCorrelation.of(model.smooth_margins._level_10y, model.fitted_stations, places)
+    return ErrorCorrelation.of(model.smooth_margins.level_10y, model.fitted_stations, places)
 
 
 def error_field(model: FittedModel, places: Places, given: Given | None = None) -> GaussianField:

@@ -240,6 +240,7 @@ class SnowModel:
         *,
         seed: int | None = None,
         scale: str = "frechet",
+        predictive: bool = False,
     ) -> xr.DataArray:
         """Draw winters' maxima at sites, with no approximation.
 
@@ -253,6 +254,8 @@ class SnowModel:
             The same seed gives the same winters.
         scale
             "frechet" for the unit Fréchet scale, or "level" (also "depth") for the model's units.
+        predictive
+            In the model's units, also draw what is not known about each place.
 
         Returns
         -------
@@ -266,7 +269,7 @@ class SnowModel:
         'cm'
         """
         found = self._sites(sites, limits.STATIONS)
-        return simulate_sites(self._fitted, found, winters, seed, checked_scale(scale))
+        return simulate_sites(self._fitted, found, winters, seed, checked_scale(scale), predictive)
 
     def exceedance_counts(
         self,

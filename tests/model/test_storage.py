@@ -23,7 +23,7 @@ def test_a_saved_model_comes_back_whole(models, family, tmp_path):
     xr.testing.assert_identical(grid.return_level(loaded, 50), grid.return_level(model, 50))
 
 
-def test_the_file_holds_no_observations(model, tmp_path):
+def test_the_file_holds_no_series(model, tmp_path):
     text = model.save(tmp_path / "model.json").read_text()
     maxima = simulated.stations().max_depth.values
     assert not any(f"{value:.9f}"[:-1] in text for value in maxima[maxima > 1])
@@ -42,7 +42,9 @@ def test_format_1_still_opens_and_means_the_same():
         "return_level_error": sites.return_level_error(model, 50),
     }
     for name, values in found.items():
-        np.testing.assert_allclose(values, kept[name], rtol=1e-7, err_msg=name)
+        # The nugget fades in with distance, which moves the nearest site's coefficient a little.
+        tolerance = 1e-5 if name == "extremal_coefficient" else 1e-7
+        np.testing.assert_allclose(values, kept[name], rtol=tolerance, err_msg=name)
 
 
 @pytest.mark.parametrize(
@@ -121,4 +123,29 @@ def format_2_results(model):
         "return_level": sites.return_level(model.at(warming=1), 50),
         "predictive_level": sites.return_level(model, 50, predictive=True),
         "joint_risk": sites.joint_risk(model, "S3", 50, quantile=[0.05, 0.95]),
+    }
+
+
+def test_format_3_still_opens_and_means_the_same():
+    """A fit to simulated stations with a covariate, a bounded trend and a nugget."""
+    model = snowgrid.load_model(FIXTURES / "format-3.json")
+    kept = json.loads((FIXTURES / "format-3-results.json").read_text())
+    for name, values in format_3_results(model).items():
+        np.testing.assert_allclose(values, kept[name], rtol=1e-6, err_msg=name)
+
+
+def format_3_results(model):
+    near = model.stations.iloc[:4]
+    columns = {
+        "x": near.x + 300,
+        "y": near.y,
+        "elevation": near.elevation,
+        "rain": [700, 1e3, 1400, 2e3],
+    }
+    sites = xr.Dataset({name: ("site", list(values)) for name, values in columns.items()}).snowgrid
+    return {
+        "largest": near[["largest", "largest_winter"]].to_numpy(),
+        "mean_depth": sites.mean_depth(model),
+        "design_level": sites.design_level(model, 50),
+        "joint_risk": sites.joint_risk(model, near.index[0], 50),
     }

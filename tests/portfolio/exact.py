@@ -14,7 +14,7 @@ def exact_levels(model, places, winters, period):
     points, nu = model.locate(places).T, model.values["degrees_of_freedom"]
     shape = model.dependence.link(cdist(points, points))
     scores = stats.multivariate_t(shape=shape, df=nu, allow_singular=True).rvs(winters, rng)
-    local = kriging_errors(model.smooth_margins._level_10y, places)
+    local = kriging_errors(model.smooth_margins.level_10y, places)
     common = np.float64(simulation.predictive_margins(model, places).common)
     rest = np.sqrt(1 - common**2)
     correlation = np.outer(common, common) + np.outer(rest, rest) * local

@@ -54,10 +54,10 @@ def test_the_errors_correlation_is_close_to_that_of_the_kriging():
     places = villages(96).places
     fitted, true = (
         simulation.error_correlation(LOAD, places),
-        kriging_errors(LOAD.smooth_margins._level_10y, places),
+        kriging_errors(LOAD.smooth_margins.level_10y, places),
     )
     first, second = (places[rows] for rows in (np.arange(84), np.arange(12, 96)))
-    pairs = kriging_correlation(LOAD.smooth_margins._level_10y, first, second)
+    pairs = kriging_correlation(LOAD.smooth_margins.level_10y, first, second)
     np.testing.assert_allclose(pairs, true.diagonal(12), atol=1e-6)
     apart = cdist(*[fitted.points(places).T] * 2)
     error, classes = fitted.link(apart) - true, np.digitize(apart, [0.1, 1, 3, 10, 30])

@@ -127,7 +127,7 @@ class SmoothMargins:
         self._snowiness = _snowiness(stations.mean_depth, fit.snowiness_span)
         level_10y, shares = np.array(fit.anchor_levels), np.array(fit.log_shares)
         noise = _noise(level_10y, shares, np.array(fit.shortfalls or np.zeros(len(shares))))
-        self._level_10y = Surface(fit.anchor_surface, stations, level_10y, noise[0])
+        self.level_10y = Surface(fit.anchor_surface, stations, level_10y, noise[0])
         self._spline = fit.anchor_surface.spline if fit.regional else None
         drift = _share_drift(self._snowiness, fit.snowiness_span, stations.elevation, self._spline)
         self._share = Kriging(stations.positions, drift, shares, fit.share_covariance, noise[1])
@@ -148,7 +148,7 @@ class SmoothMargins:
         estimate, kriged, drift = self._estimate(places)
         location, scale, shape = estimate.parameters
         level_10y = np.maximum(location + scale * growth(shape, _GUMBEL_10Y), 1e-9)
-        size = (self._level_10y.error(places, kriged) / level_10y) ** 2
+        size = (self.level_10y.error(places, kriged) / level_10y) ** 2
         rows, stations = self._on_stations(places)
         if rows.size:
             size[rows] = self._own[1][stations]
@@ -160,7 +160,7 @@ class SmoothMargins:
         """With the kriged 10-year level and the share's drift."""
         snowiness = _snowiness(places.mean_depth, self.fit.snowiness_span)
         drift = _share_drift(snowiness, self.fit.snowiness_span, places.elevation, self._spline)
-        level_10y = np.maximum(self._level_10y(places), 1e-9)
+        level_10y = np.maximum(self.level_10y(places), 1e-9)
         rows, stations = self._on_stations(places)
         if rows.size:
             level_10y[rows] = np.exp(self._own[0][stations])
@@ -182,7 +182,7 @@ class SmoothMargins:
     def _own(self) -> tuple[Array, Array]:
         """The log of the 10-year level at each station's site, and its variance."""
         complete = np.array(1 / self.fit.common_winters)
-        return self._level_10y.kriging.at_stations(
+        return self.level_10y.kriging.at_stations(
             _noise(np.ones(()), np.array(self.fit.log_shares), complete)[0]
         )
 
