@@ -228,6 +228,8 @@ def records_to_check(
 
 def with_model_covariates(stations: xr.Dataset, model: FittedModel) -> xr.Dataset:
     """With the model's covariates: the stations' own, checked, or else looked up, or NaN."""
+    if not (model.covariates and stations.sizes["station"]):
+        return stations
     given = [c for c in model.covariates if c.name in stations.variables]
     for covariate in given:
         check_present(stations, covariate.name)
