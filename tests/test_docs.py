@@ -14,7 +14,7 @@ import snowgrid
 from snowgrid.cli import main
 
 ROOT = Path(__file__).parents[1]
-# A block after `<!-- not run: why -->` needs the reader's own files. It is only parsed.
+# A block after `<!-- not run: why -->` is only parsed.
 _BLOCK = re.compile(r"(<!-- not run: .+ -->\n+)?^```(python|sh)\n((?s:.*?))^```", re.MULTILINE)
 _NEVER_RUN = {"fetch", "--scheduler", "explore"}  # they reach other hosts, or wait for a person
 
@@ -51,6 +51,30 @@ def test_the_page_runs(page, tmp_path, monkeypatch):
         else:
             result = CliRunner().invoke(main, step, catch_exceptions=False)
             assert result.exit_code == 0, f"snowgrid {shlex.join(step)}\n{result.output}"
+
+
+def test_no_example_stands_in_a_block_that_is_never_read():
+    fences = re.compile(r"^```(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+    hidden = [
+        f"{page.name}: {code}"
+        for page in ROOT.glob("docs/*.md")
+        for language, code in fences.findall(page.read_text(encoding="utf-8"))
+        if language not in ("python", "sh")
+        and re.search(r"^(\$ |import )?snowgrid\b", code, re.MULTILINE)
+    ]
+    assert hidden == []
+
+
+def test_the_table_of_defaults_names_each_commands_model():
+    text = (ROOT / "docs/models.md").read_text(encoding="utf-8")
+    listed = dict(re.findall(r"^\| `(\w+)`[^|]*\| `(swiss[\w-]*)`", text, re.MULTILINE))
+    defaults = {
+        name: option.default
+        for name, command in main.commands.items()
+        for option in command.params
+        if "--model" in option.opts
+    }
+    assert listed == defaults
 
 
 def test_every_public_callable_is_documented_with_an_example():
