@@ -65,10 +65,28 @@ def _watched(label: str, show: bool) -> Iterator[None]:
 
 def compute(*work: Any, label: str, show: bool) -> tuple[Any, ...]:
     """`dask.compute` on the active scheduler, with BLAS held to one thread per task."""
-    if active_client():
-        return tuple(dask.compute(*work))
+    if client := active_client():
+        return _watched_on_cluster(client, work, label) if show else tuple(dask.compute(*work))
     with _watched(label, show):
         return dask.compute(*work)
+
+
+def _watched_on_cluster(client: Any, work: tuple[Any, ...], label: str) -> tuple[Any, ...]:
+    from distributed.diagnostics.progressbar import TextProgressBar
+
+    future = client.compute(dask.delayed(tuple)(list(work)))
+    with bar(label, show=True, total=len(dask.delayed(list(work)).dask)) as counter:
+
+        class Watcher(TextProgressBar):
+            def _draw_bar(self, remaining: int, all: int, **_: Any) -> None:
+                counter.total = all
+                counter.update(all - remaining - counter.n)
+
+            def _draw_stop(self, **_: Any) -> None:
+                pass
+
+        Watcher([future], interval="500ms")
+    return future.result()
 
 
 def get(graph: dict[Any, Any], keys: list[Any], *, label: str, show: bool) -> Sequence[Any]:
