@@ -21,6 +21,27 @@ collect_ignore = ["export/qgis_probe.py"]  # runs under QGIS's own Python
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
+# What simulated inputs are meant to draw: invented heights on Swiss ground, and snowless winters.
+OF_SIMULATED_TERRAIN = (
+    "The elevation of these stations is far from",
+    "The elevation does not fit the ground",
+    "The elevation of .* is read from a cell",
+    ".*You gave an elevation of",
+)
+OF_EXAMPLE_DATA = ("4 maxima are implausible .* SIM", "Snowless winters .* SIM")
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        module = getattr(item, "module", None)
+        simulates = hasattr(module, "simulated") or "model" in getattr(item, "fixturenames", ())
+        expected = OF_SIMULATED_TERRAIN if simulates else ()
+        if isinstance(item, pytest.DoctestItem):
+            expected = OF_EXAMPLE_DATA
+        for text in expected:
+            item.add_marker(pytest.mark.filterwarnings(f"ignore:{text}:snowgrid.SnowgridWarning"))
+
+
 @pytest.fixture(scope="session", autouse=True)
 def one_blas_thread():
     """Small matrices crawl when BLAS threads compete with other test processes."""

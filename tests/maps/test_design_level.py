@@ -8,8 +8,10 @@ from scipy import integrate, stats
 
 import snowgrid
 from snowgrid.stats.margins.distribution import Distribution, MarginUncertainty
+from snowgrid.stats.risk import exceedance_counts
 from tests.checks import networks
 
+pytestmark = pytest.mark.filterwarnings("ignore:The elevation does not fit")  # at every height
 CODES = ["BAS", "DAV", "LUG"]
 
 
@@ -97,7 +99,8 @@ def test_the_order_and_units_of_thresholds_change_nothing(today, heights, given)
     np.testing.assert_allclose(risk(given), risk([40, 200, 60]))
 
 
-def test_counts_align_their_thresholds(today):
+def test_counts_align_their_thresholds(today, monkeypatch):
+    monkeypatch.setattr(exceedance_counts, "batch_size", lambda sites: 300)
     plain = today.exceedance_counts(CODES, depth=[40, 200, 60])
     metres = xr.DataArray([2, 0.6, 0.4], {"site": ["DAV", "LUG", "BAS"]}, attrs={"units": "m"})
     pd.testing.assert_frame_equal(today.exceedance_counts(CODES, level=metres), plain)
