@@ -67,6 +67,11 @@ def resolve_sites(model: FittedModel, sites: Any) -> list[Site]:
     return found
 
 
+def station_sites(model: FittedModel) -> list[Site]:
+    """All the model's stations. None was asked for by name, so none can be a namesake."""
+    return [Site(s.code, s.name, s.x, s.y, s.elevation) for s in model.stations]
+
+
 def with_elevations(sites: list[Site], looked_up: Sequence[float] = ()) -> list[Site]:
     """The sites, with the unknown elevations filled in order."""
     if towns := [site.name for site in sites if site.town and np.isnan(site.elevation)]:

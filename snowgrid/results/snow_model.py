@@ -14,7 +14,7 @@ from snowgrid.errors import InputError
 from snowgrid.files import PathLike
 from snowgrid.model import storage
 from snowgrid.model.fitted_model import FittedModel
-from snowgrid.places.sites import Site, resolve_sites, with_elevations
+from snowgrid.places.sites import Site, resolve_sites, station_sites, with_elevations
 from snowgrid.portfolio.assessment import Assessment
 from snowgrid.portfolio.counts import count_table
 from snowgrid.portfolio.inventory import Question
@@ -387,7 +387,7 @@ class SnowModel:
         return Risk(Assessment.of(self._fitted, assets, question, winters, seed, progress))
 
     def _sites(self, sites: Any, most: int) -> list[Site]:
-        found = resolve_sites(self._fitted, self._fitted.table.index if sites is None else sites)
+        found = station_sites(self._fitted) if sites is None else resolve_sites(self._fitted, sites)
         limits.check_limit(len(found), most, "sites", "Split them into smaller sets.")
         return with_elevations(found)
 
