@@ -1,0 +1,1 @@
+"""Conditioning a copula with uncertain margins on one winter's stations."""
