@@ -430,6 +430,49 @@ class MapMethods:
 
         return gev_parameters(self._on_grid(model))
 
+    def footprint(
+        self,
+        model: Model,
+        observed: xr.Dataset,
+        quantile: Numbers | None = None,
+        *,
+        year: int | None = None,
+        warming: float | None = None,
+    ) -> xr.Dataset:
+        """How deep, or heavy, and how rare one real winter was, given its stations.
+
+        Parameters
+        ----------
+        model : SnowModel, file or built-in name
+        observed : Dataset
+            Stations for one winter, as `read_stations(...).sel(winter=1999)` gives them.
+            They need not be the model's.
+        quantile : float or list of float, optional
+            Instead of the median, a bound that the true value stays under with this chance:
+            [0.05, 0.95] gives a 90 % interval. A list adds a `quantile` dimension.
+        year, warming : optional
+            The climate of the return period, as for `SnowModel.at`. By default the winter's own.
+
+        Returns
+        -------
+        Dataset
+            `level`, the winter's maximum in the model's units, and its `return_period` in years.
+
+        Examples
+        --------
+        >>> import snowgrid
+        >>> maps = snowgrid.open_dem(resolution=20_000).snowgrid
+        >>> files = "data/simulated-stations.csv", "data/simulated-winters.csv"
+        >>> observed = snowgrid.read_stations(*files).sel(winter=1999)
+        >>> maps.footprint("swiss-2024", observed).level.long_name
+        'Maximum snow depth of winter 1999'
+        """
+        from snowgrid.footprint.winter import Winter
+        from snowgrid.maps.layers.footprint import footprint
+
+        on_grid = self._on_grid(model)
+        return footprint(on_grid, Winter.given(on_grid.model, observed), quantile, year, warming)
+
     def simulate(
         self, model: Model, *, seed: int, winters: int | None = None, scale: str = "frechet"
     ) -> xr.DataArray:

@@ -1,6 +1,6 @@
 """A user's records of one winter, checked against a model and matched to its stations."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,10 +8,11 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial.distance import cdist
 
-from snowgrid import geo
 from snowgrid.errors import InputError, listing, warn
 from snowgrid.model.fitted_model import FARTHEST, FittedModel
-from snowgrid.stations.dataset import station_crs, station_variable, validate
+from snowgrid.model.frame import COLUMN
+from snowgrid.model.station_records import StationRecords, with_model_covariates
+from snowgrid.stations.dataset import station_variable, validate
 from snowgrid.stats import Array
 from snowgrid.stats.places import Places
 
@@ -22,35 +23,34 @@ _EXAMPLE = "such as read_stations(...).sel(winter=1999)"
 
 @dataclass(frozen=True)
 class Observed:
-    """`table` is by code: name, x, y and elevation in metres in the model's CRS, the `maximum`,
-    and `fitted`, the station's number among those that the model was fitted to, or else -1."""
+    """`table` is by code. It has the name; x, y and elevation in metres in the model's CRS; the
+    covariates; the `maximum`; and `fitted`, the number among the fitted stations, or else -1."""
 
     year: int
     so_far: str  # the last day of a winter that is still running, as 2026-01-31; otherwise empty
     table: pd.DataFrame
     credits: str
+    converted: bool  # whether these are loads that were modelled from depths
 
     @classmethod
     def of(cls, model: FittedModel, observed: Any) -> "Observed":
         """From a Dataset of stations for one winter. Stations that cannot be used are named."""
-        stations = validate(_one_winter(observed)).isel(winter=0)
-        year, maxima = int(stations["winter"]), stations["max_depth"].to_numpy().astype(float)
+        stations = validate(_one_winter(observed))
         _check_variable(model, stations)
-        crs = station_crs(stations.expand_dims("winter"))
-        x, y = geo.transform(stations["x"], stations["y"], crs, model.frame.crs)
-        columns = {
-            "name": stations.get("name", stations["station"]).to_numpy().astype(str),
-            "x": x,
-            "y": y,
-            "elevation": stations["elevation"].to_numpy(),
-            "maximum": maxima,
-        }
-        codes = pd.Index(stations["station"].to_numpy().astype(str), name="station")
-        table = _usable(model, pd.DataFrame(columns, codes).dropna(subset="maximum"), year)
-        last_day = pd.Timestamp(stations["so_far"].values[()]) if "so_far" in stations else pd.NaT
-        so_far = "" if pd.isna(last_day) else f"{last_day:%Y-%m-%d}"
-        table = table.assign(fitted=_matches(model, table))
-        return cls(year, so_far, table, str(stations.attrs.get("credits", "")))
+        records, year = StationRecords.of(stations, model.frame), int(stations["winter"].item())
+        table = records.table.drop(columns="given_depth").assign(maximum=records.maxima[:, 0])
+        table = _usable(model, table.reset_index().dropna(subset="maximum"), year)
+        table = _with_covariates(model, stations, table.assign(fitted=_matches(model, table)))
+        unknown = _as_fitted(model, table).isna().any(axis=1)
+        table = _without(table, {"no value of a covariate": unknown}, year).set_index("station")
+        last_day = pd.Timestamp(stations["so_far"].values.flat[0] if "so_far" in stations else None)
+        return cls(
+            year,
+            "" if pd.isna(last_day) else f"{last_day:%Y-%m-%d}",
+            table,
+            records.source.credits,
+            "derived_from" in stations["max_depth"].attrs,
+        )
 
     @property
     def title(self) -> str:
@@ -61,10 +61,25 @@ class Observed:
 
         The records' mean depths are not used: they may be those of this one winter.
         """
-        fitted, given = self.table["fitted"].to_numpy(), model.frame.places(self.table)
-        own = model.fitted_stations[fitted]
-        x, y, elevation = np.where(fitted >= 0, own.points.T, given.points.T).copy()
-        return model.with_mean_depth(replace(given, x=x, y=y, elevation=elevation))
+        return model.with_mean_depth(model.frame.places(_as_fitted(model, self.table)))
+
+
+def _as_fitted(model: FittedModel, table: pd.DataFrame) -> pd.DataFrame:
+    """The position and the covariates of each station, from the model where it has them."""
+    columns = ["x", "y", "elevation", *(COLUMN + c.name for c in model.covariates)]
+    fitted, given = table["fitted"].to_numpy(), table.reindex(columns=columns)
+    own = model.table.loc[~model.table["held_out"], columns].to_numpy(float)[fitted]
+    return pd.DataFrame(np.where(fitted[:, None] >= 0, own, given), table.index, columns)
+
+
+def _with_covariates(model: FittedModel, stations: xr.Dataset, table: pd.DataFrame) -> pd.DataFrame:
+    """Only new stations need their own. `table` is by row number in `stations`."""
+    new = table.index[table["fitted"] < 0]
+    if not (model.covariates and new.size):
+        return table
+    found = with_model_covariates(stations.isel(station=new), model)
+    columns = {COLUMN + c.name: pd.Series(found[c.name].values, new) for c in model.covariates}
+    return table.assign(**columns)
 
 
 def _one_winter(observed: Any) -> xr.Dataset:
@@ -76,18 +91,22 @@ def _one_winter(observed: Any) -> xr.Dataset:
             f"not {type(observed).__name__}."
         )
     if "winter" not in observed.coords:
-        raise InputError(f"The records do not say which winter they are of. Select one, {_EXAMPLE}.")
+        raise InputError(
+            f"The records do not say which winter they are of. Select one, {_EXAMPLE}."
+        )
     if observed["winter"].size != 1:
-        raise InputError(f"The records hold {observed['winter'].size} winters. Select one, {_EXAMPLE}.")
+        raise InputError(
+            f"The records hold {observed['winter'].size} winters. Select one, {_EXAMPLE}."
+        )
     observed = observed.drop_vars(["mean_depth", "winter_mean_depth"], errors="ignore")
     for dim in ("winter", "station"):
         if "max_depth" in observed and dim in observed.coords and dim not in observed.dims:
             along = ["x", "y", "elevation", "name"] * (dim == "station")
             observed = observed.assign(
                 {
-                    name: observed[name].variable.to_base_variable().set_dims(
-                        (dim, *observed[name].dims)
-                    )
+                    name: observed[name]
+                    .variable.to_base_variable()
+                    .set_dims((dim, *observed[name].dims))
                     for name in (dim, "max_depth", *along)
                     if name in observed.variables
                 }
@@ -112,26 +131,29 @@ def _usable(model: FittedModel, table: pd.DataFrame, year: int) -> pd.DataFrame:
         raise InputError(f"No station has a maximum for the winter {year}. Choose another winter.")
     placed = np.isfinite(table[["x", "y", "elevation"]].to_numpy(float)).all(axis=1)
     far = model.station_distances(model.frame.places(table)) > FARTHEST
+    # A record that came by two routes must not count as two that agree.
+    again = table.round({"x": 0, "y": 0}).duplicated(["x", "y", "elevation", "maximum"])
     reasons = {
         "no position or elevation": ~placed,
         f"no station of the model within {FARTHEST} km": placed & far,
-        "a negative or infinite maximum": ~table["maximum"].between(0, np.inf, "left").to_numpy(),
+        "a negative or infinite maximum": ~table["maximum"].between(0, np.inf, "left"),
+        "the position and the maximum of another station": placed & again,
     }
+    return _without(table, reasons, year)
+
+
+def _without(table: pd.DataFrame, reasons: dict[str, Any], year: int) -> pd.DataFrame:
     notes = [
-        f"Left out of the winter {year}, with {reason}: {listing(table.index[rows])}."
+        f"Left out of the winter {year}, with {reason}: {listing(table['station'][rows])}."
         for reason, rows in reasons.items()
         if rows.any()
     ]
     table = table[~np.any(list(reasons.values()), axis=0)]
     if table.empty:
-        raise InputError(" ".join([*notes, "None is left. Check the positions and the model."]))
-    # A record that came by two routes must not count as two that agree.
-    again = table.round({"x": 0, "y": 0}).duplicated(["x", "y", "elevation", "maximum"])
-    if again.any():
-        notes.append(f"Counted once, as they repeat another station: {listing(table.index[again])}.")
+        raise InputError(" ".join([*notes, "None is left. Check the stations and the model."]))
     for note in notes:
         warn(note)
-    return table[~again]
+    return table
 
 
 def _matches(model: FittedModel, table: pd.DataFrame) -> Array:
@@ -139,7 +161,7 @@ def _matches(model: FittedModel, table: pd.DataFrame) -> Array:
     known = model.table[~model.table["held_out"]]
     apart = cdist(table[["x", "y"]], known[["x", "y"]])
     climb = cdist(table[["elevation"]], known[["elevation"]])
-    same_code = table.index.to_numpy()[:, None] == known.index.to_numpy()
+    same_code = table["station"].to_numpy(str)[:, None] == known.index.to_numpy(str)
     near = (apart <= _SAME_SITE[0]) & (climb <= _SAME_SITE[1])
     near |= same_code & (apart <= _SAME_CODE[0]) & (climb <= _SAME_CODE[1])
     rows, columns = np.nonzero(near)
@@ -151,6 +173,6 @@ def _matches(model: FittedModel, table: pd.DataFrame) -> Array:
     if (moved := (same_code & ~near).any(axis=1) & (matches < 0)).any():
         warn(
             "These stations have the code of one of the model's, but another position or height, "
-            f"so they count as new ones: {listing(table.index[moved])}."
+            f"so they count as new ones: {listing(table['station'][moved])}."
         )
     return matches

@@ -17,12 +17,14 @@ from snowgrid.stats import Array
 from snowgrid.stats.dependence.families.base import chance
 from snowgrid.stats.dependence.pairs import distances
 from snowgrid.stats.footprint.closest_copula import closest_copula
-from snowgrid.stats.footprint.conditional import P, Located, Region
+from snowgrid.stats.footprint.conditional import Located, Region
 from snowgrid.stats.footprint.posterior import OUT_OF_LINE
 from snowgrid.stats.footprint.scores import Scores
 from snowgrid.stats.margins.distribution import FRECHET_10Y, Distribution
 from snowgrid.stats.margins.predictive import WIDEST
 from snowgrid.stats.places import SAME_PLACE, Places
+from snowgrid.stats.simulation.margin_errors import ErrorCorrelation
+from snowgrid.stats.simulation.winters import regions as regions_of
 
 _LEVEL_VARIANCE = 5.35  # of a Gumbel fit's 10-year level, in scales squared, times the winters
 _UNHEARD_OF = 1e-3  # a yearly chance that half of a network's stations never share
@@ -70,7 +72,8 @@ class Winter:
     model: FittedModel  # in this winter's climate
     observed: Observed
     scores: Scores
-    regions: list[Region]  # by `Located.regions`
+    errors: ErrorCorrelation  # of the margins
+    regions: list[Region]  # one, or two whose winters are independent
     members: list[Array]  # the rows of each region's stations in `observed.table`
 
     @classmethod
@@ -84,48 +87,66 @@ class Winter:
         network = model.locate(model.with_mean_depth(model.fitted_stations))
         scores = Scores(closest_copula(model.dependence, distances(network, network)))
         maxima, fitted = (observed.table[name].to_numpy() for name in ("maximum", "fitted"))
-        located = _with_own_bias(model, locate(model, observed.places(model)), fitted)
+        places, surface = observed.places(model), model.smooth_margins._level_10y
+        # At a fitted station itself the error is all its own, so look between the stations.
+        around = places[fitted < 0] if (fitted < 0).any() else _between(model.fitted_stations)
+        errors = ErrorCorrelation.of(surface, model.fitted_stations, around)
+        located = _located(model, errors, _conversion_error(model, observed), places)
+        located = _with_own_bias(model, located, fitted)
         count = 1 + (model.specification.structure.regions == "independent")
-        members = [np.flatnonzero(located.regions == n) for n in range(count)]
+        members = [np.flatnonzero(regions_of(located.climate) == n) for n in range(count)]
         regions = [
-            Region.given(scores, located[rows], maxima[rows], fitted[rows] >= 0) for rows in members
+            Region.given(scores, errors.link, located[rows], maxima[rows], fitted[rows] >= 0)
+            for rows in members
         ]
-        winter = cls(model, observed, scores, regions, members)
+        winter = cls(model, observed, scores, errors, regions, members)
         winter._name_doubts(located.margins)
         return winter
+
+    def locate(self, places: Places, with_spread: bool = True) -> Located:
+        return _located(self.model, self.errors, self.common_error, places, with_spread)
+
+    @property
+    def common_error(self) -> float:
+        return _conversion_error(self.model, self.observed)
 
     def median(self, places: Places) -> Estimate:
         """Without bounds, which cost far more."""
         needs_spread = any(region.new.size for region in self.regions)
-        return self._estimate(places, locate(self.model, places, needs_spread))
+        return self._estimate(places, self.locate(places, needs_spread))
 
     def estimate(self, places: Places) -> Estimate:
-        return self.with_widths(places, locate(self.model, places))[0]
+        return self.with_widths(places, self.locate(places))[0]
 
     def with_widths(self, places: Places, located: Located) -> tuple[Estimate, Array, Array]:
-        """With `Scores.gain` and `Region.widths`, which draws need too."""
+        """With `Scores.gain`, and the scale of t + gain e, which draws need too."""
         median = self._estimate(places, located)
         gain, widths = self.scores.gain(median.margins, median.score), np.empty((3, len(places)))
         for region, rows in self.by_region(located):
             widths[:, rows] = region.widths(located[rows], gain[rows])
+        widths[1:] = np.hypot(widths[1:], self.common_error * np.stack([gain**0, gain]))
         score, error, both = widths
         # The most likely way to a given level shares the step out by the two variances.
         share = both / (score**2 + (gain * error) ** 2)
         steps = np.stack([score, share * score**2, share * gain * error**2])
         rows, stations = self._on_stations(places)
         steps[0, rows] = self.own_scores[1, stations]
-        return replace(median, steps=steps), gain, widths
+        return replace(median, steps=steps), gain, both
 
     def deviate(self, places: Places, quantile: float) -> Array:
         """The deviate that each place stays under with this chance."""
         quantiles = np.array([region.quantile(quantile) for region in self.regions])
         if len(quantiles) == 1:
             return np.full(len(places), quantiles[0])
-        return quantiles[locate(self.model, places, False).regions]
+        return quantiles[regions_of(self.model.locate(places))]
 
     def by_region(self, located: Located) -> Iterator[tuple[Region, Array | slice]]:
         for n, region in enumerate(self.regions):
-            yield region, np.flatnonzero(located.regions == n) if self.regions[1:] else slice(None)
+            several = len(self.regions) > 1
+            yield (
+                region,
+                np.flatnonzero(regions_of(located.climate) == n) if several else slice(None),
+            )
 
     @cached_property
     def own_scores(self) -> Array:
@@ -182,7 +203,9 @@ class Winter:
         if self.out_of_line.any():
             cases = (
                 f"{code} ({variable.amount(round(maximum, 2))}, too {'high' if side > 0 else 'low'})"
-                for code, maximum, side in zip(table.index, table["maximum"], self.out_of_line, strict=True)
+                for code, maximum, side in zip(
+                    table.index, table["maximum"], self.out_of_line, strict=True
+                )
                 if side
             )
             warn(
@@ -198,15 +221,33 @@ class Winter:
             )
 
 
-def locate(model: FittedModel, places: Places, with_spread: bool = True) -> Located:
-    """Errors of the margins that all places share are left out: the stations cancel them."""
+def _conversion_error(model: FittedModel, observed: Observed) -> float:
+    """Of the log of a load. Records that were converted too share it, and say nothing about it."""
+    return model.smooth_margins.fit.conversion_error * observed.converted
+
+
+def _located(
+    model: FittedModel,
+    errors: ErrorCorrelation,
+    common: float,
+    places: Places,
+    with_spread: bool = True,
+) -> Located:
+    """The sampling error that all margins share is left out, since the stations cancel it."""
     if with_spread:
-        uncertainty = model.uncertainty(places)
-        margins, spread = uncertainty.estimate, np.sqrt(uncertainty.size_variance)
+        found = model.uncertainty(places)
+        margins, variance = found.estimate, found.size_variance + found.share_variance - common**2
     else:
-        margins, spread = model.distribution(places), np.zeros(len(places))
-    ground = np.stack([places.x, places.y, P["climb"] * places.elevation])
-    return Located(model.locate(places), ground, margins, np.minimum(spread, WIDEST))
+        margins, variance = model.distribution(places), np.zeros(len(places))
+    spread = np.sqrt(np.clip(variance, 0, WIDEST**2))
+    return Located(model.locate(places), errors.points(places), margins, spread)
+
+
+def _between(stations: Places) -> Places:
+    """Half way from each station to its third-nearest neighbour."""
+    other = KDTree(stations.positions).query(stations.positions, [4])[1][:, 0]
+    x, y, elevation = (stations.points + stations.points[other]).T / 2
+    return replace(stations, x=x, y=y, elevation=elevation)
 
 
 def _with_own_bias(model: FittedModel, stations: Located, fitted: Array) -> Located:

@@ -33,6 +33,7 @@ REGISTRY = {
     "gev_parameters": Listed(".gev_parameters"),
     "extrapolated": Listed(".extrapolated", "by default"),
     "empirical_extremal_coefficient": Listed(".empirical_map", "in Python"),
+    "footprint": Listed(".footprint", "in Python"),
     "simulated_field": Listed(".simulated_field", "in Python"),
 }
 

@@ -1,5 +1,6 @@
 """A winter's maxima at any places, given its stations: the numbers behind maps and draws."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,7 +8,6 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from snowgrid.stats import Array
-from snowgrid.stats.dependence.climate import INDEPENDENT
 from snowgrid.stats.dependence.pairs import distances
 from snowgrid.stats.footprint.correlation_table import CorrelationTable
 from snowgrid.stats.footprint.posterior import Posterior
@@ -17,12 +17,6 @@ from snowgrid.stats.margins.distribution import Distribution
 # Scores of Swiss stations in one village have a correlation of 0.9, though their place is one.
 _DISAGREEMENT, _VILLAGE = 0.1, 10.0  # a variance; km of climate distance
 _AT_ONCE = 1_000_000  # places times stations
-P = dict(short=1.0, long=15.0, share=0.4, climb=20.0)
-
-
-def error_correlation(distance: Array) -> Array:
-    """Of the margins' errors, between `Located.ground` coordinates."""
-    return P["share"] * np.exp(-distance / P["short"]) + (1 - P["share"]) * np.exp(-distance / P["long"])
 
 
 @dataclass(frozen=True)
@@ -44,34 +38,39 @@ class Located:
         )
         return Located(climate, ground, Distribution(parameters), self.spread[rows])
 
-    @property
-    def regions(self) -> Array:
-        """0 or 1. Where a model has two, their winters are independent."""
-        return (self.climate[4] > INDEPENDENT).astype(int)
-
 
 @dataclass(frozen=True)
 class Region:
     """The stations of one dependent region, conditioned on. There may be none."""
 
     scores: Scores
+    error_link: Callable[[Array], Array]  # the correlation of the margins' errors, by distance
     stations: Located
     new: Array  # which of them were not fitted; only their margins' errors are shared with others
     posterior: Posterior
 
     @classmethod
-    def given(cls, scores: Scores, stations: Located, maxima: Array, fitted: Array) -> "Region":
+    def given(
+        cls,
+        scores: Scores,
+        error_link: Callable[[Array], Array],
+        stations: Located,
+        maxima: Array,
+        fitted: Array,
+    ) -> "Region":
         """`fitted` marks the stations that the margins were fitted to."""
         apart = distances(stations.climate, stations.climate)
         correlation = scores.copula.link(apart)
-        errors = error_correlation(distances(stations.ground, stations.ground))
+        errors = error_link(distances(stations.ground, stations.ground))
         errors *= np.outer(~fitted, ~fitted)
         np.fill_diagonal(errors, 1)
         np.fill_diagonal(apart, np.inf)
         noise = _DISAGREEMENT * np.exp(-((apart.min(axis=1, initial=np.inf) / _VILLAGE) ** 2))
         correlation = scores.copula.valid_links(correlation) if len(maxima) else correlation
         known = maxima, stations.margins, stations.spread, correlation, errors, noise + 1e-4
-        return cls(scores, stations, np.flatnonzero(~fitted), Posterior.given(scores, *known))
+        return cls(
+            scores, error_link, stations, np.flatnonzero(~fitted), Posterior.given(scores, *known)
+        )
 
     def means(self, places: Located) -> Array:
         """Of the score and of the margins' error, (2, place)."""
@@ -99,32 +98,43 @@ class Region:
         return np.sqrt([score, error, np.maximum(score + gain * (2 * both + gain * error), 1e-8)])
 
     def deviations(
-        self, places: Located, gain: Array, fields: Array, at_stations: Array, rng: np.random.Generator
+        self,
+        places: Located,
+        gain: Array,
+        common_error: float,
+        at_places: list[Array],
+        at_stations: list[Array],
+        rng: np.random.Generator,
     ) -> Array:
-        """Draws of t + gain e about its mean, (place, draw), by kriging's correction.
+        """Draws of t + gain e about its mean, (place, draw).
 
-        `fields` and `at_stations` are (2, place, draw): one set of unconditional Gaussian fields,
-        with the correlations of t and of e and a variance of one.
+        Parameters
+        ----------
+        common_error
+            The standard deviation of a part of e that all places share and no station shows.
+        at_places, at_stations
+            Unconditional Gaussian fields with the correlations of t and of e, each (place, draw).
         """
-        found, new = self.posterior, self.new
-        count, draws = at_stations.shape[1:]
+        found, new, single = self.posterior, self.new, np.float32
+        count, draws = at_stations[0].shape
         errors, noise = rng.standard_normal((2, count, draws))
-        errors[new] = at_stations[1, new]
-        records = at_stations[0] + (found.errors * errors.T + np.sqrt(found.noise) * noise.T).T
-        weights = found.whitening.T @ (found.whitening @ records)
-        of_errors = (found.errors[new, None] * weights[new]).astype(np.float32)
-        weights, size = weights.astype(np.float32), found.variance * np.ones(draws)
+        errors[new] = at_stations[1][new]
+        errors *= found.errors[:, None]
+        records = at_stations[0] + errors + np.sqrt(found.noise)[:, None] * noise
+        weights = (found.whitening.T @ (found.whitening @ records)).astype(single)
+        of_errors = single(found.errors[new, None] * weights[new])
+        common, size = single(common_error * rng.standard_normal(draws)), np.ones(draws)
         if np.isfinite(found.freedom):
-            size *= found.freedom / rng.chisquare(found.freedom, draws)
-        factor = (gain * places.spread / np.sqrt(found.variance)).astype(np.float32)
-        result = np.empty(fields.shape[1:], np.float32)
+            size = found.freedom / rng.chisquare(found.freedom, draws)
+        result = np.empty((len(places), draws), single)
         for part in self._parts(places):
-            t, e = fields[0, part], fields[1, part]
+            t, e = at_places[0][part], at_places[1][part]
+            t = t - self._of_scores.matrix(places.climate[:, part]).T @ weights
             if new.size:
                 e = e - self._of_errors.matrix(places.ground[:, part]).T @ of_errors
-            result[part] = t - self._of_scores.matrix(places.climate[:, part]).T @ weights
-            result[part] += factor[part, None] * e
-        result *= np.sqrt(size).astype(np.float32)
+            e = single(places.spread[part, None]) * e + common
+            result[part] = single(np.sqrt(found.variance)) * t + single(gain[part, None]) * e
+        result *= single(np.sqrt(size))
         return result
 
     def quantile(self, chance: float) -> float:
@@ -142,4 +152,4 @@ class Region:
 
     @cached_property
     def _of_errors(self) -> CorrelationTable:
-        return CorrelationTable.of(error_correlation, self.stations.ground[:, self.new])
+        return CorrelationTable.of(self.error_link, self.stations.ground[:, self.new])

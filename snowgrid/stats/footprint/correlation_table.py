@@ -25,7 +25,8 @@ class CorrelationTable:
 
     @classmethod
     def of(cls, correlation: Callable[[Array], Array], stations: Array) -> "CorrelationTable":
-        values, centre = correlation(_KNOTS.astype(float)), stations.mean(axis=1, keepdims=True)
+        values = correlation(_KNOTS.astype(float))
+        centre = stations.sum(axis=1, keepdims=True) / max(stations.shape[1], 1)
         pieces = np.column_stack([values[:-1], np.diff(values) / 2**_SHIFT]).astype(np.float32)
         around = np.ascontiguousarray((stations - centre).T, np.float32)
         return cls(around, centre, pieces.view(np.int64).ravel())

@@ -67,6 +67,8 @@ class Posterior:
         """
         count, bare = len(maxima), maxima <= 0
         nu = scores.copula.values.get("degrees_of_freedom", np.inf)
+        if not count:
+            return cls(noise, correlation, noise, noise, 1.0, nu, noise, np.empty((2, 0)))
         prior = correlation + np.diag(noise)
         limits = scores.of(margins, np.zeros(count))[bare]
         error, doubt, variance = np.zeros(count), np.zeros(count), 1.0

@@ -49,7 +49,9 @@ class Scores:
         return _STEP * np.maximum(above + below, 0) / np.maximum(above - below, 1e-6 * abs(above))
 
     def _gev(self, margins: Distribution, scores: Array) -> Array:
-        gumbel = _gumbel(self._table, np.ravel(scores)).reshape(len(scores), -1)
+        gumbel = _gumbel(self._table, np.ravel(scores)).reshape(
+            len(scores), int(np.prod(scores.shape[1:]))
+        )
         return _gev(gumbel, margins.parameters).reshape(np.shape(scores))
 
 
