@@ -1,4 +1,4 @@
-"""The output folder of `snowgrid maps`: this run's files, and those left by earlier runs."""
+"""The output folder of a command that makes maps: this run's files, and those left by earlier runs."""
 
 import warnings
 import zlib
@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from affine import Affine
 from numpy.typing import NDArray
@@ -34,8 +35,12 @@ def write_folder(
     formats: Sequence[str],
     *,
     show: bool,
+    table: pd.DataFrame | None = None,
 ) -> list[Path]:
-    """Write `rasters`, given by file name without its ending. Returns the paths to print."""
+    """Write `rasters`, given by file name without its ending. Returns the paths to print.
+
+    `table` replaces the model's stations, and is in its CRS.
+    """
     folder = files.expanded(out)
     geotiffs = [folder / f"{name}.tif" for name in rasters if "geotiff" in formats]
     stores = {folder / name: write for kind, (name, write) in _DATASETS.items() if kind in formats}
@@ -58,14 +63,14 @@ def write_folder(
             write_maps(dict(zip(geotiffs, rasters.values(), strict=True)), progress=show)
         for path, write in stores.items():
             write(_as_dataset(rasters), path, progress=show)
-        write_stations(model.table, model.frame.crs, stations)
+        write_stations(model.table if table is None else table, model.frame.crs, stations)
         others = _from_other_runs(folder, _RunKey.of_raster(next(iter(rasters.values()))))
         catalogued = bool(geotiffs) or (folder / "stac").is_dir()
         catalogued = catalogued and stac.update_catalogue(folder, without=others)
     if others:
         warn(
             f"{folder} also holds files of an earlier run with another model, climate, terrain or "
-            f"grid: {listing((path.name for path in others), 30)}. They are kept, with their "
+            f"grid{', or of other records' * (table is not None)}: {listing((path.name for path in others), 30)}. They are kept, with their "
             "pictures, but the catalogue and stations.gpkg do not describe them. Give each run "
             "its own --out."
         )
@@ -81,6 +86,7 @@ class _RunKey(NamedTuple):
     """What all maps of one run have in common. Another layer with the same may be added later."""
 
     model_id: str
+    records_id: str  # of one winter's maps
     terrain_id: str
     crs: str
     shape: tuple[int, ...]
@@ -92,6 +98,7 @@ class _RunKey(NamedTuple):
         corner = (round(transform.c / cell, 2), round(transform.f / cell, 2))
         return cls(
             str(tags.get("model_id", "")),
+            str(tags.get("records_id", "")),
             str(tags.get("terrain_id", "")),
             placement.horizontal_crs(geo.crs_text(crs)),
             tuple(shape[-2:]),

@@ -182,6 +182,10 @@ def _draw_over_cells(
     painter.put(("towns", named), lambda: landmarks.draw_marks(ax, named, sites=False))
     painter.put(("sites", sites), lambda: landmarks.draw_marks(ax, sites, sites=True))
     keys = [EXTRAPOLATED] * bool(content.flagged.any()) + list(lines)
+    if stations := str(content.raster.attrs.get("stations") or ""):
+        scale = content.scale
+        painter.put((stations, scale), lambda: landmarks.draw_stations(ax, stations, scale, crs))
+        keys.append(landmarks.STATIONS)
     keys += [f"Reference site{'s' * (len(sites) > 1)}"] * bool(sites)
     return keys, switzerland.LANDMARK_CREDITS if lakes or named or landmarks.BORDER in lines else ""
 

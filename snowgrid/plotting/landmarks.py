@@ -1,5 +1,6 @@
-"""What helps a reader find a place: border, divide, lakes, towns and reference sites."""
+"""What helps a reader find a place: border, divide, lakes, towns, reference sites and stations."""
 
+import json
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -15,9 +16,11 @@ from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
 from snowgrid import geo, switzerland
+from snowgrid.export.styles import Scale
 from snowgrid.plotting.decorations import INK, PLAIN_TEXT, shortened
 
 BORDER, DIVIDE = switzerland.BORDER_LABEL, "Climate divide"
+STATIONS = "Station, as observed"
 LONGEST_LABEL = 26  # characters
 LAKES_FROM = 40_000  # metres across; on a narrower map their generalised shores would mislead
 LAKE_FILL, LAKE_SHORE = "#dde6ec", "#5d7c91"
@@ -28,6 +31,7 @@ _LINES: dict[str, dict[str, Any]] = {
 }
 _SITE: dict[str, Any] = {"marker": "o", "ls": "", "mfc": "white", "mec": INK, "mew": 1.1, "ms": 6}
 _TOWN: dict[str, Any] = {"marker": "s", "ls": "", "mfc": INK, "mec": "white", "mew": 0.5, "ms": 3.2}
+_STATION: dict[str, Any] = _SITE | {"mew": 0.5, "ms": 4.2}
 _SITE_SIZE, _TOWN_SIZE = 9, 7  # of their labels, in points
 
 
@@ -97,7 +101,20 @@ def draw_lines(ax: GeoAxes, lines: dict[str, BaseGeometry]) -> list[Artist]:
 
 
 def legend_key(label: str) -> Artist:
-    return Line2D([], [], label=label, **_LINES.get(label, _SITE))
+    return Line2D([], [], label=label, **_LINES.get(label, _STATION if label == STATIONS else _SITE))
+
+
+def draw_stations(ax: GeoAxes, stations: str, scale: Scale, crs: str) -> list[Artist]:
+    """Each in the colour of its value. `stations` is a raster's attribute: [[lon, lat, value]]."""
+    lon, lat, values = np.reshape(json.loads(stations), (-1, 3)).T
+    x, y = geo.transform(lon, lat, geo.LON_LAT, crs)
+    classes = scale.classify(values)
+    return [
+        ax.add_line(
+            Line2D(x[classes == n], y[classes == n], zorder=3.5, **_STATION | {"mfc": colour})
+        )
+        for n, colour in enumerate(scale.colours)
+    ]
 
 
 def site_marks(sites: list[dict[str, Any]], view: BaseGeometry, crs: str) -> list[Mark]:
