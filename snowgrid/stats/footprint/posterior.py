@@ -94,7 +94,9 @@ class Posterior:
             last = np.r_[fitted, variance]
             likely = spread * (error_correlation @ (errors * weights)) / np.sqrt(variance)
             error += _DAMPING * (likely - error)
-            doubt += _DAMPING * (np.maximum((miss / OUT_OF_LINE) ** 2 - width, 0) - doubt)
+            # Past the limit, the further out a record is, the less it pulls.
+            excess = (miss**2 / width / OUT_OF_LINE**2) ** 2
+            doubt = (1 - _DAMPING) * doubt + _DAMPING * width * np.maximum(excess - 1, 0)
             new = _stand_ins(limits, expected[bare], (width + doubt)[bare])
             precision += _DAMPING * (new[0] - precision)
             pull += _DAMPING * (new[1] - pull)
