@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from snowgrid.stats import Array
 from snowgrid.stats.compiled import exp_single, horner, kernel, log_single
 from snowgrid.stats.dependence.families.gaussian_copula import GaussianCopula
-from snowgrid.stats.kriging.covariance import heights_of, projection, with_constant
+from snowgrid.stats.kriging.covariance import projection, with_constant
 from snowgrid.stats.kriging.surface import Surface
 from snowgrid.stats.margins.distribution import MarginUncertainty
 from snowgrid.stats.margins.gev import frechet_level
@@ -74,20 +74,23 @@ class ErrorCorrelation(GaussianCopula):
 def kriging_correlation(surface: Surface, first: Places, second: Places) -> Array:
     """Between the errors of the surface at `first[n]` and at `second[n]`."""
     kriging, c = surface.kriging, surface.kriging.covariance
-    stations = np.column_stack(c.plane(*kriging.positions.T)), heights_of(kriging.drift)
+    stations = (
+        np.column_stack(c.plane(*kriging.positions.T)),
+        c.varying(kriging.drift, kriging.drift),
+    )
     matrix = c.between(*stations, *stations) + np.diag(c.nugget + kriging.noise)
     precision, to_trend, trend_covariance, _ = projection(matrix, with_constant(kriging.drift))
     form = np.block([[precision, to_trend.T], [to_trend, -trend_covariance]])
 
     def described(places: Places) -> tuple[Array, ...]:
         drift, plane = surface.drift(places), np.column_stack(c.plane(places.x, places.y))
-        heights = drift[:, 0] - kriging.drift[:, 0].mean() if c.gradient else 0 * places.x
-        terms = np.hstack([c.between(plane, heights, *stations), with_constant(drift)])
-        return plane, heights, terms
+        varying = c.varying(drift, kriging.drift)
+        terms = np.hstack([c.between(plane, varying, *stations), with_constant(drift)])
+        return plane, varying, terms
 
     def covariance(a: tuple[Array, ...], b: tuple[Array, ...]) -> Array:
         apart = np.linalg.norm(a[0] - b[0], axis=1)
-        prior = (c.sill + c.gradient * a[1] * b[1]) * np.exp(-apart / c.range)
+        prior = (c.sill + (a[1] * b[1]) @ c.variances) * np.exp(-apart / c.range)
         own = c.nugget * np.exp(-((apart / SITE_RANGE) ** 2))
         return prior + own - ((a[2] @ form) * b[2]).sum(axis=1)
 
