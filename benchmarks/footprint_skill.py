@@ -5,7 +5,6 @@ with elevation as drift and an exponential variogram.
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -27,17 +26,17 @@ FIT = {
     "restarts": 0,
     "max_distance": score.QUICK_DEPENDENCE["max_distance"],
 }
-# The folds that are scored, the least gain on PyKrige in per cent, and the climate space.
+# The least gain on PyKrige in per cent, and the climate space.
 NETWORKS = {
-    "swiss-snow-long": (10, 20, {"coordinates": ["elevation", "region"], "transformations": 1}),
-    "austria-snow": (3, 15, {"coordinates": ["elevation"], "divide": None}),
+    "swiss-snow-long": (20, {"coordinates": ["elevation", "region"], "transformations": 1}),
+    "austria-snow": (15, {"coordinates": ["elevation"], "divide": None}),
 }
 
 
 def run() -> Iterator[Result]:
-    for name, (folds, gain, space) in NETWORKS.items():
+    for name, (gain, space) in NETWORKS.items():
         stations = score.read(SHARED / "data" / name)
-        table, snowiest = left_out(stations, folds, FIT | space)
+        table, snowiest = left_out(stations, FIT | space)
         yield from results(name, table[table["winter"].isin(WINTERS)], gain)
         yield snowiest_result(name, table, snowiest)
     long, high = (score.read(SHARED / "data" / f"swiss-snow-{name}") for name in ("long", "high"))
@@ -46,10 +45,10 @@ def run() -> Iterator[Result]:
     yield snowiest_result("swiss-snow-high", table, snowiest_of(high.sel(winter=slice(2024))))
 
 
-def left_out(stations: xr.Dataset, folds: int, fit: dict) -> tuple[pd.DataFrame, list[int]]:
+def left_out(stations: xr.Dataset, fit: dict) -> tuple[pd.DataFrame, list[int]]:
     snowiest = snowiest_of(stations)
     winters = np.intersect1d([*WINTERS, *snowiest], stations["winter"]).tolist()
-    splits = islice(score.elsewhere(stations), folds)
+    splits = score.elsewhere(stations)
     tables = [cases(seen.snowgrid.fit(**fit), seen, unseen, winters) for seen, unseen in splits]
     return pd.concat(tables), snowiest
 

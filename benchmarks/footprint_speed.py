@@ -21,7 +21,9 @@ maps.footprint("swiss-2024", observed)["level"].snowgrid.to_geotiff(sys.argv[3])
 def run() -> Iterator[Result]:
     model, maps = snowgrid.load_model("swiss-2024"), snowgrid.open_dem(resolution=100).persist()
     known = score.read(RECORDS).sel(winter=WINTER)
-    new = known.assign_coords(x=known["x"] + 2000, station=[f"{c}+" for c in known["station"].values])
+    new = known.assign_coords(
+        x=known["x"] + 2000, station=[f"{c}+" for c in known["station"].values]
+    )
     predictive, *ours = in_turns(
         lambda: maps.snowgrid.return_level(model, 50, predictive=True).data.compute(),
         lambda: maps.snowgrid.footprint(model, known)["level"].data.compute(),
@@ -32,6 +34,10 @@ def run() -> Iterator[Result]:
         yield at_most(f"Level at 100 m, {stations}", taken, predictive, "s", "predictive level", 3)
     with tempfile.TemporaryDirectory() as folder:
         os.environ["DASK_NUM_WORKERS"] = "2"
-        taken, peak = in_process([sys.executable, "-c", _AT_25_M, RECORDS, WINTER, f"{folder}/a.tif"])
+        taken, peak = in_process(
+            [sys.executable, "-c", _AT_25_M, RECORDS, WINTER, f"{folder}/a.tif"]
+        )
     figure = f"{peak:.0f} MB in {taken:.0f} s"
-    yield Result("Peak memory: level at 25 m", figure, "", "", f"at most {LIMIT:,} MB", peak <= LIMIT)
+    yield Result(
+        "Peak memory: level at 25 m", figure, "", "", f"at most {LIMIT:,} MB", peak <= LIMIT
+    )

@@ -39,7 +39,9 @@ def main(folder: Path) -> None:
     shares = ranking(model, stations)
     click.echo(f"The mean share is {shares.mean():.1f} %; {100 / YEARS:.1f} % is expected.")
     page = DOCS / "one-winter.md"
-    text = re.sub(r"(?ms)^\| winter \|.*?^The others.*?\.$", markdown(shares), page.read_text("utf-8"))
+    text = re.sub(
+        r"(?ms)^\| winter \|.*?^The others.*?\.$", markdown(shares), page.read_text("utf-8")
+    )
     page.write_text(text, "utf-8")
 
 
@@ -57,7 +59,11 @@ def ranking(model: snowgrid.SnowModel, stations: xr.Dataset) -> pd.Series:
 
 def markdown(shares: pd.Series) -> str:
     first = shares.head(ROWS)
-    rows = [["winter", *first.index], ["---"] * (ROWS + 1), ["share, %", *first.round().astype(int)]]
+    rows = [
+        ["winter", *first.index],
+        ["---"] * (ROWS + 1),
+        ["share, %", *first.round().astype(int)],
+    ]
     table = "\n".join(f"| {' | '.join(map(str, row))} |" for row in rows)
     rest = shares[ROWS:]
     named = ", ".join(f"{winter} ({share:.0f})" for winter, share in rest[rest >= 1].items())

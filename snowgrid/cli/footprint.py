@@ -60,7 +60,10 @@ def _winter_input(command: Callable[..., Any]) -> Callable[..., Any]:
 )
 @click.option("--year", type=int, help="Also map the return period in this year's climate.")
 @click.option(
-    "--warming", type=float, metavar="DEGREES", help="Or at a global warming above 1850-1900, in °C."
+    "--warming",
+    type=float,
+    metavar="DEGREES",
+    help="Or at a global warming above 1850-1900, in °C.",
 )
 @options.quiet
 @options.on_cluster

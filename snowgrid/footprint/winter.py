@@ -91,7 +91,9 @@ class Winter:
         # At a fitted station itself the error is all its own, so look between the stations.
         around = places[fitted < 0] if (fitted < 0).any() else _between(model.fitted_stations)
         errors = ErrorCorrelation.of(surface, model.fitted_stations, around)
-        located = _located(model, errors, _conversion_error(model, observed), places)
+        located = _located(
+            model, errors, _conversion_error(model, observed), places, unseen=fitted < 0
+        )
         located = _with_own_bias(model, located, fitted)
         count = 1 + (model.specification.structure.regions == "independent")
         members = [np.flatnonzero(regions_of(located.climate) == n) for n in range(count)]
@@ -232,14 +234,19 @@ def _located(
     common: float,
     places: Places,
     with_spread: bool = True,
+    unseen: Array | bool = True,
 ) -> Located:
-    """The sampling error that all margins share is left out, since the stations cancel it."""
+    """The sampling error that all margins share is left out, since the stations cancel it.
+
+    The error of the GEV's scale counts only at `unseen` places: at a fitted station it is mostly
+    sampling error, which the fitted dependence holds already.
+    """
     if with_spread:
         found = model.uncertainty(places)
-        margins, variance = found.estimate, found.size_variance + found.share_variance - common**2
+        margins, variance = found.estimate, found.size_variance + found.share_variance * unseen
     else:
         margins, variance = model.distribution(places), np.zeros(len(places))
-    spread = np.sqrt(np.clip(variance, 0, WIDEST**2))
+    spread = np.sqrt(np.clip(variance - common**2, 0, WIDEST**2))
     return Located(model.locate(places), errors.points(places), margins, spread)
 
 

@@ -101,7 +101,9 @@ def draw_lines(ax: GeoAxes, lines: dict[str, BaseGeometry]) -> list[Artist]:
 
 
 def legend_key(label: str) -> Artist:
-    return Line2D([], [], label=label, **_LINES.get(label, _STATION if label == STATIONS else _SITE))
+    return Line2D(
+        [], [], label=label, **_LINES.get(label, _STATION if label == STATIONS else _SITE)
+    )
 
 
 def draw_stations(ax: GeoAxes, stations: str, scale: Scale, crs: str) -> list[Artist]:

@@ -46,7 +46,9 @@ def test_the_files_hold_the_maps_that_python_gives(tmp_path):
             np.testing.assert_allclose(file.read(1), raster, rtol=1e-3)
             assert file.tags()["title"] == raster.long_name
         assert all((tmp_path / f"footprint_{name}.{end}").exists() for end in ("png", "qml"))
-    np.testing.assert_array_equal(stations_in(tmp_path)["maximum"], observed["max_depth"].dropna("station"))
+    np.testing.assert_array_equal(
+        stations_in(tmp_path)["maximum"], observed["max_depth"].dropna("station")
+    )
 
 
 def test_the_stations_are_drawn_in_their_values_colours():
@@ -69,10 +71,22 @@ def test_a_download_gives_a_map_of_the_models_variable(shared, tmp_path, monkeyp
     with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
         threading.Thread(target=server.serve_forever, args=(0.005,), daemon=True).start()
         mirror = ["--base-url", f"http://127.0.0.1:{server.server_port}", "--pause", "0"]
-        CliRunner().invoke(main, ["fetch", "meteoswiss", *mirror, *chosen, "--out", str(tmp_path / "in")])
+        CliRunner().invoke(
+            main, ["fetch", "meteoswiss", *mirror, *chosen, "--out", str(tmp_path / "in")]
+        )
         server.shutdown()
     out = tmp_path / "out"
-    run(tmp_path / "in", "--winter", 2006, "--model", "swiss-load-2024", "--quantile", 0.5, "--out", out)
+    run(
+        tmp_path / "in",
+        "--winter",
+        2006,
+        "--model",
+        "swiss-load-2024",
+        "--quantile",
+        0.5,
+        "--out",
+        out,
+    )
     with rasterio.open(out / "footprint_level_load_2006.tif") as file:
         assert file.units == ("kN/m²",)
     found = stations_in(out)

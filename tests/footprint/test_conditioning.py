@@ -112,7 +112,10 @@ def test_the_table_of_correlations_is_the_function():
     rng = np.random.default_rng(4)
     stations, weights = rng.normal(1e4, 100, (5, 30)), rng.normal(size=30)
     points = np.hstack([stations, rng.normal(1e4, 100, (5, 700))])
-    table, wanted = CorrelationTable.of(error_link, stations), error_link(cdist(stations.T, points.T))
+    table, wanted = (
+        CorrelationTable.of(error_link, stations),
+        error_link(cdist(stations.T, points.T)),
+    )
     np.testing.assert_allclose(table.matrix(points), wanted, atol=2e-5)
     np.testing.assert_allclose(table.sums(points, weights), weights @ wanted, atol=1e-4)
 

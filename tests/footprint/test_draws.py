@@ -30,7 +30,10 @@ def assert_quantiles(draws, bounds):
 
 @pytest.mark.parametrize("family", ["student-copula", "schlather"])
 def test_the_draws_quantiles_are_those_of_the_map(models, family):
-    observed, sites = simulated.stations().isel(winter=5), simulated.as_sites(simulated.grid(7, 9, 8000))
+    observed, sites = (
+        simulated.stations().isel(winter=5),
+        simulated.as_sites(simulated.grid(7, 9, 8000)),
+    )
     new = np.arange(24) % 3 == 0
     observed = observed.assign_coords(x=observed["x"] + 3000 * new, station=range(24))
     sites = sites.pad(site=(0, 1))
@@ -54,14 +57,20 @@ def test_the_draws_are_those_of_plain_conditioning():
     sites = sites.assign_coords(x=sites["x"] + 2000)
     given = stations.isel(station=slice(6)).drop_vars("winter_mean_depth")
     records = given["max_depth"].values
-    scores = [stats.norm.ppf(stats.gumbel_r.cdf(row[7], *stats.gumbel_r.fit(row))) for row in records]
+    scores = [
+        stats.norm.ppf(stats.gumbel_r.cdf(row[7], *stats.gumbel_r.fit(row))) for row in records
+    ]
     km = np.column_stack([np.r_[given[axis], sites[axis]] for axis in "xy"]) / 1000
     correlation = np.exp(-cdist(km, km) / model.parameters["estimate"]["range"])
     weights = np.linalg.solve(correlation[:6, :6], correlation[:6, 6:])
-    frechet = drawn(model, observed.isel(station=slice(6)), sites).frechet(DRAWS, np.random.default_rng(1))
+    frechet = drawn(model, observed.isel(station=slice(6)), sites).frechet(
+        DRAWS, np.random.default_rng(1)
+    )
     found = stats.norm.ppf(np.exp(-1 / frechet.astype(float)))
     np.testing.assert_allclose(found.mean(axis=1), scores @ weights, atol=0.1)
-    np.testing.assert_allclose(np.cov(found), correlation[6:, 6:] - correlation[6:, :6] @ weights, atol=0.06)
+    np.testing.assert_allclose(
+        np.cov(found), correlation[6:, 6:] - correlation[6:, :6] @ weights, atol=0.06
+    )
 
 
 def test_at_national_size_the_approximate_field_keeps_the_maps_bounds(shared, today):

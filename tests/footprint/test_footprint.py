@@ -13,7 +13,8 @@ from tests import simulated
 from tests.checks import networks
 
 pytestmark = pytest.mark.filterwarnings(
- "error::snowgrid.SnowgridWarning", "ignore:.*far from that of the:snowgrid.SnowgridWarning")
+    "error::snowgrid.SnowgridWarning", "ignore:.*far from that of the:snowgrid.SnowgridWarning"
+)
 BOTH = [0.05, 0.95]
 
 
@@ -118,7 +119,9 @@ def test_unusable_stations_are_named(fitted, observed, unseen):
     extra["x"] = extra["x"] + [0, 200_000, 0]
     extra["elevation"] = extra["elevation"] * [1, 1, np.nan]
     with pytest.warns(SnowgridWarning) as caught:
-        found = unseen.footprint(fitted, xr.concat([observed, extra], "station", data_vars="minimal"))
+        found = unseen.footprint(
+            fitted, xr.concat([observed, extra], "station", data_vars="minimal")
+        )
     text = " ".join(str(warning.message) for warning in caught)
     assert all(part in text for part in ("another station: twice", "50 km: far", "elevation: flat"))
     np.testing.assert_allclose(found["level"], unseen.footprint(fitted, observed)["level"])
@@ -197,11 +200,15 @@ def test_new_stations_bring_their_covariate(stations):
     rain = 1200 * np.exp(0.4 * np.sin(stations["x"] / 700))
     wetter = stations[["max_depth"]].assign_coords(rain=rain.assign_attrs(units="mm"))
     wetter["max_depth"] = (wetter["max_depth"] * rain / 1200).assign_attrs(units="cm")
-    model = networks.fit(wetter.isel(station=slice(40)), covariates=["rain"], interpolation="regional")
+    model = networks.fit(
+        wetter.isel(station=slice(40)), covariates=["rain"], interpolation="regional"
+    )
     one = wetter.sel(winter=2010)
     sites, given = sites_of(one.isel(station=slice(50, None))), one.isel(station=slice(50))
     dry = stations[["max_depth"]].sel(winter=2010).isel(station=slice(50))
-    wanted = sites.footprint(networks.fit(stations.isel(station=slice(40)), interpolation="regional"), dry)
+    wanted = sites.footprint(
+        networks.fit(stations.isel(station=slice(40)), interpolation="regional"), dry
+    )
     found = sites.footprint(model, given)["level"].values
     np.testing.assert_allclose(found, wanted["level"] * rain[50:] / 1200, rtol=0.05)
     given["rain"][45] = np.nan
