@@ -1,4 +1,4 @@
-"""The output folder of a command that makes maps: this run's files, and those left by earlier runs."""
+"""The output folder of a run that makes maps: this run's files, and those left by earlier runs."""
 
 import warnings
 import zlib
@@ -68,11 +68,12 @@ def write_folder(
         catalogued = bool(geotiffs) or (folder / "stac").is_dir()
         catalogued = catalogued and stac.update_catalogue(folder, without=others)
     if others:
+        records = ", or of other records" * (table is not None)
         warn(
             f"{folder} also holds files of an earlier run with another model, climate, terrain or "
-            f"grid{', or of other records' * (table is not None)}: {listing((path.name for path in others), 30)}. They are kept, with their "
-            "pictures, but the catalogue and stations.gpkg do not describe them. Give each run "
-            "its own --out."
+            f"grid{records}: {listing((path.name for path in others), 30)}. They are kept, with "
+            "their pictures, but the catalogue and stations.gpkg do not describe them. Give each "
+            "run its own --out."
         )
     return [*geotiffs, *stores, stations, *[catalogue] * catalogued]
 

@@ -9,8 +9,8 @@ import xarray as xr
 from scipy.spatial.distance import cdist
 
 from snowgrid.errors import InputError, listing, warn
-from snowgrid.model.fitted_model import FARTHEST, FittedModel
 from snowgrid.model.covariates import COLUMN
+from snowgrid.model.fitted_model import FARTHEST, FittedModel
 from snowgrid.model.station_records import StationRecords, with_model_covariates
 from snowgrid.stations.dataset import station_variable, validate
 from snowgrid.stats import Array

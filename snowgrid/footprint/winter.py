@@ -10,6 +10,7 @@ from dask.base import tokenize
 from scipy.spatial import KDTree
 
 from snowgrid.errors import listing, warn
+from snowgrid.footprint.margins import between, conversion_error, located_at, with_own_bias
 from snowgrid.footprint.observed import Observed
 from snowgrid.model.fitted_model import FittedModel
 from snowgrid.model.trend import YEARS_AHEAD, Climate
@@ -18,51 +19,15 @@ from snowgrid.stats.dependence.families.base import chance
 from snowgrid.stats.dependence.pairs import distances
 from snowgrid.stats.footprint.closest_copula import closest_copula
 from snowgrid.stats.footprint.conditional import Located, Region
+from snowgrid.stats.footprint.estimate import Estimate
 from snowgrid.stats.footprint.posterior import OUT_OF_LINE
 from snowgrid.stats.footprint.scores import Scores
-from snowgrid.stats.margins.distribution import FRECHET_10Y, Distribution
-from snowgrid.stats.margins.predictive import WIDEST
+from snowgrid.stats.margins.distribution import Distribution
 from snowgrid.stats.places import SAME_PLACE, Places
 from snowgrid.stats.simulation.margin_errors import ErrorCorrelation
 from snowgrid.stats.simulation.winters import regions as regions_of
 
-_LEVEL_VARIANCE = 5.35  # of a Gumbel fit's 10-year level, in scales squared, times the winters
 _UNHEARD_OF = 1e-3  # a yearly chance that half of a network's stations never share
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """The winter at some places. A deviate says how far it lay from the median, in scales.
-
-    Deviates are (place,) or (place, draw). Maps pass the quantiles of their distribution and
-    simulations pass draws from it, so the two agree.
-    """
-
-    scores: Scores
-    margins: Distribution  # corrected by what the winter's records say of their error
-    score: Array  # the median
-    recorded: tuple[Array, Array]  # the places that are stations, and their maxima
-    # For each unit of the deviate: the step in the score when only that matters; and the steps in
-    # the score and in the log of the margins that together move the level. (3, place)
-    steps: Array | None = None
-
-    def level(self, deviate: Array | None = None) -> Array:
-        level = self.scores.level(self.margins, self._moved(1, deviate))
-        if deviate is not None and self.steps is not None:
-            level *= np.exp(self.steps[2] * deviate.T).T
-        rows, maxima = self.recorded
-        level.T[..., rows] = maxima
-        return level
-
-    def frechet(self, deviate: Array | None = None) -> Array:
-        """How rare the winter was at each place, whatever the error of its margins."""
-        return self.scores.frechet(self._moved(0, deviate))
-
-    def _moved(self, step: int, deviate: Array | None) -> Array:
-        if deviate is None:
-            return self.score
-        assert self.steps is not None
-        return (self.score + self.steps[step] * deviate.T).T
 
 
 @dataclass(frozen=True)
@@ -89,12 +54,12 @@ class Winter:
         maxima, fitted = (observed.table[name].to_numpy() for name in ("maximum", "fitted"))
         places, surface = observed.places(model), model.smooth_margins._level_10y
         # At a fitted station itself the error is all its own, so look between the stations.
-        around = places[fitted < 0] if (fitted < 0).any() else _between(model.fitted_stations)
+        around = places[fitted < 0] if (fitted < 0).any() else between(model.fitted_stations)
         errors = ErrorCorrelation.of(surface, model.fitted_stations, around)
-        located = _located(
-            model, errors, _conversion_error(model, observed), places, unseen=fitted < 0
+        located = located_at(
+            model, errors, conversion_error(model, observed), places, unseen=fitted < 0
         )
-        located = _with_own_bias(model, located, fitted)
+        located = with_own_bias(model, located, fitted)
         count = 1 + (model.specification.structure.regions == "independent")
         members = [np.flatnonzero(regions_of(located.climate) == n) for n in range(count)]
         regions = [
@@ -106,11 +71,11 @@ class Winter:
         return winter
 
     def locate(self, places: Places, with_spread: bool = True) -> Located:
-        return _located(self.model, self.errors, self.common_error, places, with_spread)
+        return located_at(self.model, self.errors, self.common_error, places, with_spread)
 
     @property
     def common_error(self) -> float:
-        return _conversion_error(self.model, self.observed)
+        return conversion_error(self.model, self.observed)
 
     def median(self, places: Places) -> Estimate:
         """Without bounds, which cost far more."""
@@ -201,74 +166,22 @@ class Winter:
         return np.concatenate(by_region, axis=-1)[..., np.argsort(np.concatenate(self.members))]
 
     def _name_doubts(self, margins: Distribution) -> None:
-        table, variable = self.observed.table, self.model.variable
-        if self.out_of_line.any():
-            cases = (
-                f"{code} ({variable.amount(round(maximum, 2))}, too {'high' if side > 0 else 'low'})"
-                for code, maximum, side in zip(
-                    table.index, table["maximum"], self.out_of_line, strict=True
-                )
-                if side
-            )
+        maxima, variable = self.observed.table["maximum"], self.model.variable
+        cases = [
+            f"{code} ({variable.amount(round(value, 2))}, too {'high' if side > 0 else 'low'})"
+            for (code, value), side in zip(maxima.items(), self.out_of_line, strict=True)
+            if side
+        ]
+        if cases:
             warn(
                 f"Far out of line with the neighbours in {self.observed.title}: {listing(cases)}. "
                 "They count for less. Check their values and positions, and drop any wrong one."
             )
-        above = np.median(chance(margins.frechet(table["maximum"].to_numpy())))
+        above = np.median(chance(margins.frechet(maxima.to_numpy())))
         if above < _UNHEARD_OF or (above > 1 - _UNHEARD_OF and not self.observed.so_far):
+            amount = "much" if above < 0.5 else "little"
             warn(
-                f"At most stations, the model expects so {'much' if above < 0.5 else 'little'} snow "
-                f"as in {self.observed.title} less than once in {1 / _UNHEARD_OF:,.0f} years. "
+                f"At most stations, the model expects so {amount} snow as in "
+                f"{self.observed.title} less than once in {1 / _UNHEARD_OF:,.0f} years. "
                 f"Check that the records are whole winters' maxima in {variable.units}."
             )
-
-
-def _conversion_error(model: FittedModel, observed: Observed) -> float:
-    """Of the log of a load. Records that were converted too share it, and say nothing about it."""
-    return model.smooth_margins.fit.conversion_error * observed.converted
-
-
-def _located(
-    model: FittedModel,
-    errors: ErrorCorrelation,
-    common: float,
-    places: Places,
-    with_spread: bool = True,
-    unseen: Array | bool = True,
-) -> Located:
-    """The sampling error that all margins share is left out, since the stations cancel it.
-
-    The error of the GEV's scale counts only at `unseen` places: at a fitted station it is mostly
-    sampling error, which the fitted dependence holds already.
-    """
-    if with_spread:
-        found = model.uncertainty(places)
-        margins, variance = found.estimate, found.size_variance + found.share_variance * unseen
-    else:
-        margins, variance = model.distribution(places), np.zeros(len(places))
-    spread = np.sqrt(np.clip(variance - common**2, 0, WIDEST**2))
-    return Located(model.locate(places), errors.points(places), margins, spread)
-
-
-def _between(stations: Places) -> Places:
-    """Half way from each station to its third-nearest neighbour."""
-    other = KDTree(stations.positions).query(stations.positions, [4])[1][:, 0]
-    x, y, elevation = (stations.points + stations.points[other]).T / 2
-    return replace(stations, x=x, y=y, elevation=elevation)
-
-
-def _with_own_bias(model: FittedModel, stations: Located, fitted: Array) -> Located:
-    """A fitted station's record shows how its site departs from the smooth margins.
-
-    The regional method gives a station that level already; for the basic one it is added here.
-    """
-    if model.smooth_margins.fit.common_winters:
-        return stations
-    known, own = fitted >= 0, model.smooth_margins.of_records()
-    reference = model.in_climate(None).distribution(model.with_mean_depth(model.fitted_stations))
-    level, winters = own.level(FRECHET_10Y), model.table["winters"][~model.table["held_out"]]
-    bias = np.log(level / reference.level(FRECHET_10Y))[fitted]
-    sampling = (_LEVEL_VARIANCE * (own.parameters[1] / level) ** 2 / winters.to_numpy())[fitted]
-    trust = known * stations.spread**2 / (stations.spread**2 + sampling)
-    margins = stations.margins.times(np.exp(trust * bias))
-    return replace(stations, margins=margins, spread=stations.spread * np.sqrt(1 - trust))

@@ -111,12 +111,13 @@ def draw_stations(ax: GeoAxes, stations: str, scale: Scale, crs: str) -> list[Ar
     lon, lat, values = np.reshape(json.loads(stations), (-1, 3)).T
     x, y = geo.transform(lon, lat, geo.LON_LAT, crs)
     classes = scale.classify(values)
-    return [
-        ax.add_line(
-            Line2D(x[classes == n], y[classes == n], zorder=3.5, **_STATION | {"mfc": colour})
-        )
-        for n, colour in enumerate(scale.colours)
+    lines = [
+        Line2D(x[classes == n], y[classes == n], zorder=3.5, **_STATION)
+        for n in range(len(scale.colours))
     ]
+    for line, colour in zip(lines, scale.colours, strict=True):
+        line.set_markerfacecolor(colour)
+    return [ax.add_line(line) for line in lines]
 
 
 def site_marks(sites: list[dict[str, Any]], view: BaseGeometry, crs: str) -> list[Mark]:

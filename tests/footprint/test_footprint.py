@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-import snowgrid
 from snowgrid import InputError, SnowgridWarning
 from tests import simulated
 from tests.checks import networks

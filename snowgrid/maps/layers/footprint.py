@@ -11,13 +11,14 @@ from dask.delayed import Delayed
 from snowgrid import geo
 from snowgrid.arguments import LONGEST_PERIOD
 from snowgrid.errors import warn
-from snowgrid.footprint.winter import Estimate, Winter
+from snowgrid.footprint.winter import Winter
 from snowgrid.maps.engine.model_on_grid import ModelOnGrid
 from snowgrid.maps.labels import Along, label, yearly_maximum
 from snowgrid.maps.layer import Layer, Style, amount_style
 from snowgrid.model.fitted_model import FittedModel
 from snowgrid.stats import Array
 from snowgrid.stats.dependence.families.base import chance
+from snowgrid.stats.footprint.estimate import Estimate
 from snowgrid.stats.places import Places
 
 

@@ -1,7 +1,5 @@
 """The copula that stands in for a max-stable model, which is too hard to condition."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.optimize import least_squares
 
@@ -30,11 +28,10 @@ def closest_copula(dependence: Family, distances: Array) -> Elliptical:
     start, least, most = np.log(
         [(lags[-1], 1, 6, 0.05), (lags[0] / 100, 0.1, 3, 1e-4), (lags[-1] * 1e3, 2, 100, 0.9)]
     )[:, : len(names)]
-    fading = replace(dependence, correlation="powered-exponential")
 
     def copula(logs: Array) -> StudentCopula:
         values = dict(zip(names, np.exp(logs).tolist(), strict=True))
-        return StudentCopula(**vars(fading) | {"values": values})
+        return StudentCopula(values, "powered-exponential", dependence.nugget_range)
 
     def misses(logs: Array) -> Array:
         found = both_exceed(copula(logs), _LEVELS, _LEVELS, lags)

@@ -125,7 +125,7 @@ class Region:
         of_errors = single(found.errors[new, None] * weights[new])
         common, size = single(common_error * rng.standard_normal(draws)), np.ones(draws)
         if np.isfinite(found.freedom):
-            size = found.freedom / rng.chisquare(found.freedom, draws)
+            size *= found.freedom / rng.chisquare(found.freedom, draws)
         result = np.empty((len(places), draws), single)
         for part in self._parts(places):
             t, e = at_places[0][part], at_places[1][part]
