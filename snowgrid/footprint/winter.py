@@ -136,6 +136,8 @@ class Winter:
         """What every result says about the winter and the method."""
         count = len(self.observed.table)
         given = f"Given {count} station{'s' * (count > 1)} in {self.observed.title}."
+        if self.observed.so_far:
+            given += " Early in the season, values far from or above the stations run too high."
         if self.scores.copula is not self.model.dependence:
             given += (
                 f" The {self.model.dependence.title} model is max-stable, so the Student copula "
