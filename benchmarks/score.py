@@ -2,7 +2,7 @@
 
     python -m benchmarks.score FOLDER [--trend warming] [--predictive]
 
-FOLDER holds stations.csv and winters.csv. docs/climate.md describes the protocols and the scores.
+FOLDER holds stations.csv and winters.csv. docs/levels.md describes the protocols and the scores.
 """
 
 import argparse
@@ -128,13 +128,12 @@ def cases(
         try:
             with warnings.catch_warnings(action="ignore", category=snowgrid.SnowgridWarning):
                 model = seen.snowgrid.fit(**QUICK_DEPENDENCE | fit_options)
+            tables[n] = scored(model, unseen, level, follow_trend, means)
         except snowgrid.InputError as error:
             message = f"Split {n} of {protocol!r} cannot be fitted: {error}"
             if not skip_refused:
                 raise snowgrid.InputError(message) from error
             warnings.warn(message, stacklevel=2)
-            continue
-        tables[n] = scored(model, unseen, level, follow_trend, means)
     return pd.concat(tables, names=["split"]) if tables else pd.DataFrame()
 
 
