@@ -8,28 +8,36 @@ import click
 
 from snowgrid.cli import options
 from snowgrid.cli.station_options import station_input
+from snowgrid.files import write_text
 
 
 def _winter_input(command: Callable[..., Any]) -> Callable[..., Any]:
-    """As `station_input`, but it reads only --winter, and by default the model's variable."""
-    read_then_run: Any = station_input(command)
-    read_then_run.__click_params__ = [
-        option for option in read_then_run.__click_params__ if option.name != "winters"
-    ]
-    for option in read_then_run.__click_params__:
+    """As `station_input`, but for one --winter, which may still run, and the model's variable."""
+    declared: Any = station_input(lambda: None)
+    reading = [option for option in declared.__click_params__ if option.name != "winters"]
+    for option in reading:
         if option.name == "variable":
             option.help = "What to take the winter's maximum of.  [default: the model's]"
 
-    @functools.wraps(read_then_run)
-    def run(model: str, covariates: dict[str, str], winter: int, **values: Any) -> Any:
+    @functools.wraps(command)
+    def read_then_run(model: str, covariates: dict[str, str], winter: int, **values: Any) -> Any:
         from snowgrid.model import storage
+        from snowgrid.stations.reading import read_stations
         from snowgrid.terrain.covariates import open_covariates
 
         fitted = storage.load(model).with_rasters(open_covariates(covariates))
-        values["variable"] = values["variable"] or fitted.variable.name or None
-        return read_then_run(model=fitted, winters=(winter, winter), **values)
+        given = {o.name: value for o in reading if (value := values.pop(o.name)) is not None}
+        given.setdefault("variable", fitted.variable.name or "depth")
+        credits, findings = given.pop("credits", ""), given.pop("findings", "")
+        records = given.pop("stations"), *given.pop("observations")
+        stations = read_stations(*records, winters=(winter, winter), so_far=True, **given)
+        if findings:
+            write_text(findings, stations.attrs.get("findings", "The warnings name every case.\n"))
+        stations.attrs |= {"credits": credits} if credits else {}
+        return command(model=fitted, stations=stations, **values)
 
-    return run
+    vars(read_then_run)["__click_params__"] = reading.copy()
+    return read_then_run
 
 
 @click.command()

@@ -39,6 +39,7 @@ def read_stations(
     no_snow: float | Sequence[float] | None = None,
     missing: str | float | Sequence[str | float] | None = None,
     covariates: Mapping[str, Any] | None = None,
+    so_far: bool = False,
 ) -> xr.Dataset:
     """Read station lists and their observations, daily or by winter.
 
@@ -84,6 +85,9 @@ def read_stations(
     covariates
         Rasters by name, in any form that `open_dem` reads. Their values at the stations become
         coordinates, for `fit(covariates=[...])`.
+    so_far
+        Keep a winter that is still running, with its maxima up to the end of the daily records.
+        This is for `footprint` and `given=`, not for fits. The coordinate `so_far` holds that day.
 
     Returns
     -------
@@ -115,7 +119,7 @@ def read_stations(
     collection, seen = Collection(context), set[Path]()
     for given in (stations, *observations):
         collect(given, collection, seen)
-    dataset = assemble(collection, rule, target)
+    dataset = assemble(collection, rule, target, so_far)
     context.warn()
     if rasters:
         dataset = with_covariates(dataset, station_crs(dataset), rasters)

@@ -18,10 +18,23 @@ from snowgrid.stations.records.season import Season
 from snowgrid.stations.tables.context import Context, column_remedy
 from snowgrid.variable import DEPTH, Variable
 
-_COLUMNS = ["station", "winter", "maximum", "mean", "label", "line", "modelled", "peak_month"]
+_COLUMNS = [
+    "station",
+    "winter",
+    "maximum",
+    "mean",
+    "label",
+    "line",
+    "modelled",
+    "peak_month",
+    "so_far",
+]
+_IN_STEP = 30  # days by which a station that still reports may lag behind the others
 
 
-def assemble(collection: Collection, season: Season, crs: str | None) -> xr.Dataset:
+def assemble(
+    collection: Collection, season: Season, crs: str | None, so_far: bool = False
+) -> xr.Dataset:
     context = collection.context
     context.check_columns_found()
     _check_both_parts(collection)
@@ -43,7 +56,7 @@ def assemble(collection: Collection, season: Season, crs: str | None) -> xr.Data
             + column_remedy("station"),
             "'station'",
         )
-    rows = _winter_rows(collection, codes, season, crs)
+    rows = _winter_rows(collection, codes, season, crs, so_far)
     limits.check_limit(rows["winter"].nunique(), limits.WINTERS, "winters", "Use --winters.")
     usable = set(rows["station"])
     context.note(
@@ -89,7 +102,7 @@ def _check_both_parts(collection: Collection) -> None:
 
 
 def _winter_rows(
-    collection: Collection, codes: dict[str, str], season: Season, crs: str | None
+    collection: Collection, codes: dict[str, str], season: Season, crs: str | None, so_far: bool
 ) -> pd.DataFrame:
     context, variable = collection.context, collection.variable
     frames, monthly = [], []
@@ -114,9 +127,16 @@ def _winter_rows(
         *sorted(southern),
     )
     seasons = dict.fromkeys(southern, replace(season, first=(5, 1), last=(10, 31)))
+    until = _last_day(by_station)
     for code, parts in by_station.items():
-        site = sites.loc[code] if code in sites.index else None
-        frames.append(daily.summarise(code, parts, seasons.get(code, season), site, context))
+        site, own = sites.loc[code] if code in sites.index else None, seasons.get(code, season)
+        rows = daily.summarise(
+            code, parts, replace(own, until=until) if so_far else own, site, context
+        )
+        if len(rows) and until is not None:
+            running = own.days(rows["winter"].to_numpy())[1] > until + 1
+            rows = rows.assign(so_far=np.where(running, until, np.nan))
+        frames.append(rows)
     for code, rows in pd.concat(monthly).groupby("station", sort=False) if monthly else ():
         dated = rows.assign(winter=rows["month"].to_numpy().astype("datetime64[M]").astype(str))
         rows = _one_row_each(_possible(dated, variable, context))
@@ -130,6 +150,13 @@ def _winter_rows(
         small = (code for code, one in maxima if units.looks_like_metres(one.to_numpy()))
         context.note(units.MAY_BE_METRES, *small)
     return rows
+
+
+def _last_day(by_station: dict[str, list[DailySeries]]) -> int | None:
+    """The day up to which half of the stations that still report have a reading."""
+    read = ([part.days[np.isfinite(part.depths)] for part in own] for own in by_station.values())
+    ends = np.array([days.max() for days in map(np.concatenate, read) if len(days)])
+    return int(np.median(ends[ends > ends.max() - _IN_STEP])) if len(ends) else None
 
 
 def _note_peaks_outside(rows: pd.DataFrame, context: Context) -> None:
@@ -206,6 +233,8 @@ def _dataset(rows: pd.DataFrame, places: pd.DataFrame, collection: Collection) -
             },
         },
     )
+    if (last_days := rows.groupby("winter")["so_far"].max().astype(float)).notna().any():
+        dataset.coords["so_far"] = ("winter", pd.to_datetime(last_days.to_numpy(), unit="D"))
     derived = mean_depths.of_winters(means)
     if not np.isnan(means).all():
         dataset.attrs |= mean_depths.record(places.index.to_numpy(), derived)

@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +28,7 @@ class Season:
     completeness: float
     winters: tuple[int, int]
     explicit: bool = True
+    until: int | None = None  # the last day of the records, for a season that is cut short there
 
     @classmethod
     def parse(
@@ -47,18 +48,22 @@ class Season:
         """The wanted winters around these sorted days, with their first day and the day after."""
         low, high = days[[0, -1]].astype("datetime64[D]").astype("datetime64[Y]").astype(int) + 1970
         winters = np.arange(max(low, self.winters[0]), min(high + 1, self.winters[1]) + 1)
+        if self.until is not None:
+            winters = winters[self.days(winters)[0] <= self.until]
         return winters, *self.days(winters)
 
     def days(self, winters: NDArray) -> tuple[NDArray, NDArray]:
         starts, _ = _day(winters - (self.first > self.last), self.first)
         ends, exists = _day(winters, self.last)
-        return starts, ends + exists  # a missing 29 February is already 1 March
+        ends = ends + exists  # a missing 29 February is already 1 March
+        return starts, ends if self.until is None else np.minimum(ends, self.until + 1)
 
     def snow_years(self, winters: NDArray) -> tuple[NDArray, NDArray]:
         """The whole year around each season: from September to August for the usual one."""
-        starts, ends = self.days(winters)
+        starts, ends = replace(self, until=None).days(winters)
         lead = np.clip((365 - (ends - starts)) // 2, 0, _AUTUMN)
-        return starts - lead, self.days(winters + 1)[0] - lead
+        cut = self.days(winters)[1]
+        return starts - lead, np.where(cut < ends, cut, self.days(winters + 1)[0] - lead)
 
 
 def _day(years: NDArray, month_day: tuple[int, int]) -> tuple[NDArray, NDArray]:
