@@ -27,6 +27,7 @@ def test_the_maxima_are_those_so_far(last, deepest):
     found = snowgrid.read_stations(SITES, days(last), so_far=True)
     assert found["max_depth"].values.tolist() == [[180, deepest]] * 2
     assert found["so_far"].to_series().dropna().to_dict() == {2019: pd.Timestamp(last)}
+    assert snowgrid.read_stations(found)["so_far"].variable.equals(found["so_far"].variable)
     for variable in ("load", "3-day-increase"):
         maxima = snowgrid.read_stations(SITES, days(last), so_far=True, variable=variable)[
             "max_depth"

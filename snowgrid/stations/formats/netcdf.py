@@ -134,6 +134,9 @@ def _own_maxima(
     if maxima is None or "units" not in maxima.attrs:
         return dataset, None
     variable = station_variable(dataset)
+    if "so_far" in dataset.coords and dataset["so_far"].dtype.kind == "M" and "winter" in dataset:
+        last_days = pd.Series(np.ravel(dataset["so_far"]), np.ravel(dataset["winter"])).dropna()
+        collection.so_far |= (last_days - pd.Timestamp(0)).dt.days.to_dict()
     if {*maxima.dims} == {"station", "winter"} and dataset["winter"].dtype.kind in "iuf":
         dataset = validate_values(dataset, collection.context)
     if variable.name == DEPTH.name:

@@ -233,7 +233,8 @@ def _dataset(rows: pd.DataFrame, places: pd.DataFrame, collection: Collection) -
             },
         },
     )
-    if (last_days := rows.groupby("winter")["so_far"].max().astype(float)).notna().any():
+    last_days = rows.groupby("winter")["so_far"].max().astype(float).fillna(collection.so_far)
+    if last_days.notna().any():
         dataset.coords["so_far"] = ("winter", pd.to_datetime(last_days.to_numpy(), unit="D"))
     derived = mean_depths.of_winters(means)
     if not np.isnan(means).all():

@@ -48,6 +48,7 @@ class Collection:
     refusals: list[NotStationData] = field(default_factory=list)  # of files given by name
     wide: list[str] = field(default_factory=list)  # tables whose headers were taken for stations
     modelled: bool = False  # whether any load comes from depths
+    so_far: dict[int, int] = field(default_factory=dict)  # the last day of running winters
     _variables: dict[Variable, str] = field(default_factory=dict)
 
     @property
