@@ -474,7 +474,13 @@ class MapMethods:
         return footprint(on_grid, Winter.given(on_grid.model, observed), quantile, year, warming)
 
     def simulate(
-        self, model: Model, *, seed: int, winters: int | None = None, scale: str = "frechet"
+        self,
+        model: Model,
+        *,
+        seed: int,
+        winters: int | None = None,
+        scale: str = "frechet",
+        predictive: bool = False,
     ) -> xr.DataArray:
         """One simulated winter's maxima in every cell.
 
@@ -487,6 +493,8 @@ class MapMethods:
             So many independent winters, along a leading `winter` dimension.
         scale : str
             "frechet" for the unit Fréchet scale, or "level" (also "depth") for the model's units.
+        predictive : bool
+            Draw what is not known about the levels too. Only in the model's units.
 
         Returns
         -------
@@ -503,7 +511,9 @@ class MapMethods:
         from snowgrid.arguments import checked_scale
         from snowgrid.maps.layers.simulated_field import simulated_field
 
-        return simulated_field(self._on_grid(model), seed, winters, checked_scale(scale))
+        return simulated_field(
+            self._on_grid(model), seed, winters, checked_scale(scale), predictive
+        )
 
     def at_elevation(self, metres: float) -> xr.Dataset:
         """The same grid with every cell at one elevation, as building codes use.
