@@ -13,6 +13,7 @@ from pykrige.uk import UniversalKriging
 
 import snowgrid
 from benchmarks import score
+from benchmarks.covariates import RAIN
 from benchmarks.measure import SHARED, Result
 
 WINTERS = range(1970, 2019, 3)
@@ -39,6 +40,12 @@ def run() -> Iterator[Result]:
         table, snowiest = left_out(stations, FIT | space)
         yield from results(name, table[table["winter"].isin(WINTERS)], gain)
         yield snowiest_result(name, table, snowiest)
+    rainy = snowgrid.read_stations(SHARED / "data/swiss-snow-long", covariates=RAIN)
+    gain, space = NETWORKS["swiss-snow-long"]
+    fit, name = FIT | space | {"covariates": list(RAIN)}, "swiss-snow-long with precipitation"
+    table, snowiest = left_out(rainy.set_coords(list(RAIN)), fit)
+    yield from results(name, table[table["winter"].isin(WINTERS)], gain)
+    yield snowiest_result(name, table, snowiest)
     long, high = (score.read(SHARED / "data" / f"swiss-snow-{name}") for name in ("long", "high"))
     table = cases(snowgrid.load_model("swiss-2024"), long, high, range(2014, 2025))
     yield from results("swiss-snow-high", table, 20)

@@ -481,6 +481,7 @@ class MapMethods:
         winters: int | None = None,
         scale: str = "frechet",
         predictive: bool = False,
+        given: xr.Dataset | None = None,
     ) -> xr.DataArray:
         """One simulated winter's maxima in every cell.
 
@@ -494,7 +495,10 @@ class MapMethods:
         scale : str
             "frechet" for the unit Fréchet scale, or "level" (also "depth") for the model's units.
         predictive : bool
-            Draw what is not known about the levels too. Only in the model's units.
+            In the model's units, also draw what is not known about each place.
+        given : Dataset, optional
+            Stations for one winter, as for `footprint`. Every draw is then of that winter, and
+            levels are always predictive.
 
         Returns
         -------
@@ -509,11 +513,12 @@ class MapMethods:
         ('winter', 'y', 'x')
         """
         from snowgrid.arguments import checked_scale
+        from snowgrid.footprint.winter import Winter
         from snowgrid.maps.layers.simulated_field import simulated_field
 
-        return simulated_field(
-            self._on_grid(model), seed, winters, checked_scale(scale), predictive
-        )
+        on_grid = self._on_grid(model)
+        winter = None if given is None else Winter.given(on_grid.model, given)
+        return simulated_field(on_grid, seed, winters, checked_scale(scale), predictive, winter)
 
     def at_elevation(self, metres: float) -> xr.Dataset:
         """The same grid with every cell at one elevation, as building codes use.

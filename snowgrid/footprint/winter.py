@@ -52,7 +52,7 @@ class Winter:
         network = model.locate(model.with_mean_depth(model.fitted_stations))
         scores = Scores(closest_copula(model.dependence, distances(network, network)))
         maxima, fitted = (observed.table[name].to_numpy() for name in ("maximum", "fitted"))
-        places, surface = observed.places(model), model.smooth_margins._level_10y
+        places, surface = observed.places(model), model.smooth_margins.level_10y
         # At a fitted station itself the error is all its own, so look between the stations.
         around = places[fitted < 0] if (fitted < 0).any() else between(model.fitted_stations)
         errors = ErrorCorrelation.of(surface, model.fitted_stations, around)

@@ -1,7 +1,6 @@
 """A model's winters at listed places: in batches for many places, and exactly for a few."""
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
@@ -20,21 +19,9 @@ from snowgrid.stats.places import Places
 from snowgrid.stats.simulation.margin_errors import ErrorCorrelation, PredictiveMargins
 from snowgrid.stats.simulation.simulate import simulate
 from snowgrid.stats.simulation.vecchia import SHORT_RANGE, GaussianField
-from snowgrid.stats.simulation.winters import Condition, CopulaWinters, ExactWinters
+from snowgrid.stats.simulation.winters import CopulaWinters, ExactWinters
 
 _BATCH_VALUES, _WIDEST = 4_000_000, 512  # values and winters in a batch, at most
-
-
-class Given(NamedTuple):
-    """The hook for drawing winters that agree with observations, under a copula.
-
-    The `stations`, which have their mean depths, are simulated after the places, as the last rows.
-    `margins` are their `predictive_margins`. `condition` then corrects each batch.
-    """
-
-    stations: Places
-    margins: PredictiveMargins
-    condition: Condition
 
 
 def generator(seed: int, *stream: int) -> np.random.Generator:
@@ -49,26 +36,22 @@ def batch_width(model: FittedModel, places: int) -> int:
     return int(np.clip(2 ** np.floor(np.log2(_BATCH_VALUES / places)), LANES, _WIDEST))
 
 
-def weather(
-    model: FittedModel, places: Places, given: Given | None = None
-) -> CopulaWinters | ExactWinters:
+def weather(model: FittedModel, places: Places) -> CopulaWinters | ExactWinters:
     """For places that have their mean depths."""
-    points = np.hstack([model.locate(part) for part in _with_stations(places, given)])
+    points = model.locate(places)
     if isinstance(model.dependence, Elliptical):
-        return CopulaWinters(model.dependence, points, given.condition if given else None)
-    if given:
-        raise model.dependence.lacks("winters that agree with observations")
+        return CopulaWinters(model.dependence, points)
     return ExactWinters(model.dependence, points)
 
 
 def error_correlation(model: FittedModel, places: Places) -> ErrorCorrelation:
-    return ErrorCorrelation.of(model.smooth_margins._level_10y, model.fitted_stations, places)
+    return ErrorCorrelation.of(model.smooth_margins.level_10y, model.fitted_stations, places)
 
 
-def error_field(model: FittedModel, places: Places, given: Given | None = None) -> GaussianField:
+def error_field(model: FittedModel, places: Places) -> GaussianField:
     """The standardised kriging errors of the margins."""
     correlation = error_correlation(model, places)
-    points = np.hstack([correlation.points(part) for part in _with_stations(places, given)])
+    points = correlation.points(places)
     return GaussianField.at(points, correlation.link, SHORT_RANGE)
 
 
@@ -93,20 +76,12 @@ class PredictiveWinters:
     weather: CopulaWinters | ExactWinters
     errors: GaussianField
     margins: PredictiveMargins
-    given: Given | None = None
 
     def __call__(self, winters: int, rng: np.random.Generator) -> Array:
         """(place, winter) in single precision. `winters` is a multiple of LANES."""
-        count, mixing = len(self.margins.common), self.margins
-        if self.given:
-            mixing = replace(mixing, common=np.r_[mixing.common, self.given.margins.common])
         own = rng.spawn(1)[0]  # so the weather is that of the same seed without the errors
-        errors = mixing.errors(self.errors.draw(winters, own), own)
-        return self.margins.levels(self.weather(winters, rng, errors)[:count], errors[:count])
-
-
-def _with_stations(places: Places, given: Given | None) -> list[Places]:
-    return [places, given.stations] if given else [places]
+        errors = self.margins.errors(self.errors.draw(winters, own), own)
+        return self.margins.levels(self.weather(winters, rng), errors)
 
 
 def check_scale(scale: str, predictive: bool) -> None:

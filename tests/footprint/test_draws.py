@@ -81,3 +81,18 @@ def test_at_national_size_the_approximate_field_keeps_the_maps_bounds(shared, to
     below = (levels <= bounds[..., None]).mean(axis=2)[:, bounds[0] > 0]
     np.testing.assert_allclose(below.mean(axis=1), CHANCES, atol=0.006)
     assert np.abs(below - CHANCES[:, None]).max() < 0.07
+
+
+def test_draws_on_a_grid_straddle_the_map_whatever_the_chunks(models):
+    model, grid = models("student-copula"), simulated.grid()
+    asked = {
+        "seed": 2,
+        "winters": 256,
+        "scale": "level",
+        "given": simulated.stations().isel(winter=5),
+    }
+    whole, cut = (one.snowgrid.simulate(model, **asked) for one in (grid, grid.chunk(7)))
+    np.testing.assert_array_equal(whole, cut)
+    upper = grid.snowgrid.footprint(model, asked["given"], 0.9)["level"].values
+    assert (whole.values > upper)[:, upper > 0].mean() == pytest.approx(0.1, abs=0.025)
+    assert whole.long_name == "Simulated snow depth of winter 1975"

@@ -54,10 +54,10 @@ def test_the_errors_correlation_is_close_to_that_of_the_kriging():
     places = villages(96).places
     fitted, true = (
         simulation.error_correlation(LOAD, places),
-        kriging_errors(LOAD.smooth_margins._level_10y, places),
+        kriging_errors(LOAD.smooth_margins.level_10y, places),
     )
     first, second = (places[rows] for rows in (np.arange(84), np.arange(12, 96)))
-    pairs = kriging_correlation(LOAD.smooth_margins._level_10y, first, second)
+    pairs = kriging_correlation(LOAD.smooth_margins.level_10y, first, second)
     np.testing.assert_allclose(pairs, true.diagonal(12), atol=1e-6)
     apart = cdist(*[fitted.points(places).T] * 2)
     error, classes = fitted.link(apart) - true, np.digitize(apart, [0.1, 1, 3, 10, 30])
@@ -170,29 +170,6 @@ def test_predictive_counts_are_the_losses_of_equal_values(today, monkeypatch):
     exposure = exposure_at(TODAY.frame.places(TODAY.table.loc[codes]))
     hits = simulate_losses(TODAY, exposure, ReturnPeriod(10), winters=20_000, seed=3).total
     np.testing.assert_allclose(table["at_least"], [(hits >= n).mean() for n in range(4)])
-
-
-def test_the_hook_can_condition_the_winters_on_a_station():
-    """Kriging of the residual, with the station's Gaussian value fixed at 2 and no divisor."""
-    model = fitted_model_of("swiss-gaussian-copula")
-    places = model.with_mean_depth(SPOTS[[0, 0]])
-    places = replace(places, x=places.x + np.array([0, 30]))
-    points = model.locate(places)
-    rho = model.dependence.link(np.linalg.norm(points[:, 0] - points[:, 1]))
-
-    def condition(field, errors, rng):
-        field[0] += rho * (2 - field[1])
-        errors[:] = 0
-        return np.ones((1, field.shape[1]))
-
-    given = simulation.Given(
-        places[1:], simulation.predictive_margins(model, places[1:]), condition
-    )
-    level = model.distribution(places[:1]).level(frechet_level(20))
-    found = simulate_losses(model, exposure_at(places[:1]), Level(level), seed=0, given=given)
-    expected = stats.norm.sf(stats.norm.isf(0.05), 2 * rho, np.sqrt(1 - rho**2))
-    assert found.chance[0] == pytest.approx(expected, abs=0.02)
-    assert np.isnan(found.curve([10])[1:]).all()
 
 
 @pytest.mark.parametrize(
