@@ -11,7 +11,9 @@ from snowgrid.footprint.winter import Winter
 from tests import simulated
 from tests.checks import networks
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*far from that of the:snowgrid.SnowgridWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*(far from that of the|does not fit the ground):snowgrid.SnowgridWarning"
+)
 CHANCES, DRAWS = np.array([0.05, 0.5, 0.95]), 8000
 
 

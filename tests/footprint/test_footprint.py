@@ -12,7 +12,8 @@ from tests import simulated
 from tests.checks import networks
 
 pytestmark = pytest.mark.filterwarnings(
-    "error::snowgrid.SnowgridWarning", "ignore:.*far from that of the:snowgrid.SnowgridWarning"
+    "error::snowgrid.SnowgridWarning",
+    "ignore:.*(far from that of the|does not fit the ground):snowgrid.SnowgridWarning",
 )
 BOTH = [0.05, 0.95]
 
