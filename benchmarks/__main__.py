@@ -25,6 +25,8 @@ NEEDS_STATIONS = {
     "assets": True,
     "shares": True,
     "skill": True,
+    "footprint_skill": True,
+    "footprint_speed": True,
     "safety": True,
     "covariates": True,
     "design_levels": True,

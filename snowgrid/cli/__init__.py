@@ -11,6 +11,7 @@ from snowgrid.cli.explore import explore
 from snowgrid.cli.failures import guarded
 from snowgrid.cli.fetch import fetch
 from snowgrid.cli.fit import fit
+from snowgrid.cli.footprint import footprint
 from snowgrid.cli.maps import maps
 from snowgrid.cli.report import report
 from snowgrid.cli.risk import risk
@@ -29,6 +30,6 @@ def main() -> None:
     atexit.register(gc.freeze)
 
 
-for _command in (fit, maps, site, risk, explore, select, report, fetch):
+for _command in (fit, maps, site, risk, footprint, explore, select, report, fetch):
     _command.callback = _command.callback and guarded(_command.callback)
     main.add_command(_command)

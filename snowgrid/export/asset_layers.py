@@ -25,7 +25,7 @@ _KINDS = [
     ("lines", "line", "SimpleLine"),
     ("polygons", "fill", "SimpleFill"),
 ]
-_LOSS = Style("Expected loss per year", "YlOrRd", (0.15, 1))
+_LOSS = Style("Expected loss", "YlOrRd", (0.15, 1))
 _STYLES = """
 CREATE TABLE layer_styles (
     id INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, f_table_catalog TEXT, f_table_schema TEXT,
@@ -37,11 +37,17 @@ INSERT INTO gpkg_contents (table_name, data_type, identifier, srs_id)
 
 
 def write_assets(
-    table: pd.DataFrame, shapes: Array, crs: str, path: files.PathLike, description: str
+    table: pd.DataFrame,
+    shapes: Array,
+    crs: str,
+    path: files.PathLike,
+    description: str,
+    when: str = "per year",
 ) -> None:
     """One layer for each kind of shape, coloured by the column `expected_loss`.
 
     `shapes` has one entry for each row of `table`. Rows without a shape go into the first layer.
+    `when` follows each class of loss in the legend.
     """
     import pyogrio.errors
     import pyogrio.raw
@@ -74,7 +80,7 @@ def write_assets(
                     "DESCRIPTION": files.printable(description),
                 },
             )
-        _add_styles(package, geometry, scale, np.unique(dimension).tolist())
+        _add_styles(package, geometry, scale, np.unique(dimension).tolist(), when)
         package.replace(draft)
 
 
@@ -98,18 +104,18 @@ def _geometry_type(shapes: Array) -> dict[str, str | bool]:
     return {"geometry_type": name, "promote_to_multi": several}
 
 
-def _add_styles(package: Path, geometry: str, scale: Scale, kinds: list[int]) -> None:
+def _add_styles(package: Path, geometry: str, scale: Scale, kinds: list[int], when: str) -> None:
     with closing(sqlite3.connect(package)) as database, database:
         database.executescript(_STYLES)
         database.executemany(
             "INSERT INTO layer_styles (f_table_catalog, f_table_schema, f_table_name, "
             "f_geometry_column, styleName, styleQML, useAsDefault) "
             "VALUES ('', '', ?, ?, 'Expected loss', ?, 1)",
-            [(_KINDS[kind][0], geometry, _style(scale, *_KINDS[kind][1:])) for kind in kinds],
+            [(_KINDS[kind][0], geometry, _style(scale, when, *_KINDS[kind][1:])) for kind in kinds],
         )
 
 
-def _style(scale: Scale, symbol: str, part: str) -> str:
+def _style(scale: Scale, when: str, symbol: str, part: str) -> str:
     """Classes of expected loss, the largest on top. Assets that have none are grey."""
     root = Element("qgis", version="3.22.0", styleCategories="Symbology")
     renderer = SubElement(root, "renderer-v2", type="RuleRenderer", symbollevels="1")
@@ -122,7 +128,7 @@ def _style(scale: Scale, symbol: str, part: str) -> str:
     classes = [
         ('"expected_loss" IS NULL', "No result", "#555555"),
         ('"expected_loss" = 0', "No loss simulated", "#cccccc"),
-        *zip(tests, scale.labels("per year"), scale.colours, strict=True),
+        *zip(tests, scale.labels(when), scale.colours, strict=True),
     ]
     for number, (test, label, colour) in enumerate(classes):
         SubElement(rules, "rule", filter=test, label=label, symbol=str(number))

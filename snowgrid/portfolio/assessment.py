@@ -4,7 +4,7 @@ import ctypes
 import sys
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,10 @@ import pandas as pd
 from dask.callbacks import Callback
 
 from snowgrid.arguments import whole_number
+from snowgrid.footprint.winter import Winter
 from snowgrid.model.fitted_model import FittedModel
 from snowgrid.portfolio.exposure import Vulnerability
+from snowgrid.portfolio.given_winter import event_table, shares_lost
 from snowgrid.portfolio.inventory import Inventory, Question
 from snowgrid.portfolio.losses import Losses, at_periods, check_size, simulate_losses
 from snowgrid.stats import Array
@@ -28,8 +30,10 @@ ENOUGH = 10  # simulated winters that are at least as rare as a return period
 @dataclass
 class Assessment:
     inventory: Inventory
-    losses: Losses
+    losses: Losses  # in the `given` winter, if there is one
     seed: int
+    any_winter: Losses  # behind the curves
+    given: Winter | None = None
 
     @classmethod
     def of(
@@ -40,6 +44,7 @@ class Assessment:
         winters: int,
         seed: int | None,
         show: bool,
+        given: Winter | None = None,
     ) -> "Assessment":
         """A seed that is not given is drawn, and kept so that the run can be repeated."""
         seed = int(np.random.default_rng().integers(10**9)) if seed is None else seed
@@ -48,10 +53,11 @@ class Assessment:
         inventory = Inventory(model, assets, question, winters)
         large = len(inventory.exposure.value) > _LARGE
         with Callback(pretask=_release_memory) if large else nullcontext():
-            losses = simulate_losses(
-                model, inventory.exposure, inventory.rule, winters=winters, seed=seed, show=show
-            )
-        return cls(inventory, losses, seed)
+            known = model, inventory.exposure, inventory.rule
+            simulate = partial(simulate_losses, *known, winters=winters, seed=seed, show=show)
+            any_winter = simulate()
+            losses = simulate(given=given) if given else any_winter
+        return cls(inventory, losses, seed, any_winter, given)
 
     @property
     def winters(self) -> int:
@@ -73,18 +79,24 @@ class Assessment:
     @cached_property
     def curve(self) -> pd.DataFrame:
         index = pd.Index(self._periods, name="return_period")
-        table = pd.DataFrame(self.losses.curve(self._periods).T, index, ["loss", "lower", "upper"])
+        table = pd.DataFrame(
+            self.any_winter.curve(self._periods).T, index, ["loss", "lower", "upper"]
+        )
         for name in ("independent", "identical"):
-            table[name] = at_periods(getattr(self.losses, name), table.index)
+            table[name] = at_periods(getattr(self.any_winter, name), table.index)
         table.loc[table.index > self.winters] = np.nan
         return table.assign(enough_winters=table.index * ENOUGH <= self.winters)
+
+    @cached_property
+    def event(self) -> pd.DataFrame:
+        return event_table(self.given, self.losses.total, self.any_winter.total)
 
     @cached_property
     def group_table(self) -> pd.DataFrame:
         exposure, names = self.inventory.exposure, self.inventory.group_names
         by_group, periods = self.losses.by_group[: len(names)], self._periods
         curves = np.reshape(
-            [self.losses.curve(periods, n) for n in range(len(names))], (-1, 3, len(periods))
+            [self.any_winter.curve(periods, n) for n in range(len(names))], (-1, 3, len(periods))
         )
         curves[..., np.array(periods) > self.winters] = np.nan
         columns = {name: curves[:, n].ravel() for n, name in enumerate(("loss", "lower", "upper"))}
@@ -118,7 +130,8 @@ class Assessment:
         inventory = self.inventory
         exposure, weight = inventory.exposure, np.ones(len(inventory.samples.x))
         if np.bincount(exposure.asset).max() > 1:
-            chances = Vulnerability.of(inventory.model, exposure.places, inventory.rule).chances
+            rule = Vulnerability.of(inventory.model, exposure.places, inventory.rule)
+            chances = shares_lost(self.given, exposure.places, rule) if self.given else rule.chances
             weight = exposure.value * chances + 1e-300
         share = weight / np.bincount(exposure.asset, weight)[exposure.asset]
         return share * self.losses.expected_loss[exposure.asset]
@@ -126,13 +139,13 @@ class Assessment:
     @property
     def notes(self) -> list[str]:
         """What the user is warned of."""
-        method = [note for note in self.losses.notes if note not in self.assumptions]
+        method = [note for note in self.any_winter.notes if note not in self.assumptions]
         return [*self.inventory.remarks.messages, *method, *self._doubts()]
 
     @property
     def assumptions(self) -> list[str]:
         """Stated with the result, but no warning, since the user has nothing to mend."""
-        return [note for note in self.losses.notes if note == ASSUMED_RANGE]
+        return [note for note in self.any_winter.notes if note == ASSUMED_RANGE]
 
     def _doubts(self) -> list[str]:
         doubts, winters, inventory = [], self.winters, self.inventory
@@ -146,12 +159,12 @@ class Assessment:
         units = (
             f"Check that the levels are a {inventory.model.variable.long_name} in the right unit"
         )
-        if (hit := int((self.losses.total > 0).sum())) < ENOUGH and not asked:
+        if (hit := int((self.any_winter.total > 0).sum())) < ENOUGH and not asked:
             doubts.append(
                 f"Only {hit} of {winters:,} winters bring any loss, which is too few for a curve. "
                 f"{units}. {more}"
             )
-        if self.losses.total.mean() > 0.8 * inventory.exposure.value.sum() and not asked:
+        if self.any_winter.total.mean() > 0.8 * inventory.exposure.value.sum() and not asked:
             doubts.append(f"Most of the value is lost in nearly every winter. {units}.")
         return doubts
 

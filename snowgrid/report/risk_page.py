@@ -31,7 +31,7 @@ def page(assessment: Assessment) -> str:
             draw.__name__: data_url(partial(draw, assessment), "tight")
             for draw in (loss_curve, loss_map)
         }
-    groups, curve, total = assessment.group_table, assessment.curve, assessment.losses.total
+    groups, curve, total = assessment.group_table, assessment.curve, assessment.any_winter.total
     periods = [period for period in (50, 200) if period in curve.index]
     by_group = groups.groupby("group", sort=False)[["value", "expected_loss", "chance"]].first()
     return filled(
@@ -41,6 +41,8 @@ def page(assessment: Assessment) -> str:
         model=assessment.inventory.model,
         unit=assessment.inventory.unit,
         basis=risk_text.basis(assessment),
+        event=risk_text.event(assessment),
+        per_winter=risk_text.per_winter(assessment),
         figures=figures,
         curve=curve[curve.index.isin(risk_text.SHOWN_PERIODS)],
         mean=total.mean(),
@@ -68,7 +70,10 @@ def _largest(assessment: Assessment) -> pd.DataFrame:
 
 
 def loss_curve(assessment: Assessment) -> Figure:
-    losses, longest = assessment.losses, max(min(assessment.winters, assessment.curve.index[-1]), 3)
+    losses, longest = (
+        assessment.any_winter,
+        max(min(assessment.winters, assessment.curve.index[-1]), 3),
+    )
     periods = np.geomspace(2, longest, 200)
     loss, lower, upper = losses.curve(periods.tolist())
     figure, (axes,) = style.panels(1, 1, 3.6)
@@ -114,7 +119,7 @@ def loss_map(assessment: Assessment) -> Figure:
         {name: (edge[1:] + edge[:-1]) / 2 for name, edge in zip("yx", edges, strict=True)},
         ("y", "x"),
         attrs={
-            "long_name": f"Expected loss per year in cells of {side}",
+            "long_name": f"Expected loss {risk_text.per_winter(assessment)}, in cells of {side}",
             "units": assessment.inventory.unit[:40],
         },
     )

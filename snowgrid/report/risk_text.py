@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from snowgrid.portfolio.assessment import Assessment
+from snowgrid.portfolio.assessment import ENOUGH, Assessment
 from snowgrid.portfolio.remarks import percent
 
 SHOWN_PERIODS = (10, 20, 50, 100, 200, 500, 1000, 10_000)
@@ -43,11 +43,35 @@ def basis(assessment: Assessment) -> list[str]:
         inventory.rule_text,
         f"{inventory.model.climate_text}; {assessment.winters:,} simulated winters, "
         f"seed {assessment.seed}.",
+        *([assessment.given.attributes["given"]] if assessment.given else []),
+    ]
+
+
+def per_winter(assessment: Assessment) -> str:
+    """What expected losses are of."""
+    return f"in {assessment.given.observed.title}" if assessment.given else "per year"
+
+
+def event(assessment: Assessment) -> list[str]:
+    """What the given winter would cost, and how rare that is; nothing without one."""
+    if not assessment.given:
+        return []
+    table, title = assessment.event, assessment.given.observed.title
+    loss, lower, upper = map(amount, table["loss"])
+    reliable = assessment.winters / ENOUGH
+    period, shortest, longest = (
+        amount(float(f"{years:.2g}")) if years <= reliable else f"over {amount(reliable)}"
+        for years in table["return_period"]
+    )
+    return [
+        f"The snow of {title} would cost {loss} {assessment.inventory.unit} ({lower} to {upper}).",
+        f"On the curve of losses, that has a return period of {period} years "
+        f"({shortest} to {longest}); the curve has bounds of its own.",
     ]
 
 
 def summary(assessment: Assessment) -> str:
-    total, curve = assessment.losses.total, assessment.curve
+    total, curve = assessment.any_winter.total, assessment.curve
     rows = [["years", "loss", "5 %", "95 %", "if independent", "if identical", ""]]
     for period, *losses, enough in curve[curve.index.isin(SHOWN_PERIODS)].itertuples():
         rows.append([f"{period:,}", *map(amount, losses), "" if enough else "too few winters"])
@@ -56,6 +80,7 @@ def summary(assessment: Assessment) -> str:
         [
             *basis(assessment),
             *assessment.assumptions,
+            *event(assessment),
             "",
             f"Expected loss per year: {amount(total.mean())} {assessment.inventory.unit}",
             f"Some asset is hit {how_often((total > 0).mean(), len(total))}.",

@@ -14,7 +14,7 @@ from snowgrid.portfolio.features import without_shapes
 from snowgrid.report import risk_text
 
 PAGE, LAYERS = "risk.html", "risk.gpkg"
-TABLES = {f"risk-{name}.csv": name for name in ("curve", "winters", "assets", "groups")}
+TABLES = {f"risk-{name}.csv": name for name in ("curve", "winters", "assets", "groups", "event")}
 
 
 class Risk:
@@ -44,13 +44,13 @@ class Risk:
 
     @property
     def winters(self) -> pd.Series:
-        """The total loss in each simulated winter."""
+        """The total loss in each simulated winter, or in each draw of the `given` one."""
         total = self._assessment.losses.total
         return pd.Series(total.copy(), pd.RangeIndex(1, len(total) + 1, name="winter"), name="loss")
 
     @property
     def expected_loss(self) -> float:
-        """The mean loss per year."""
+        """The mean loss per year, or in the `given` winter."""
         return float(self._assessment.losses.total.mean())
 
     @property
@@ -62,6 +62,15 @@ class Risk:
         winters are that rare.
         """
         return self._assessment.curve.copy()
+
+    @property
+    def event(self) -> pd.DataFrame:
+        """What the `given` winter would cost; empty without one.
+
+        The rows are the `median`, and the 5 % and 95 % bounds `lower` and `upper`. Each has the
+        `loss` and its `return_period` on `curve`: infinite if no simulated winter reached it.
+        """
+        return self._assessment.event.copy()
 
     @cached_property
     def assets(self) -> pd.DataFrame:
@@ -124,7 +133,9 @@ class Risk:
         paths = check_folder(folder)
         with files.together():
             for path in paths.copy():
-                if TABLES.get(path.name) == "groups" and self.groups.empty:
+                if (name := TABLES.get(path.name)) in ("groups", "event") and getattr(
+                    self, name
+                ).empty:
                     files.discard(path)
                     paths.remove(path)
                 else:
@@ -142,9 +153,18 @@ class Risk:
             from snowgrid.export.asset_layers import write_assets
 
             rows, about = assessment.inventory.rows, " ".join(risk_text.basis(assessment))
-            write_assets(_flat(self.assets), rows.shapes(), rows.crs, path, about)
+            write_assets(
+                _flat(self.assets),
+                rows.shapes(),
+                rows.crs,
+                path,
+                about,
+                risk_text.per_winter(assessment),
+            )
         elif ending == ".csv":
             frame = _flat(pd.DataFrame(getattr(self, table)))
+            if assessment.given and table not in ("curve", "event") and "given" not in frame:
+                frame["given"] = assessment.given.observed.title
             _write_csv(frame, path)
         else:
             raise InputError(

@@ -12,11 +12,13 @@ from snowgrid import limits
 from snowgrid.arguments import check_one_threshold, checked_scale, level_or_depth
 from snowgrid.errors import InputError
 from snowgrid.files import PathLike
+from snowgrid.footprint.winter import Winter
 from snowgrid.model import storage
 from snowgrid.model.fitted_model import FittedModel
 from snowgrid.places.sites import Site, resolve_sites, with_elevations
 from snowgrid.portfolio.assessment import Assessment
 from snowgrid.portfolio.counts import count_table
+from snowgrid.portfolio.given_winter import simulate_sites_given
 from snowgrid.portfolio.inventory import Question
 from snowgrid.portfolio.simulation import simulate_sites
 from snowgrid.results.risk import Risk
@@ -244,6 +246,7 @@ class SnowModel:
         seed: int | None = None,
         scale: str = "frechet",
         predictive: bool = False,
+        given: xr.Dataset | None = None,
     ) -> xr.DataArray:
         """Draw winters' maxima at sites, with no approximation.
 
@@ -259,6 +262,9 @@ class SnowModel:
             "frechet" for the unit Fréchet scale, or "level" (also "depth") for the model's units.
         predictive
             In the model's units, also draw what is not known about each place.
+        given
+            Stations for one winter, as for `footprint`. Every draw is then of that winter, in its
+            own climate, and the draws' quantiles are those of the footprint.
 
         Returns
         -------
@@ -272,6 +278,9 @@ class SnowModel:
         'cm'
         """
         found = self._sites(sites, limits.STATIONS)
+        if given is not None:
+            winter = Winter.given(self._fitted, given)
+            return simulate_sites_given(winter, found, winters, seed, checked_scale(scale))
         return simulate_sites(self._fitted, found, winters, seed, checked_scale(scale), predictive)
 
     def exceedance_counts(
@@ -334,6 +343,7 @@ class SnowModel:
         by: Any = None,
         winters: int = 10_000,
         seed: int | None = None,
+        given: xr.Dataset | None = None,
         dem: Any = None,
         columns: Mapping[str, str] | None = None,
         crs: Any = None,
@@ -362,6 +372,9 @@ class SnowModel:
             How many to simulate. A return period needs ten times as many.
         seed
             The same seed gives the same result, whatever the order of the rows.
+        given
+            Stations for one winter, as for `footprint`. `event` then says what it would cost, and
+            `winters`, `chance` and `expected_loss` are of that winter. The curves stay as they are.
         dem : path, Dataset or DataArray, optional
             Terrain for the elevations that are not given. The built-in one draws a warning.
         columns
@@ -384,7 +397,8 @@ class SnowModel:
         [0.1, 0.1]
         """
         question = Question(return_period, level, damage, value, by, dem, columns, crs)
-        return Risk(Assessment.of(self._fitted, assets, question, winters, seed, progress))
+        winter = None if given is None else Winter.given(self._fitted, given)
+        return Risk(Assessment.of(self._fitted, assets, question, winters, seed, progress, winter))
 
     def _sites(self, sites: Any, most: int) -> list[Site]:
         found = resolve_sites(self._fitted, self._fitted.table.index if sites is None else sites)

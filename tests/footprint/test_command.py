@@ -15,15 +15,14 @@ from scipy.spatial.distance import cdist
 
 import snowgrid
 from snowgrid.cli import main
-from snowgrid.cli.footprint import footprint
 
 pytestmark = pytest.mark.filterwarnings("ignore::snowgrid.SnowgridWarning")
 SIMULATED = sorted(Path(__file__).parents[2].glob("data/simulated-*.csv"))
 
 
 def run(*words):
-    words = [*map(str, words), "--resolution", "10000", "--quiet"]
-    return CliRunner().invoke(footprint, words, catch_exceptions=False)
+    words = ["footprint", *map(str, words), "--resolution", "10000", "--quiet"]
+    return CliRunner().invoke(main, words, catch_exceptions=False)
 
 
 def stations_in(folder):

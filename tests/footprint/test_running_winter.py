@@ -7,7 +7,7 @@ import rasterio
 from click.testing import CliRunner
 
 import snowgrid
-from snowgrid.cli.footprint import footprint
+from snowgrid.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::snowgrid.SnowgridWarning")
 SITES = pd.DataFrame({"station": ["A", "B"], "lon": [9.8, 9.6], "lat": 46.8, "elevation": 1700})
@@ -45,7 +45,7 @@ def test_the_command_says_so_in_names_and_titles(tmp_path):
     SITES.to_csv(tmp_path / "stations.csv", index=False)
     days("2019-01-30").to_csv(tmp_path / "days.csv", index=False)
     words = [*tmp_path.glob("*.csv"), "--winter=2019", "--quantile=0.5", "--resolution=20000"]
-    result = CliRunner().invoke(footprint, [*map(str, words), f"--out={tmp_path / 'out'}"])
+    result = CliRunner().invoke(main, ["footprint", *map(str, words), f"--out={tmp_path / 'out'}"])
     assert "so far (to 2019-01-30)" in result.stderr
     with rasterio.open(tmp_path / "out/footprint_level_2019_so_far_2019-01-30.tif") as file:
         assert "so far (to 2019-01-30)" in file.tags()["title"]
