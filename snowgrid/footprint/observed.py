@@ -118,11 +118,11 @@ def _check_variable(model: FittedModel, stations: xr.Dataset) -> None:
     ours, theirs = model.variable, station_variable(stations)
     labels = [(v.name or v.long_name.casefold(), v.units) for v in (ours, theirs)]
     if labels[0] != labels[1]:
+        found, wanted = (f"{v.long_name!r} ({v.units or 'no units'})" for v in (theirs, ours))
         remedy = f'Read them with --variable {ours.name} (variable="{ours.name}"), or choose'
         raise InputError(
-            f"The records are of {theirs.long_name} in {theirs.units}, but the model is of "
-            f"{ours.long_name} in {ours.units}. {remedy if ours.name else 'Choose'} a model of "
-            f"{theirs.long_name}."
+            f"The records are of {found}, but the model is of {wanted}. "
+            f"{remedy if ours.name else 'Choose'} a model that was fitted to such records."
         )
 
 
