@@ -172,29 +172,6 @@ def test_predictive_counts_are_the_losses_of_equal_values(today, monkeypatch):
     np.testing.assert_allclose(table["at_least"], [(hits >= n).mean() for n in range(4)])
 
 
-def test_the_hook_can_condition_the_winters_on_a_station():
-    """Kriging of the residual, with the station's Gaussian value fixed at 2 and no divisor."""
-    model = fitted_model_of("swiss-gaussian-copula")
-    places = model.with_mean_depth(SPOTS[[0, 0]])
-    places = replace(places, x=places.x + np.array([0, 30]))
-    points = model.locate(places)
-    rho = model.dependence.link(np.linalg.norm(points[:, 0] - points[:, 1]))
-
-    def condition(field, errors, rng):
-        field[0] += rho * (2 - field[1])
-        errors[:] = 0
-        return np.ones((1, field.shape[1]))
-
-    given = simulation.Given(
-        places[1:], simulation.predictive_margins(model, places[1:]), condition
-    )
-    level = model.distribution(places[:1]).level(frechet_level(20))
-    found = simulate_losses(model, exposure_at(places[:1]), Level(level), seed=0, given=given)
-    expected = stats.norm.sf(stats.norm.isf(0.05), 2 * rho, np.sqrt(1 - rho**2))
-    assert found.chance[0] == pytest.approx(expected, abs=0.02)
-    assert np.isnan(found.curve([10])[1:]).all()
-
-
 @pytest.mark.parametrize(
     ("ask", "words"),
     [

@@ -4,8 +4,6 @@ Winters come as (point, winter) arrays in single precision, on the Gumbel scale,
 logarithm of the unit Fréchet scale.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from snowgrid.stats import Array
@@ -15,11 +13,6 @@ from snowgrid.stats.dependence.families.base import Elliptical, Family
 from snowgrid.stats.dependence.pairs import dependent_sets, distances
 from snowgrid.stats.simulation.simulate import site_sampler
 from snowgrid.stats.simulation.vecchia import GaussianField
-
-# Conditions a copula's winters on observations. It gets the Gaussian field and the standardised
-# errors of the margins (or None), both (point, winter), and may change them in place. It returns
-# the divisors, (region, winter), where `regions` numbers the rows.
-Condition = Callable[[Array, Array | None, np.random.Generator], Array]
 
 _STEPS, _REACH = 256, 24  # a score's table: steps per unit of log(1 + |score|), and its end
 _GUMBEL_SPAN = (-6.0, 40.0)
@@ -33,18 +26,13 @@ def regions(points: Array) -> Array:
 class CopulaWinters:
     """At (5, point) climate coordinates. The number of winters is a multiple of LANES."""
 
-    def __init__(self, dependence: Elliptical, points: Array, condition: Condition | None = None):
-        self.dependence, self.condition, self.regions = dependence, condition, regions(points)
+    def __init__(self, dependence: Elliptical, points: Array):
+        self.dependence, self.regions = dependence, regions(points)
         self.field, self.table = GaussianField.at(points, dependence.link), gumbel_table(dependence)
 
-    def __call__(
-        self, winters: int, rng: np.random.Generator, errors: Array | None = None
-    ) -> Array:
+    def __call__(self, winters: int, rng: np.random.Generator) -> Array:
         values = self.field.draw(winters, rng)
-        if self.condition:
-            divisors = self.condition(values, errors, rng)
-        else:
-            divisors = self.dependence.divisors(2 * winters, rng).reshape(2, winters)
+        divisors = self.dependence.divisors(2 * winters, rng).reshape(2, winters)
         return to_gumbel(values, self.regions, np.float32(1 / divisors), self.table)
 
 
@@ -56,9 +44,7 @@ class ExactWinters:
         sets = dependent_sets(dependence, distances(distinct, distinct))
         self.samplers = [(members, site_sampler(dependence, links)) for members, links in sets]
 
-    def __call__(
-        self, winters: int, rng: np.random.Generator, errors: Array | None = None
-    ) -> Array:
+    def __call__(self, winters: int, rng: np.random.Generator) -> Array:
         values = np.empty((self.nodes.max() + 1, winters), np.float32)
         for members, draw in self.samplers:
             values[members] = np.log(draw(winters, rng).T).clip(*_GUMBEL_SPAN)
