@@ -30,6 +30,7 @@ def run() -> Iterator[Result]:
         print("Skipped clicking: no Chromium on PATH.", file=sys.stderr)
         return
     with served() as address, browsing(address) as page:
+        page.choose(layer="extremal_coefficient")
         page.page.evaluate(_STOPWATCH)
         yield _timed(page, "extremal coefficient, 1 km")
         page.choose(layer="joint_risk")
@@ -42,6 +43,7 @@ def run() -> Iterator[Result]:
         dem = Path(folder, "dem.tif")
         snowgrid.open_dem(resolution=100).elevation.rio.to_raster(dem, tiled=True)
         with served("--dem", dem) as address, browsing(address) as page:
+            page.choose(layer="extremal_coefficient")
             page.page.evaluate(_STOPWATCH)
             yield _timed(page, "extremal coefficient, all of a 100 m DEM on view")
 

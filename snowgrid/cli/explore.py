@@ -19,11 +19,17 @@ from snowgrid.errors import InputError
     help="The model to start with. The page also offers the built-in ones.",
 )
 @options.dem
+@options.covariates
 @click.option(
-    "--port", type=click.IntRange(0, 65535), metavar="N", help="Of the page.  [default: a free one]"
+    "--port",
+    type=click.IntRange(0, 65535),
+    metavar="N",
+    help="Of the page.  [default: 7669, or else a free one]",
 )
 @click.option("--no-browser", is_flag=True, help="Only print the page's address.")
-def explore(model: str, dem: str | None, port: int | None, no_browser: bool) -> None:
+def explore(
+    model: str, dem: str | None, covariates: dict[str, str], port: int | None, no_browser: bool
+) -> None:
     """Click on the maps in a page that runs on this machine."""
     if find_spec("bokeh") is None:
         raise InputError(
@@ -42,4 +48,4 @@ def explore(model: str, dem: str | None, port: int | None, no_browser: bool) -> 
     if dem:
         click.echo("Reading the terrain.", err=True)
     with suppress(KeyboardInterrupt):
-        serve(model, dem, port or 0, announce)
+        serve(model, dem, covariates, port, announce)

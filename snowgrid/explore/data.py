@@ -1,10 +1,12 @@
 """The models and the terrain that the command line names. The page can reach nothing else."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import compress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import rioxarray  # noqa: F401  (registers the rio accessor)
@@ -12,8 +14,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 import snowgrid
-from snowgrid import files, switzerland
+from snowgrid import files, geo, switzerland
 from snowgrid.export.styles import hillshade
+from snowgrid.places.finder import towns_of
+from snowgrid.places.gazetteer import SWISS
+from snowgrid.plotting.landmarks import Mark
+from snowgrid.results.snow_model import fitted_model_of
 
 MOST_CELLS = 250_000  # on view at once; about one for every two pixels of the map
 Box = tuple[float, float, float, float]  # west, south, east, north
@@ -60,6 +66,9 @@ class Terrain:
                 return float(self.grid.x[column]), float(self.grid.y[row]), height
         raise snowgrid.InputError("The terrain has no height there. Click on the coloured map.")
 
+    def lies_in(self, box: Box) -> bool:
+        return np.allclose(_overlap(box, self.box), self.box, rtol=0, atol=self.cell / 2)
+
     def middle(self) -> tuple[float, float]:
         """The centre of the cell with a height that is nearest to the middle of all such cells."""
         rows, columns = np.nonzero(~np.isnan(self.heights))
@@ -70,8 +79,13 @@ class Terrain:
 class ExplorerData:
     """Shared by all sessions. A bad input is refused here, before a browser starts."""
 
-    def __init__(self, model: str, dem: str | None):
-        given = snowgrid.load_model(model)
+    def __init__(self, model: str, dem: str | None, covariates: Mapping[str, str]):
+        given = snowgrid.load_model(model).with_covariates(covariates)
+        fitted = fitted_model_of(given)
+        self._rasters = fitted.rasters
+        for covariate in fitted.covariates:
+            if covariate.name not in self._rasters:
+                raise covariate.missing()
         # Paths are absolute, so that a copied command works in any folder.
         self.first_model = model if model in switzerland.MODELS else str(files.absolute(model))
         self._models = {self.first_model: given}
@@ -79,7 +93,8 @@ class ExplorerData:
             name: f"{name}: {subject}" for name, subject in switzerland.MODELS.items()
         }
         self.dem = dem and str(files.absolute(dem))
-        lazy = snowgrid.open_dem(self.dem)
+        self.covariates = {name: str(files.absolute(covariates[name])) for name in self._rasters}
+        self._lazy = lazy = snowgrid.open_dem(self.dem, chunks=256)
         lazy.snowgrid.extrapolated(given)  # refuses terrain that misses the stations
         self.crs, self.finest = lazy.rio.crs.to_wkt(), _cell_size(lazy)
         self.terrain = lru_cache(maxsize=8)(self._read)
@@ -97,6 +112,29 @@ class ExplorerData:
         if name not in self._models:
             self._models[name] = snowgrid.load_model(name)
         return self._models[name] if year is None else self._models[name].at(year=year)
+
+    def on_map(self, lon: Any, lat: Any) -> tuple[Any, Any]:
+        return geo.transform(lon, lat, geo.LON_LAT, self.crs)
+
+    def dem_at(self, lon: float, lat: float, cell: float | None) -> xr.Dataset | None:
+        """The `dem` for `site` at a place: the user's own, or averaged to cells of this size."""
+        if cell is None:
+            return self._lazy if self.dem else None
+        if cell == self.whole.cutout.resolution:
+            return self.whole.grid
+        (x, y), rim = map(float, self.on_map(lon, lat)), 3 * cell
+        return snowgrid.open_dem(self.dem, cell, bounds=(x - rim, y - rim, x + rim, y + rim))
+
+    @cached_property
+    def towns(self) -> list[Mark]:
+        """Those on the terrain and within the first model's reach, the largest first."""
+        towns = towns_of(fitted_model_of(self.model(self.first_model))).towns
+        if self.dem is None:  # ground beyond the border is not shown
+            towns = [town for town in towns if town.country in SWISS]
+        x, y = self.on_map([town.lon for town in towns], [town.lat for town in towns])
+        marks = map(Mark, (town.name for town in towns), zip(x.tolist(), y.tolist(), strict=True))
+        west, south, east, north = self.whole.box
+        return list(compress(marks, (west < x) & (x < east) & (south < y) & (y < north)))
 
     def cutout_for(self, seen: Box, current: Cutout) -> Cutout:
         """The finest terrain that fills the view and is still quick to map."""
@@ -128,7 +166,9 @@ class ExplorerData:
         return next(size for size in sizes if size >= least)
 
     def _read(self, cutout: Cutout) -> Terrain:
-        grid = snowgrid.open_dem(self.dem, cutout.resolution, bounds=cutout.bounds)
+        grid = snowgrid.open_dem(
+            self.dem, cutout.resolution, bounds=cutout.bounds, covariates=self._rasters
+        )
         return Terrain(cutout, grid.persist())
 
     def _extrapolated(self, model: str, cutout: Cutout) -> NDArray[np.bool_]:

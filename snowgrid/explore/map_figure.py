@@ -4,6 +4,7 @@
 # mypy: disable-error-code="attr-defined, arg-type, call-arg"
 
 from collections.abc import Iterable
+from importlib.resources import files
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,24 +17,17 @@ from numpy.typing import NDArray
 import snowgrid
 from snowgrid import geo, switzerland
 from snowgrid.explore.data import Box, ExplorerData, Terrain
-from snowgrid.explore.view import Pin
+from snowgrid.explore.labels import COLUMNS, Labels
+from snowgrid.explore.pins import Pin
 from snowgrid.export.styles import Scale
 from snowgrid.maps.layer import Style
 from snowgrid.plotting import landmarks
 from snowgrid.plotting.decorations import INK
+from snowgrid.plotting.landmarks import Mark
 
 _TERRAIN_ONLY = Scale(Style("", "Greys", (0.2, 0.2)), (), open_below=True, open_above=True)
-_CLOSE_UP = 100_000  # metres; in a wider view the stations' names would cover each other
-# Bokeh keeps distances true in both directions only until the first zoom.
-_UNDISTORTED = """
-const {x_range: x, y_range: y, inner_width: width, inner_height: height} = cb_obj
-if (!x.have_updated_interactively) return
-const metres = Math.min((x.end - x.start) / width, (y.end - y.start) / height)
-for (const [range, pixels] of [[x, width], [y, height]]) {
-  const middle = (range.start + range.end) / 2
-  range.setv({start: middle - metres * pixels / 2, end: middle + metres * pixels / 2})
-}
-"""
+_CLOSE_UP = 120  # metres per pixel; in a wider view the stations would crowd out the towns
+_FEWEST_CELLS = 15  # across the shorter side of the closest view
 _VALUE = """
 const [layer, units] = cells.tags
 const figure = (number, digits) => Number(number.toPrecision(digits))
@@ -55,46 +49,60 @@ class ComputedMap(NamedTuple):
 
 
 class MapFigure:
-    def __init__(self, data: ExplorerData):
-        self._crs = data.crs
+    """The browser keeps `seen.tags` at the box on view, followed by its size in pixels."""
+
+    def __init__(self, data: ExplorerData, start: Box | None = None):
+        self._data, self._crs = data, data.crs
         # Landmarks also fill the margins, where the terrain has another shape than the window.
         extent = shapely.box(*data.whole.box)
         self._around = extent.buffer(extent.length / 8).envelope
-        self._lakes_and_towns = landmarks.places_in(self._around, data.crs)
-        self.swiss = any(self._lakes_and_towns) or bool(self._line(landmarks.BORDER)["x"].size)
+        lakes, towns = landmarks.places_in(self._around, data.crs)
+        self.swiss = bool(lakes or towns or self._line(landmarks.BORDER)["x"].size)
+        self._towns = [*towns, *data.towns]  # the first are spread over the country
+        self._station_marks: list[Mark] = []
+        self._pin_marks: list[Mark] = []
+        west, south, east, north = data.whole.box
         self._last: ComputedMap | None = None
         self.figure = plot = figure(
             name="map",
-            match_aspect=True,
+            x_range=models.Range1d(west, east, syncable=False),
+            y_range=models.Range1d(south, north, syncable=False),
             sizing_mode="stretch_both",
-            tools=[models.PanTool(), zoom := models.WheelZoomTool(zoom_on_axis=False), "reset"],
+            tools=[models.PanTool(), zoom := models.WheelZoomTool()],
             active_scroll=zoom,
-            toolbar_location="left",
-            min_border_right=125,  # room for any colour bar, so that the map stays where it is
+            toolbar_location=None,
+            min_border=0,
+            min_border_bottom=60,  # room for any colour bar, so that the map stays where it is
         )
-        plot.toolbar.logo, plot.grid.visible = None, False
-        plot.axis.formatter = models.CustomJSTickFormatter(code="return `${tick / 1000} km`")
-        west, south, east, north = data.whole.box
-        frame = plot.quad([west], [east], [north], [south], fill_color=None, line_color=None)
-        for axis in (plot.x_range, plot.y_range):
-            axis.update(renderers=[frame], range_padding=0.02)
-        for side in ("inner_width", "inner_height"):
-            plot.js_on_change(side, models.CustomJS(code=_UNDISTORTED))
+        plot.grid.visible = plot.axis.visible = False
+        self._bound(start or data.whole.box)
         self._add_cells()
-        self._add_landmarks(to_border=data.dem is None)
-        self._stations, self._pins = _no_marks(), _no_marks()
-        self._station_marks = self._add_marks(self._stations, "triangle")
-        self._add_marks(self._pins, "circle")
-        self.fit_to(east - west)
+        self._add_landmarks(lakes, to_border=data.dem is None)
+        self._add_marks()
         self._bar = models.ColorBar(
             name="key",
             color_mapper=models.LinearColorMapper(["white"], low=0, high=1),
             ticker=models.FixedTicker(),
-            width=16,
+            major_label_policy=models.NoOverlap(min_distance=9),
+            height=12,
+            padding=4,
+            margin=0,
             title_text_font_style="normal",
             major_tick_line_color=INK,
         )
-        plot.add_layout(self._bar, "right")
+        plot.add_layout(self._bar, "below")
+        plot.add_layout(
+            models.ScaleBar(
+                range=plot.x_range,
+                location="bottom_left",
+                bar_length=80,
+                bar_length_units="screen",
+                margin=3,
+                padding=3,
+                label_text_font_size="11px",
+                border_line_color=None,
+            )
+        )
         self.clear(data.whole)
 
     def show(self, drawn: ComputedMap) -> None:
@@ -127,20 +135,62 @@ class MapFigure:
         )
 
     def mark(self, pins: tuple[Pin, ...]) -> None:
-        x, y = geo.transform([p.lon for p in pins], [p.lat for p in pins], geo.LON_LAT, self._crs)
-        self._pins.data = {"x": x, "y": y, "name": [pin.label for pin in pins]}
-
-    def fit_to(self, width: float) -> None:
-        """Show or hide lakes and stations, for a view that is `width` metres wide."""
-        self._lakes.visible = width > landmarks.LAKES_FROM
-        dots, names = self._station_marks
-        names.visible = width < _CLOSE_UP
-        dots.visible = names.visible or not self.swiss
+        x, y = self._data.on_map([pin.lon for pin in pins], [pin.lat for pin in pins])
+        marks = [Mark(pin.label, at) for pin, *at in zip(pins, x, y, strict=True)]
+        if marks != self._pin_marks:
+            self._pins.data, self._pin_marks = {"x": x, "y": y}, marks
+            self.relabel()
 
     def mark_stations(self, model: snowgrid.SnowModel) -> None:
         stations = model.stations
         x, y = geo.transform(stations["x"], stations["y"], model.crs, self._crs)
-        self._stations.data = {"x": x, "y": y, "name": stations["name"].tolist()}
+        self._stations.data = {"x": x, "y": y}
+        self._station_marks = list(map(Mark, stations["name"], zip(x, y, strict=True)))
+        self.relabel()
+
+    def relabel(self) -> None:
+        """Show the names, lakes and stations that suit the zoom."""
+        if not self.seen.tags:
+            return
+        west, south, east, north, width, height = self.seen.tags
+        self.zoom_out.visible = not self._data.whole.lies_in((west, south, east, north))
+        self._lakes.visible = east - west > landmarks.LAKES_FROM
+        close = (east - west) / width < _CLOSE_UP
+        self._station_dots.visible = close or not self.swiss
+        labels = Labels((west, south, east, north), width, height)
+        found = labels.placed(self._pin_marks, self._towns, self._station_marks if close else [])
+        self._labels.data = found | {"dot": [6 * (kind == "town") for kind in found["kind"]]}
+
+    def bring_into_view(self, pin: Pin) -> None:
+        """At the same zoom."""
+        if not self.seen.tags:
+            return
+        west, south, east, north = self.seen.tags[:4]
+        x, y = map(float, self._data.on_map(pin.lon, pin.lat))
+        across, up = (east - west) / 2, (north - south) / 2
+        if abs(x - west - across) > 0.9 * across or abs(y - south - up) > 0.9 * up:
+            # With the former edge, so that a second visit is a change too.
+            self._focus.tags = [x - across, y - up, x + across, y + up, west]
+
+    def _bound(self, start: Box) -> None:
+        plot, data = self.figure, self._data
+        self.seen = models.ColumnDataSource(name="seen")
+        self._focus = models.ColumnDataSource(tags=list(start))
+        limits = {"whole": list(data.whole.box), "narrowest": _FEWEST_CELLS * data.finest}
+        keep = models.CustomJS(
+            args={"plot": plot, "focus": self._focus, "seen": self.seen} | limits,
+            code=(files(__package__) / "viewport.js").read_text(encoding="utf-8"),
+            module=True,
+        )
+        self._focus.js_on_change("tags", keep)
+        self.zoom_out = models.Button(name="zoom_out", label="Whole map", margin=4, visible=False)
+        again = "focus.tags = [...whole, Date.now()]"
+        self.zoom_out.js_on_click(models.CustomJS(args=keep.args, code=again))
+        for side in ("inner_width", "inner_height"):
+            plot.js_on_change(side, keep)
+        for axis in (plot.x_range, plot.y_range):
+            for end in ("start", "end"):
+                axis.js_on_change(end, keep)
 
     def _show_scale(self, drawn: ComputedMap) -> None:
         scale, bar = drawn.scale, self._bar
@@ -178,9 +228,8 @@ class MapFigure:
                 hatch_weight=weight,
             )
 
-    def _add_landmarks(self, to_border: bool) -> None:
+    def _add_landmarks(self, lakes: list[Any], to_border: bool) -> None:
         plot = self.figure
-        lakes, towns = self._lakes_and_towns
         if to_border:  # the built-in terrain runs a few kilometres beyond the border
             abroad = self._around - geo.project(switzerland.border(), geo.LON_LAT, self._crs)
             plot.patch(**_joined(landmarks.rings(abroad)), fill_color="white", line_color=None)
@@ -190,34 +239,29 @@ class MapFigure:
         self._divide = models.ColumnDataSource({"x": [], "y": []})
         plot.line(source=self._divide, color="white", alpha=0.7, width=3)
         plot.line(source=self._divide, color=INK, width=1.5, dash=[6, 4])
-        x, y = np.reshape([town.at for town in towns], (-1, 2)).T.copy()
-        named = {"x": x, "y": y, "name": [town.text for town in towns]}
-        self._add_marks(models.ColumnDataSource(named, name="towns"), "square")
 
     def _line(self, label: str, divide: str = "") -> dict[str, Any]:
         line = landmarks.lines_in(self._around, self._crs, divide).get(label)
         return _joined(map(shapely.get_coordinates, shapely.get_parts(line)))
 
-    def _add_marks(self, source: models.ColumnDataSource, marker: str) -> tuple[Any, Any]:
-        """The symbols and their names. Circles are the chosen points."""
-        chosen = marker == "circle"
-        fill, edge = ("white", INK) if chosen else (INK, "white")
-        size = {"circle": 11, "triangle": 8, "square": 6}[marker]
-        symbols = self.figure.scatter(
-            source=source, marker=marker, size=size, fill_color=fill, line_color=edge
-        )
-        # Each kind on its own side, since a town, its station and a point often coincide.
-        right, below = marker != "triangle", chosen
-        return symbols, self.figure.text(
-            source=source,
+    def _add_marks(self) -> None:
+        plot, dark = self.figure, {"fill_color": INK, "line_color": "white"}
+        self._stations, self._pins = (models.ColumnDataSource({"x": [], "y": []}) for _ in "sp")
+        self._labels = models.ColumnDataSource({n: [] for n in (*COLUMNS, "dot")}, name="labels")
+        self._station_dots = plot.scatter(source=self._stations, marker="triangle", size=8, **dark)
+        plot.scatter(source=self._labels, marker="square", size="dot", **dark)
+        plot.scatter(source=self._pins, size=11, fill_color="white", line_color=INK, line_width=2)
+        plot.text(
+            source=self._labels,
+            name="names",
             text="name",
-            x_offset=6 if right else -6,
-            y_offset=4 if below else -4,
-            text_align="left" if right else "right",
-            text_baseline="top" if below else "bottom",
+            x_offset="dx",
+            y_offset="dy",
+            text_align={"field": "align"},
+            text_baseline={"field": "baseline"},
             text_color=INK,
-            text_font_size="13px" if chosen else "11px",
-            text_font_style="bold" if chosen else "normal",
+            text_font_size={"field": "size"},
+            text_font_style={"field": "style"},
             background_fill_color="white",
             background_fill_alpha=0.75,
             padding=1,
@@ -254,7 +298,3 @@ def _joined(parts: Iterable[NDArray[np.float64]]) -> dict[str, Any]:
     gap = np.full((1, 2), np.nan)
     x, y = np.concatenate([gap[:0], *(piece for part in parts for piece in (part, gap))]).T.copy()
     return {"x": x, "y": y}
-
-
-def _no_marks() -> models.ColumnDataSource:
-    return models.ColumnDataSource({"x": [], "y": [], "name": []})

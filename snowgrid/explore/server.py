@@ -2,8 +2,9 @@
 
 import asyncio
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from importlib.resources import files
 from socket import create_server
 from typing import Any
@@ -22,6 +23,7 @@ from snowgrid.explore.data import ExplorerData
 from snowgrid.explore.session import Session
 
 LOOPBACK = "127.0.0.1"
+USUAL_PORT = 7669  # tried first, so that bookmarks outlast a restart
 _PATHS = re.compile(r"/|/ws|/static/js/bokeh[\w-]*(\.min)?\.js")
 # The browser itself then refuses any other address. Bokeh runs its callbacks from text and blobs.
 _POLICY = (
@@ -64,25 +66,39 @@ class _WithPolicy(OutputTransform):
         return status_code, headers, chunk
 
 
-def serve(model: str, dem: str | None, port: int, announce: Callable[[str], None]) -> None:
+def serve(
+    model: str,
+    dem: str | None,
+    covariates: Mapping[str, str],
+    port: int | None,
+    announce: Callable[[str], None],
+) -> None:
     """Run until interrupted.
 
-    `model` and `dem` are as on the command line, and `port` 0 picks a free one. `announce` gets the
+    The first four are as on the command line, and `port` 0 picks a free one. `announce` gets the
     page's address once it can be opened.
     """
+    socket = _bound(port)
+    socket.setblocking(False)
+    worker = ThreadPoolExecutor(1)
     try:
-        socket = create_server((LOOPBACK, port))  # Tornado's own leaks a socket that cannot bind
+        asyncio.run(_listen(ExplorerData(model, dem, covariates), worker, socket, announce))
+    finally:
+        socket.close()
+        worker.shutdown(wait=False, cancel_futures=True)
+
+
+def _bound(port: int | None) -> Any:
+    """Tornado's own function leaks a socket that cannot bind."""
+    if port is None:
+        with suppress(OSError):
+            return create_server((LOOPBACK, USUAL_PORT))
+    try:
+        return create_server((LOOPBACK, port or 0))
     except OSError as error:
         raise snowgrid.InputError(
             f"Cannot listen on port {port}: {error.strerror}. Choose another --port, or omit it."
         ) from error
-    socket.setblocking(False)
-    worker = ThreadPoolExecutor(1)
-    try:
-        asyncio.run(_listen(ExplorerData(model, dem), worker, socket, announce))
-    finally:
-        socket.close()
-        worker.shutdown(wait=False, cancel_futures=True)
 
 
 async def _listen(

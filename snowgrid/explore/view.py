@@ -1,4 +1,4 @@
-"""What is chosen on the page, as a raster and as the command that writes the same raster."""
+"""What is chosen on the page, as a raster, the command that writes it, and a point's levels."""
 
 import hashlib
 import os
@@ -6,25 +6,30 @@ import re
 import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import xarray as xr
 
 import snowgrid
-from snowgrid import geo
+from snowgrid import switzerland
 from snowgrid.explore.data import Cutout, ExplorerData
+from snowgrid.explore.pins import Pin
 from snowgrid.maps.catalogue import build_maps
 from snowgrid.maps.engine.model_on_grid import ModelOnGrid
 from snowgrid.maps.layer import Request
 from snowgrid.maps.registry import layer_of
 from snowgrid.places.target_grid import target_grid_of
+from snowgrid.results.site_levels import SiteLevels
 from snowgrid.results.snow_model import fitted_model_of
 
 PERIODS = (10, 30, 50, 100, 300)
 MOST_POINTS = 10  # of a group
+_ON_ONE_SHEET = [name for name in switzerland.MODELS if name.endswith("-2024")]
 
 
 # The layers of `maps/registry.py` that the page offers, each with the line under its title.
 LAYERS = {
+    "design_level": "The level to design with: it allows for what is not known about the place.",
     "extremal_coefficient": "Near 1, a cell has its extreme winters together with the point. "
     "At 2 they are unrelated.",
     "joint_risk": "How often a cell and every point all exceed their own return levels in the "
@@ -35,56 +40,6 @@ LAYERS = {
     "the climate.",
     "mean_depth": "The mean snow depth over the winter.",
 }
-
-
-@dataclass(frozen=True)
-class Pin:
-    """A chosen place. Its numbers are rounded once, so the page and the command use the same."""
-
-    label: str
-    lon: float
-    lat: float
-    elevation: float
-    origin: str  # of the elevation, in words
-    station: str | None = None
-
-    @classmethod
-    def on_cell(cls, data: ExplorerData, cutout: Cutout, x: float, y: float, label: str) -> "Pin":
-        terrain = data.terrain(cutout)
-        x, y, height = terrain.cell_at(x, y)
-        lon, lat = map(float, geo.transform(x, y, data.crs, geo.LON_LAT))
-        origin = f"This is the height of the map's {cell_text(terrain.cell)} cell"
-        if terrain.cell > 100:
-            origin += (
-                ". A valley floor or a ridge in it can lie far lower or higher, "
-                "so enter the true elevation if you know it"
-            )
-        return cls(label, round(lon, 5), round(lat, 5), round(height), f"{origin}.")
-
-    @classmethod
-    def at_station(cls, model: snowgrid.SnowModel, code: str) -> "Pin":
-        stations = model.stations
-        if code not in stations.index:
-            raise snowgrid.InputError(f"This model has no station {code!r}. Choose from the list.")
-        row = stations.loc[code]
-        lon, lat = map(float, geo.transform(row["x"], row["y"], model.crs, geo.LON_LAT))
-        height, origin = round(row["elevation"]), "This is the station's own elevation."
-        return cls(row["name"] or code, round(lon, 5), round(lat, 5), height, origin, code)
-
-    @property
-    def position(self) -> tuple[float, float, float]:
-        return self.lon, self.lat, self.elevation
-
-    def site(self, model: snowgrid.SnowModel) -> str:
-        """The station's code if `model` has it here, or else NAME=LON/LAT/ELEVATION."""
-        code = self.station
-        # Another model may lack the station, or use its code for another place. A comma would
-        # split a group, and a code with a dot could pass for a file.
-        listed = code and re.fullmatch(r"[\w:-]+", code) and code in model.stations.index
-        if code and listed and Pin.at_station(model, code).position == self.position:
-            return code
-        name = " ".join(re.sub("[,=]", " ", self.label).split())
-        return f"{name}={self.lon:.5f}/{self.lat:.5f}/{self.elevation:.0f}"
 
 
 @dataclass(frozen=True)
@@ -115,7 +70,7 @@ class View:
 
     @property
     def sites(self) -> list[str]:
-        return [pin.site(self.data.model(self.model_name)) for pin in self.used_pins]
+        return [pin.site for pin in self.used_pins]
 
     def raster(self) -> xr.DataArray:
         """Made by the same code as the file that `command` writes."""
@@ -125,6 +80,14 @@ class View:
         on_grid = ModelOnGrid(target_grid_of(grid), fitted_model_of(self.model))
         (raster,) = build_maps(on_grid, request).values()
         return raster
+
+    def levels(self, *, together: bool = False) -> SiteLevels:
+        """At the last point. `together` adds the models that `snowgrid site` would."""
+        data, pin, names = self.data, self.pins[-1], [self.model_name]
+        if together and self.model_name in _ON_ONE_SHEET:
+            names += [n for n in _ON_ONE_SHEET if self.year in (None, *data.model(n).years)]
+        models = {Path(n).name: fitted_model_of(data.model(n, self.year)) for n in names}
+        return SiteLevels(models, pin.asked, data.dem_at(pin.lon, pin.lat, pin.cell))
 
     def command(self) -> tuple[str, str]:
         """The command line, and a name for its result that no other map has."""
@@ -140,6 +103,8 @@ class View:
             "return-period": "periods" in layer_of(self.layer).uses and self.period,
         }
         words = [f"--{flag}={value}" for flag, value in options.items() if value]
+        if self.model_name == self.data.first_model:
+            words += [f"--covariate={name}={path}" for name, path in self.data.covariates.items()]
         name = f"{self.layer}_{hashlib.sha256(ascii(words).encode()).hexdigest()[:6]}"
         return shell_line(["snowgrid", "maps", *words, f"--out={name}"]), name
 

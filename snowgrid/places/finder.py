@@ -1,6 +1,8 @@
 """Which station or town a name means. Where that is in doubt, the candidates are listed."""
 
 import re
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -35,6 +37,7 @@ class Finder:
         self.model = model
         self.codes, self.names = tuple(model.table.index), tuple(model.table["name"])
         self.code_set, self.hints = set(self.codes), _MOST_HINTS
+        self._offered: list[str] | None = None  # kept only for `choices`
 
     @cached_property
     def gazetteer(self) -> Gazetteer:
@@ -53,6 +56,23 @@ class Finder:
         site = at_height(self._named(name, postcode, canton), float(number))
         doubt = f"{number} is taken as the elevation. For the postcode, write '{number} {name}'."
         return site.cautioned(doubt * bool(coded))
+
+    def choices(self, text: str) -> list[str]:
+        """The places that an error or a caution about `text` offers, in words that `find` takes."""
+        self._offered = offered = []
+        with suppress(InputError):
+            self.as_asked(self.find(text), text)
+        self._offered, match = None, _WITH_ELEVATION.fullmatch(text[:_LONGEST])
+        if match and (metres := float(match[3].replace("'", ""))) <= _ABOVE_THE_ALPS:
+            offered = [re.sub(r"(=.+/.+)/.+", r"\1", one) + f"/{metres:g}" for one in offered]
+        return list(dict.fromkeys(offered))
+
+    def _offer(self, choices: Iterable[str]) -> list[str]:
+        """Quoted for a message."""
+        choices = list(choices)
+        if self._offered is not None:
+            self._offered += choices
+        return list(map(repr, choices))
 
     @property
     def is_swiss(self) -> bool:
@@ -112,7 +132,10 @@ class Finder:
         if towns and not found:
             raise self._several(f"More than one town is called {text!r}", towns)
         if loose:
-            choices = [repr(c) for c in map(self.gazetteer.choice, towns) if not self.stations(c)]
+            self._offer(self.codes[n] for n in loose)
+            choices = self._offer(
+                c for c in map(self.gazetteer.choice, towns) if not self.stations(c)
+            )
             other = f", or {' or '.join(choices)} for the town" if choices else ""
             raise InputError(f"{several_stations(self.codes, self.names, text, loose)}{other}.")
         return None
@@ -166,7 +189,9 @@ class Finder:
         # A postcode area may reach across a canton's border, so the canton only chooses.
         fitting = [town for town in fitting if town.region == canton] or fitting
         first, *rest = sorted(fitting, key=lambda town: (-town.population, town.span is not None))
-        options = listing(repr(f"{postcode} {town.official[0]}") for town in (first, *rest))
+        options = listing(
+            self._offer(f"{postcode} {t.official[0]}" for t in (first, *rest) if rest)
+        )
         if not all(_alike(first, town) for town in rest):
             raise InputError(f"{str(address)!r} is more than one place. Write one of {options}.")
         site = self._town(first)
@@ -244,14 +269,14 @@ class Finder:
         if not any(map(other, others)) or not all(map(other, official)):
             return site
         taken = site.town.label if site.town else f"the station {site.label}"
-        options = listing(repr(self.gazetteer.choice(town)) for town in filter(other, others))
+        options = listing(self._offer(map(self.gazetteer.choice, filter(other, others))))
         return site.cautioned(
             f"{text!r} is taken as {taken}, at {site.elevation:,.0f} m. For another place of that "
             f"name, write {options}."
         )
 
     def _several(self, problem: str, towns: list[Town]) -> InputError:
-        options = listing((repr(self.gazetteer.choice(town)) for town in towns), 20)
+        options = listing(self._offer(map(self.gazetteer.choice, towns)), 20)
         return InputError(f"{problem}. Write {'one of ' * (len(towns) > 1)}{options}.")
 
     def _unknown(self, text: str) -> InputError:
@@ -261,7 +286,9 @@ class Finder:
         self.hints -= 1
         hint = self._near_misses.question(name) if self.hints >= 0 else ""
         if towns := self.gazetteer.by_postcode.get(postcode):
-            hint = f" Did you mean {' or '.join(repr(f'{postcode} {t.name}') for t in towns)}?"
+            hint = (
+                f" Did you mean {' or '.join(self._offer(f'{postcode} {t.name}' for t in towns))}?"
+            )
         return UnknownPlace(
             f"Unknown station or town {text!r}.{hint} For a hamlet or a building within "
             f"{FARTHEST} km of a station, give LON/LAT/ELEVATION."
@@ -283,7 +310,7 @@ class Finder:
             return asked
         # Locarno means a station 150 m above that town.
         towns = listing(
-            f"{self.gazetteer.choice(town)!r} ({town.elevation:,.0f} m)".removesuffix(" (nan m)")
+            f"{choice} ({town.elevation:,.0f} m)".removesuffix(" (nan m)")
             for town in self.gazetteer.find(text)
             if not town.span
             and (
@@ -291,6 +318,7 @@ class Finder:
                 if _beside(town, site)
                 else not site.caution
             )
+            for choice in self._offer([self.gazetteer.choice(town)])
         )
         doubt = f"This is the station {site.label}, at {site.elevation:,.0f} m."
         return asked.cautioned(f"{doubt} For the town, write {towns}." * bool(towns))

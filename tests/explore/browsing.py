@@ -21,7 +21,8 @@ window.frames_ = async () => { for (const _ of [1, 2]) await new Promise(request
 @contextmanager
 def served(*options, **popen):
     """The address of a running `snowgrid explore`, which must end cleanly."""
-    words = [sys.executable, "-m", "snowgrid", "explore", "--no-browser", *map(str, options)]
+    words = [sys.executable, "-m", "snowgrid", "explore", "--no-browser", "--port=0"]
+    words += map(str, options)
     with subprocess.Popen(words, stdout=subprocess.PIPE, text=True, **popen) as process:
         try:
             line = process.stdout.readline()
@@ -55,7 +56,28 @@ class Explorer:
         self.wait_for_start()
 
     def wait_for_start(self):
-        self.until("named('command')?.text && Bokeh.documents[0].is_idle")
+        self.until("named('labels')?.data.x.length && Bokeh.documents[0].is_idle")
+
+    def open(self, query=""):
+        self.page.goto(self.address + query)
+        self.wait_for_start()
+
+    def search(self, text, changes="address"):
+        with self.changing(changes):
+            self.element("search", "input").fill(text)
+            self.page.keyboard.press("Enter")
+
+    def press(self, name, label):
+        with self.changing("address"):
+            labels = self.page.evaluate("name => named(name).labels", name)
+            self.element(name, f"button:nth-child({labels.index(label) + 1})").click()
+
+    def seen(self):
+        """West, south, east and north, and the width and height in pixels, once all is still."""
+        self.until("""(({x_range: x, y_range: y, inner_width: w, inner_height: h}) =>
+          [x.start, y.start, x.end, y.end, w, h].join() == named('seen').tags.join()
+        )(named('map'))""")
+        return self.page.evaluate("named('seen').tags")
 
     def until(self, condition, argument=None):
         """Wait until the condition holds, and the page has nothing left to compute or draw."""
@@ -79,14 +101,18 @@ class Explorer:
 
     def choose(self, **choices):
         for name, value in choices.items():
-            if self.page.evaluate("name => named(name).value", name) != str(value):
-                with self.changing():
+            if name == "layer":
+                if f"layer={value}" not in self.page.url:
+                    self.press(name, value.replace("_", " ").capitalize())
+            elif self.page.evaluate("name => named(name).value", name) != str(value):
+                with self.changing("address"):
                     label = "([name, value]) => new Map(named(name).options).get(value)"
                     label = self.page.evaluate(label, [name, str(value)])
                     self.element(name, "select").select_option(label=label)
 
     def pixel(self, x, y):
         """The whole pixel of the window that is nearest to a position on the map."""
+        self.seen()
         find = """([x, y]) => {
           const {frame, canvas_view} = viewOf("map"), box = canvas_view.el.getBoundingClientRect()
           return [box.left + frame.x_scale.compute(x), box.top + frame.y_scale.compute(y)]
@@ -94,7 +120,7 @@ class Explorer:
         return [round(part) for part in self.page.evaluate(find, [float(x), float(y)])]
 
     def click(self, x, y):
-        with self.changing():
+        with self.changing("address"):
             self.page.mouse.click(*self.pixel(x, y))
 
     def hover(self, x, y):

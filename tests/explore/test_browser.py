@@ -42,6 +42,7 @@ def inputs(tmp_path_factory):
     # Heights only around the clicks, since empty cells cost no time.
     heights = snowgrid.open_dem(resolution=150, bounds=BOX).elevation
     near = sum(np.hypot(heights.x - x, heights.y - y) < 5000 for x, y in (HERE, THERE, ELSEWHERE))
+    del heights.attrs["credits"]  # or `site` knows it for the built-in terrain
     heights.where(near > 0).rio.to_raster(dem)
     return model, dem
 
@@ -128,13 +129,16 @@ def test_a_click_redraws_the_coefficient_and_shows_the_curve(page, grid, inputs)
         at = flagged.isel(spot)
         assert ("extrapolated" in page.hover(*centre(grid, (at.x, at.y)))) == wanted
 
-    table = model.site(site(grid, HERE)).table
+    table = model.site(site(grid, HERE)[:2], dem=grid).table
     rows = [numbers(line) for line in page.text("table").strip().splitlines()[1:]]
-    columns = ["return_period", "level", "lower", "upper", "predictive_level"]
+    columns = ["return_period", "design_level", "predictive_level", "level", "lower", "upper"]
     np.testing.assert_allclose(rows, table[columns], atol=0.501)
     curve = page.page.evaluate("Array.from(named('curve').data.predictive_level)")
-    np.testing.assert_allclose(curve, model.site(site(grid, HERE)).curve.predictive_level)
-    assert "height of the map's 200 m cell" in page.text("origin")
+    np.testing.assert_allclose(
+        curve, model.site(site(grid, HERE)[:2], dem=grid).curve.predictive_level
+    )
+    assert "dem.tif (200 m cells)" in page.text("origin")
+    assert page.text("caution") == table.warnings[0] and "only a guess" in table.warnings[0]
     assert model.climate in page.text("meaning")
     assert all(credit in page.text("notes") for credit in ("MeteoSwiss", "GeoNames", "zoom in"))
 
@@ -157,6 +161,13 @@ def test_a_group_is_mapped_downloaded_and_made_again_by_its_command(page, grid, 
         np.testing.assert_array_equal(file.read(1), expected)
         assert (file.crs, file.transform) == (grid.rio.crs, grid.rio.transform())
     np.testing.assert_array_equal(made_by(copied(page), tmp_path), expected)
+
+    table, address = page.text("table"), page.page.url
+    assert "cells=200,200" in address and inputs[0].parent.parent.name not in address
+    page.page.reload()
+    page.wait_for_start()
+    np.testing.assert_array_equal(page.values(), expected)
+    assert (page.text("table"), page.page.url) == (table, address)
 
     with page.changing():
         page.element("undo", "button").click()
@@ -201,20 +212,20 @@ def test_zooming_in_shows_the_cells_of_the_dem_itself(page, inputs, tmp_path):
         page.page.mouse.click(*page.pixel(*centre(fine, HERE)))
     assert "150 m cell" in page.text("origin")
     thirty = numbers(page.text("table").strip().splitlines()[2])
-    assert thirty[:2] == pytest.approx([30, float(cell(expected, HERE))], rel=0.01)
+    assert thirty[::3] == pytest.approx([30, float(cell(expected, HERE))], rel=0.01)
     page.page.set_viewport_size({"width": 1200, "height": 800})
     square = """(({x_range: x, y_range: y, inner_width: w, inner_height: h}) =>
-      w < 650 && Math.abs((x.end - x.start) / w / ((y.end - y.start) / h) - 1) < 0.01)"""
+      w < 850 && Math.abs((x.end - x.start) / w / ((y.end - y.start) / h) - 1) < 0.01)"""
     page.until(f"{square}(named('map'))")
     page.page.set_viewport_size({"width": 1360, "height": 800})
     with page.changing():
-        page.page.get_by_title("Reset").click()
+        page.page.get_by_text("Whole map").click()
     np.testing.assert_array_equal(page.values(), whole)
 
 
 def test_errors_appear_on_the_page_and_names_stay_text(page, inputs):
     page.choose(model=inputs[0], layer="extremal_coefficient")
-    page.choose(station="DAV")
+    page.search("DAV")
     assert NAME in page.text("title") and NAME in page.text("place")
     assert "--reference=DAV" in page.text("command")
 
@@ -243,8 +254,7 @@ def test_a_message_from_the_browser_cannot_name_a_model_file(page, inputs, tmp_p
         page.page.evaluate(choose, str(other))
     assert "There is no model" in page.text("problem")
     assert page.text("command") == command
-    page.page.reload()
-    page.wait_for_start()
+    page.open()
 
 
 def status(address, path, headers):

@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 from dataclasses import replace
+from urllib.parse import parse_qs
 
 import numpy as np
 import pytest
@@ -16,14 +17,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.colors import to_hex
 
+import snowgrid
 from snowgrid.cli import main
 from snowgrid.cli.maps import maps
 from snowgrid.explore import data as data_module
+from snowgrid.explore import server
+from snowgrid.explore.address import address_of, restored
 from snowgrid.explore.data import ExplorerData
 from snowgrid.explore.map_figure import MapFigure, outlines, tick_labels
-from snowgrid.explore.view import LAYERS, Pin, View, shell_line
+from snowgrid.explore.pins import Pin
+from snowgrid.explore.view import LAYERS, View, shell_line
 from snowgrid.export.geotiff import read_scale
 from snowgrid.export.styles import scale_for
+from snowgrid.places.finder import Finder
+from snowgrid.results.snow_model import fitted_model_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::snowgrid.SnowgridWarning")
 
@@ -33,7 +40,11 @@ def data():
     """The built-in terrain, treated as if it were large."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(data_module, "MOST_CELLS", 1500)
-        yield ExplorerData("swiss-2024", None)
+        yield ExplorerData("swiss-2024", None, {})
+
+
+def fitted(data, name="swiss-2024"):
+    return fitted_model_of(data.model(name))
 
 
 @pytest.mark.parametrize(
@@ -48,8 +59,8 @@ def test_the_command_asks_for_the_map_on_view(data, monkeypatch, layer, name, ye
     )
     cutout = data.whole.cutout
     pins = (
-        Pin.at_station(data.model("swiss-2024"), "DAV"),
-        Pin.on_cell(data, cutout, 2_632_000, 1_170_000, "a=b, c"),
+        Pin.found(data, fitted(data), "DAV").for_model(fitted(data, name)),
+        Pin.on_cell(data, data.whole, 2_632_000, 1_170_000, "a=b, c"),
     )
     view = View(data, name, layer, 300, year, pins, cutout)
     result = CliRunner().invoke(maps, shlex.split(view.command()[0])[2:])
@@ -62,11 +73,72 @@ def test_the_command_asks_for_the_map_on_view(data, monkeypatch, layer, name, ye
 def test_a_station_that_a_model_lacks_becomes_a_position(data):
     new, old = data.model("swiss-2024"), data.model("swiss")
     code = new.stations.index.difference(old.stations.index)[0]
-    pin = Pin.at_station(new, code)
-    assert pin.site(new) == code
-    found = old.site(pin.site(old)).table.iloc[0]
+    pin = Pin.found(data, fitted(data), code)
+    assert pin.site == code
+    found = old.site(pin.for_model(fitted(data, "swiss")).asked).table.iloc[0]
     columns = ["x", "y", "elevation"]
     assert found[columns].tolist() == pytest.approx(new.stations.loc[code, columns].tolist(), abs=1)
+
+
+@pytest.mark.parametrize(
+    ("text", "offered"),
+    [
+        ("Stein", "Stein SG"),
+        ("Stein/900", "Stein SG/900"),
+        ("Buchs", "Buchs ZH"),
+        ("Locarno", "Locarno TI"),
+        ("Stein TI", "Stein AR"),
+    ],
+)
+def test_each_namesake_on_offer_is_one_other_place(data, text, offered):
+    choices = Finder(fitted(data)).choices(text)
+    pins = [Pin.found(data, fitted(data), choice) for choice in choices]
+    assert offered in choices
+    assert len({(pin.lon, pin.lat) for pin in pins}) == len(choices)
+    assert "/" not in text or {pin.elevation for pin in pins} == {900}
+
+
+def query(text):
+    found = parse_qs(text.lstrip("?"), keep_blank_values=True, encoding="latin-1")
+    return {key: [value.encode("latin-1") for value in found[key]] for key in found}
+
+
+def test_an_address_brings_back_the_view(data):
+    extent = (2_600_000, 1_150_000, 2_660_000, 1_190_000)
+    cutout = data.cutout_for(extent, data.whole.cutout)
+    assert data.finest < cutout.resolution < data.whole.cell
+    texts = "Zürich", "7260", "Brig/900", "a&b #1+=46°48'N 9°45'E", "2'700'000, 1'200'000"
+    pins = (
+        *(Pin.found(data, fitted(data), text) for text in texts),
+        Pin.found(data, fitted(data), "Arosa/1700").at_height(1900),
+        Pin.on_cell(data, data.whole, 2_700_000, 1_170_000, "Point 1"),
+        Pin.on_cell(data, data.terrain(cutout), 2_632_000, 1_170_000, "Point 2"),
+    )
+    view = View(data, "swiss-2024", "joint_risk", 300, 1990, pins, cutout)
+    assert restored(data, query(address_of(view, extent))) == (view, extent)
+
+
+@pytest.mark.parametrize(
+    "damaged",
+    [
+        *("layer=desig", "layre=joint_risk", "period=", "period=7", "period=10&period=50"),
+        *("year=1066", "model=swiss&year=2000", "model=./other.json", "point=", "point=%FF"),
+        *("point=places.csv", "point=Nowhere", "point=DAV&point=DAV", "point=DAV&cells=0.001"),
+        *("extent=1,2,3", "extent=1,2,3,4", "extent=nan,0,inf,9e9", "extent=3e6,1e6,2e6,2e6"),
+    ],
+)
+def test_a_damaged_address_is_refused(data, damaged):
+    with pytest.raises(snowgrid.InputError):
+        restored(data, query(damaged))
+
+
+def test_the_usual_port_is_kept_while_it_is_free(monkeypatch):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        monkeypatch.setattr(server, "USUAL_PORT", usual := taken.getsockname()[1])
+        with server._bound(None) as other:
+            assert other.getsockname()[1] != usual
+    with server._bound(None) as own:
+        assert own.getsockname() == ("127.0.0.1", usual)
 
 
 def test_powershell_gets_its_own_quotes():
@@ -78,7 +150,7 @@ def test_powershell_gets_its_own_quotes():
     ("layer", "period"), [("extremal_coefficient", 50), *(("joint_risk", n) for n in (10, 50, 300))]
 )
 def test_cells_have_the_colours_of_the_pictures(data, layer, period, tmp_path):
-    pin = Pin.at_station(data.model("swiss"), "DAV")
+    pin = Pin.found(data, fitted(data, "swiss"), "DAV")
     raster = View(data, "swiss", layer, period, None, (pin,), data.whole.cutout).raster()
     with rasterio.open(raster.snowgrid.to_geotiff(tmp_path / "map.tif")) as file:
         written = read_scale(file.tags())
@@ -123,20 +195,21 @@ def test_hatching_goes_round_the_flagged_cells():
 
 
 def test_swiss_landmarks_stay_in_switzerland(data):
-    assert "Bern" in MapFigure(data).figure.select_one({"name": "towns"}).data["name"]
+    assert MapFigure(data).swiss
     colorado = copy.copy(data)
+    vars(colorado).pop("towns")
     grid = data.whole.grid
     moved = grid.assign_coords(x=grid.x - 2.2e6, y=grid.y + 3.1e6)
     colorado.crs, colorado.dem = "EPSG:32613", "colorado.tif"
     colorado.whole = replace(data.whole, grid=moved)
     drawn = MapFigure(colorado)
     sources = [r.data_source for r in drawn.figure.renderers if r.data_source.name != "cells"]
-    assert not drawn.swiss
+    assert not drawn.swiss and not colorado.towns
     assert {len(source.data["x"]) for source in sources if "x" in source.data} == {0}
 
 
 def refusal(*words):
-    result = CliRunner().invoke(main, ["explore", "--no-browser", *map(str, words)])
+    result = CliRunner().invoke(main, ["explore", "--no-browser", "--port=0", *map(str, words)])
     assert result.exit_code == 2
     return result.stderr
 
