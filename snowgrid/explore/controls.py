@@ -22,7 +22,8 @@ try {
 """
 _SAVE = """
 const link = document.createElement("a")
-link.href = URL.createObjectURL(new Blob([cb_obj.data.content[0]], {type: "application/octet-stream"}))
+const file = new Blob([cb_obj.data.content[0]], {type: "application/octet-stream"})
+link.href = URL.createObjectURL(file)
 link.download = cb_obj.data.name[0]
 link.click()
 setTimeout(() => URL.revokeObjectURL(link.href), 60000)

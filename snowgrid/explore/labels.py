@@ -30,7 +30,7 @@ class Labels:
         self._metres = (seen[2] - seen[0]) / width
         self._rows: list[tuple[Any, ...]] = []
         # In pixels from the lower left: the scale bar, and the button that zooms out.
-        self._taken: list[Box] = [(0, 0, 130, 36), (width - 105, height - 40, width, height)]
+        self._taken: list[Box] = [(0, 0, 190, 34), (width - 105, height - 40, width, height)]
 
     def placed(
         self, points: list[Mark], towns: list[Mark], stations: list[Mark]

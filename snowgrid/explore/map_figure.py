@@ -83,7 +83,7 @@ class MapFigure:
             name="key",
             color_mapper=models.LinearColorMapper(["white"], low=0, high=1),
             ticker=models.FixedTicker(),
-            major_label_policy=models.NoOverlap(min_distance=9),
+            major_label_policy=models.NoOverlap(min_distance=16),
             height=12,
             padding=4,
             margin=0,

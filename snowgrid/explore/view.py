@@ -5,7 +5,7 @@ import os
 import re
 import shlex
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import xarray as xr
@@ -29,7 +29,7 @@ _ON_ONE_SHEET = [name for name in switzerland.MODELS if name.endswith("-2024")]
 
 # The layers of `maps/registry.py` that the page offers, each with the line under its title.
 LAYERS = {
-    "design_level": "The level to design with: it allows for what is not known about the place.",
+    "design_level": "The level to design with.",
     "extremal_coefficient": "Near 1, a cell has its extreme winters together with the point. "
     "At 2 they are unrelated.",
     "joint_risk": "How often a cell and every point all exceed their own return levels in the "
@@ -70,7 +70,11 @@ class View:
 
     @property
     def sites(self) -> list[str]:
-        return [pin.site for pin in self.used_pins]
+        labels = [pin.label for pin in self.used_pins]
+        return [  # a group refuses two sites of one name
+            (replace(pin, label=f"{pin.label} ({n})") if labels.count(pin.label) > 1 else pin).site
+            for n, pin in enumerate(self.used_pins, 1)
+        ]
 
     def raster(self) -> xr.DataArray:
         """Made by the same code as the file that `command` writes."""

@@ -59,7 +59,8 @@ class Finder:
 
     def choices(self, text: str) -> list[str]:
         """The places that an error or a caution about `text` offers, in words that `find` takes."""
-        self._offered = offered = []
+        offered: list[str] = []
+        self._offered = offered
         with suppress(InputError):
             self.as_asked(self.find(text), text)
         self._offered, match = None, _WITH_ELEVATION.fullmatch(text[:_LONGEST])

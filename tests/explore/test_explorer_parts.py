@@ -98,6 +98,15 @@ def test_each_namesake_on_offer_is_one_other_place(data, text, offered):
     assert "/" not in text or {pin.elevation for pin in pins} == {900}
 
 
+def test_pasted_coordinates_make_a_group(data):
+    places = [(8.5, 47.0, 500), (9.0, 46.5, 1900)]
+    pins = tuple(Pin.found(data, fitted(data), "{}, {}, {}".format(*place)) for place in places)
+    view = View(data, "swiss", "joint_risk", 50, None, pins, data.whole.cutout)
+    np.testing.assert_array_equal(
+        view.raster(), data.whole.grid.snowgrid.joint_risk("swiss", places, 50)
+    )
+
+
 def query(text):
     found = parse_qs(text.lstrip("?"), keep_blank_values=True, encoding="latin-1")
     return {key: [value.encode("latin-1") for value in found[key]] for key in found}

@@ -55,11 +55,14 @@ def assert_panel_is(page, levels):
 def names_on(page):
     """No two may touch, and none may be cut off."""
     width, height = page.seen()[4:]
-    labels = page.page.evaluate(LABELS)
-    boxes = [shapely.box(*label[1:]) for label in labels]
-    assert not any(one.intersects(other) for one, other in combinations(boxes, 2))
-    assert shapely.box(0, 0, width, height).covers(shapely.union_all(boxes))
-    return {label[0] for label in labels}
+    for _ in range(100):  # the names for a new view arrive a moment after it
+        labels = page.page.evaluate(LABELS)
+        boxes = [shapely.box(*label[1:]) for label in labels]
+        apart = not any(one.intersects(other) for one, other in combinations(boxes, 2))
+        if apart and shapely.box(0, 0, width, height).covers(shapely.union_all(boxes)):
+            return {label[0] for label in labels}
+        page.page.wait_for_timeout(100)
+    raise AssertionError(labels)
 
 
 def test_it_opens_on_the_design_level(page):
@@ -103,7 +106,6 @@ def test_the_map_fills_a_phone_and_names_never_collide(page):
         least = width if width == 390 else width - 420
         page.until(f"named('map').inner_width >= {least} && named('map').inner_width <= {width}")
         page.until(f"named('labels').data.x.length > {width / 50}")
-        page.page.wait_for_timeout(300)  # the server answers a new size with new names
         assert {"Bern", "Genève"} < names_on(page)
         assert page.page.evaluate("document.documentElement.scrollWidth") == width
 
