@@ -12,6 +12,8 @@ import numpy as np
 
 from snowgrid import limits, progress
 from snowgrid.arguments import whole_number
+from snowgrid.footprint.draws import ConditionalWinters
+from snowgrid.footprint.winter import Winter
 from snowgrid.model.fitted_model import FittedModel
 from snowgrid.portfolio import loss_bounds, simulation
 from snowgrid.portfolio.exposure import (
@@ -24,7 +26,7 @@ from snowgrid.portfolio.exposure import (
     Vulnerability,
 )
 from snowgrid.portfolio.loss_bounds import PlausibleModels, bounding_chances, sample
-from snowgrid.portfolio.simulation import Given, PredictiveWinters
+from snowgrid.portfolio.simulation import PredictiveWinters
 from snowgrid.stats import Array
 from snowgrid.stats.compiled import kernel
 from snowgrid.stats.dependence.families.base import Elliptical
@@ -128,7 +130,7 @@ def simulate_losses(
     winters: int = 10_000,
     seed: int | None = None,
     show: bool = False,
-    given: Given | None = None,
+    given: Winter | None = None,
     bounds: bool = True,
 ) -> Losses:
     """Predictive losses, computed on the active Dask scheduler.
@@ -144,7 +146,7 @@ def simulate_losses(
     show
         Whether to show a progress bar.
     given
-        Makes the winters agree with observations.
+        Makes every winter a draw of this observed one. `model` still sets the rule's levels.
     bounds
         Whether to prepare the bounds of the curves, which takes a few seconds.
     """
@@ -159,12 +161,15 @@ def simulate_losses(
         return dask.delayed(value, name=f"input-{uuid4().hex}", traverse=False)
 
     task, lazy_model, lazy_portfolio = dask.delayed, constant(model), constant(portfolio)
-    lazy_given = constant(given) if given else None
     places = task(_places)(lazy_model, lazy_portfolio)
     vulnerability = task(Vulnerability.of)(lazy_model, places, constant(rule))
-    weather = task(simulation.weather)(lazy_model, places, lazy_given)
-    errors = task(simulation.error_field)(lazy_model, places, lazy_given)
-    inputs = lazy_portfolio, weather, errors, vulnerability, lazy_given, groups, winters, seed
+    if given:
+        draw = task(ConditionalWinters)(constant(given), places)
+    else:
+        weather = task(simulation.weather)(lazy_model, places)
+        errors = task(simulation.error_field)(lazy_model, places)
+        draw = task(PredictiveWinters)(weather, errors, vulnerability.margins)
+    inputs = lazy_portfolio, draw, vulnerability, groups, winters, seed
     width = simulation.batch_width(model, len(exposure.places))
     starts = np.arange(0, winters, width)
     runs = np.array_split(starts, min(_TASKS, len(starts)))
@@ -213,10 +218,8 @@ class _Tally(NamedTuple):
 
 def _tally(
     portfolio: Portfolio,
-    weather: Any,
-    errors: Any,
+    draw: PredictiveWinters | ConditionalWinters,
     vulnerability: Vulnerability,
-    given: Given | None,
     groups: int,
     winters: int,
     seed: int,
@@ -224,7 +227,6 @@ def _tally(
     width: int,
 ) -> _Tally:
     """Of the batches of `width` winters that begin at `starts`."""
-    draw = PredictiveWinters(weather, errors, vulnerability.margins, given)
     assets = len(portfolio.assets)
     # For independent assets, each one's winters are shifted round by a random number of years.
     shifts = simulation.generator(seed, 2).integers(winters, size=assets, dtype=np.int32)

@@ -11,10 +11,13 @@ from dask.delayed import Delayed
 
 from snowgrid import limits
 from snowgrid.arguments import whole_number
+from snowgrid.footprint.draws import ConditionalWinters
+from snowgrid.footprint.winter import Winter
 from snowgrid.maps.engine.model_on_grid import ModelOnGrid
 from snowgrid.maps.engine.strips import Block
 from snowgrid.maps.labels import label
 from snowgrid.maps.layer import Layer, amount_style
+from snowgrid.maps.layers.footprint import describe, lazy_winter
 from snowgrid.model.fitted_model import FittedModel
 from snowgrid.portfolio import simulation
 from snowgrid.portfolio.simulation import PredictiveWinters
@@ -32,7 +35,12 @@ _WIDEST = 64  # winters in a batch; a single winter costs as much
 
 
 def simulated_field(
-    on_grid: ModelOnGrid, seed: int, winters: int | None, scale: str, predictive: bool = False
+    on_grid: ModelOnGrid,
+    seed: int,
+    winters: int | None,
+    scale: str,
+    predictive: bool = False,
+    given: Winter | None = None,
 ) -> xr.DataArray:
     simulation.check_scale(scale, predictive)
     seed = whole_number("seed", seed, 0)
@@ -42,23 +50,39 @@ def simulated_field(
     limits.check_limit(count * cells, limits.CELLS, "cells", "Ask for fewer.")
     in_units = scale != "frechet" and bool(model.smooth_margins)
     at_once = isinstance(model.dependence, Elliptical) and cells <= limits.RISK_POINTS
-    values = (_whole if at_once else _by_blocks)(on_grid, seed, count, in_units, predictive)
-    title = f"Simulated {model.variable.long_name}"
+    if given:
+        limits.check_limit(cells, limits.RISK_POINTS, "cells", "Coarsen or crop the DEM.")
+        values = _whole(on_grid, seed, count, in_units, predictive, given)
+    else:
+        values = (_whole if at_once else _by_blocks)(on_grid, seed, count, in_units, predictive)
+    title = f"Simulated {model.variable.long_name}" + (
+        f" of {given.observed.title}" if given else ""
+    )
     title += ", predictive" * predictive if in_units else ", unit Fréchet scale"
     units = model.variable.units if in_units else "1"
     raster = label(on_grid, values[0], "simulated_field", title, units)
     if winters is not None:  # not by `Along`: a Dask layer per winter costs more than the winters
         raster = raster.expand_dims(winter=np.arange(1, count + 1)).copy(deep=False, data=values)
+    if given:
+        describe(raster, given, given.model)
     return raster.assign_attrs(seed=seed)
 
 
 def _whole(
-    on_grid: ModelOnGrid, seed: int, count: int, in_units: bool, predictive: bool
+    on_grid: ModelOnGrid,
+    seed: int,
+    count: int,
+    in_units: bool,
+    predictive: bool,
+    given: Winter | None = None,
 ) -> da.Array:
     """Each task draws a batch of winters at all the cells, which is then cut into the chunks."""
     target, task = on_grid.target, partial(dask.delayed, pure=True)
     cells = _surveyed(on_grid, 1)
-    draw = task(_sampler)(on_grid.lazy_model, cells, in_units, predictive)
+    if given:
+        draw = task(_sampler_given)(lazy_winter(given), cells, in_units)
+    else:
+        draw = task(_sampler)(on_grid.lazy_model, cells, in_units, predictive)
     shape, dtype = target.elevation.shape, target.elevation.dtype
     width = min(simulation.batch_width(on_grid.model, target.elevation.size), _WIDEST)
     batches = []
@@ -90,6 +114,13 @@ def _sampler(model: FittedModel, cells: _Cells, in_units: bool, predictive: bool
         errors = simulation.error_field(model, places)
         return PredictiveWinters(weather, errors, simulation.predictive_margins(model, places))
     return partial(_plain, weather, model.distribution(places) if in_units else None)
+
+
+def _sampler_given(winter: Winter, cells: _Cells, in_units: bool) -> Any:
+    if not len(cells.places):
+        return None
+    draw = ConditionalWinters(winter, cells.places)
+    return draw if in_units else draw.frechet
 
 
 def _plain(weather: Any, margins: Distribution | None, winters: int, rng: Any) -> Array:
