@@ -115,7 +115,7 @@ def calibration(checks: Checks, protocol: str) -> Finding:
         status, telling = CAUTION, above
         text = (
             "The best-guess levels were passed too often: they are too low, the unsafe side. "
-            "For design, use the predictive level."
+            "Use the predictive level, or for design the design level."
         )
     elif (below & guess).any():
         status, telling = CAUTION, below & guess

@@ -74,7 +74,7 @@ class Report:
         Returns
         -------
         pandas.DataFrame
-            A copy. The manual's page on the report gives its columns and units.
+            A copy. The manual's page on the report says what it shows.
 
         Examples
         --------

@@ -190,7 +190,7 @@ class Sheet:
             rows += [
                 (f"{p:g}", *row[k]) for p, row in zip(self.batch.periods, self.levels, strict=True)
             ]
-            lines += ["", f"{answer.heading}, model {answer.name}"]
+            lines += ["", f"{answer.heading}, model {answer.name.removeprefix('model ')}"]
             lines += ["{:>7}{:>9}{:>9}{:>9}{:>13}{:>9}".format(*row) for row in rows]
         return "\n".join(lines)
 

@@ -1,6 +1,6 @@
 """Equally likely values of the dependence parameters, whose quantiles are the bounds.
 
-docs/joint-risk.md gives the reasons for each correction, and the coverage measured.
+docs/bounds.md gives the reasons for each correction, and docs/joint-risk.md the coverage.
 """
 
 from collections.abc import Sequence
