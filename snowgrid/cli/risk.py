@@ -6,7 +6,7 @@ import click
 
 from snowgrid import files
 from snowgrid.cli import options
-from snowgrid.cli.station_options import named_columns
+from snowgrid.cli.station_options import place_columns
 from snowgrid.errors import InputError
 
 
@@ -43,15 +43,7 @@ from snowgrid.errors import InputError
 @options.dem_crs
 @options.covariates
 @click.option("--crs", metavar="CRS", help="CRS of assets that state none and are not Swiss.")
-@click.option(
-    "--column",
-    "columns",
-    multiple=True,
-    callback=named_columns,
-    metavar="ROLE=HEADER",
-    help="Name a column; repeatable. Roles: id, name, place, postcode, canton, lon, lat, x, y, "
-    "elevation.",
-)
+@place_columns
 @click.option("--winters", default=10_000, show_default=True, metavar="N", help="To simulate.")
 @click.option("--seed", default=0, show_default=True, metavar="N", help="Of the simulation.")
 @options.quiet

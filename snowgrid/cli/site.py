@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from snowgrid.cli import options
-from snowgrid.cli.station_options import named_columns
+from snowgrid.cli.station_options import place_columns
 
 TOGETHER = ("swiss-2024", "swiss-load-2024", "swiss-3-day-2024")
 
@@ -28,15 +28,7 @@ TOGETHER = ("swiss-2024", "swiss-load-2024", "swiss-3-day-2024")
     metavar="YEARS",
     help="Repeat for more.  [default: 10, 30, 50, 100 and 300]",
 )
-@click.option(
-    "--column",
-    "columns",
-    multiple=True,
-    callback=named_columns,
-    metavar="ROLE=HEADER",
-    help="Name a list's column; repeatable. Roles: id, name, place, postcode, canton, lon, lat, "
-    "x, y, elevation.",
-)
+@place_columns
 @click.option("--dem", metavar="FILE", help="DEM for elevations, best with cells of 100 m or less.")
 @options.dem_crs
 @options.climate

@@ -39,6 +39,17 @@ def named_columns(_: click.Context, __: click.Parameter, texts: tuple[str, ...])
     return columns or None
 
 
+place_columns = click.option(
+    "--column",
+    "columns",
+    multiple=True,
+    callback=named_columns,
+    metavar="ROLE=HEADER",
+    help="Name a list's column; repeatable. Roles: id, name, place, postcode, canton, lon, lat, "
+    "x, y, elevation.",
+)
+
+
 _FLAGS = {"columns": "--column"}
 _OPTIONS: dict[str, dict[str, Any]] = {
     "variable": {

@@ -11,10 +11,9 @@ from snowgrid.stats import Array
 from snowgrid.stats.footprint.conditional import Located
 from snowgrid.stats.margins.distribution import FRECHET_10Y
 from snowgrid.stats.margins.predictive import WIDEST
+from snowgrid.stats.margins.smooth_margins import LEVEL_VARIANCE
 from snowgrid.stats.places import Places
 from snowgrid.stats.simulation.margin_errors import ErrorCorrelation
-
-_LEVEL_VARIANCE = 5.35  # of a Gumbel fit's 10-year level, in scales squared, times the winters
 
 
 def conversion_error(model: FittedModel, observed: Observed) -> float:
@@ -62,7 +61,7 @@ def with_own_bias(model: FittedModel, stations: Located, fitted: Array) -> Locat
     reference = model.in_climate(None).distribution(model.with_mean_depth(model.fitted_stations))
     level, winters = own.level(FRECHET_10Y), model.table["winters"][~model.table["held_out"]]
     bias = np.log(level / reference.level(FRECHET_10Y))[fitted]
-    sampling = (_LEVEL_VARIANCE * (own.parameters[1] / level) ** 2 / winters.to_numpy())[fitted]
+    sampling = (LEVEL_VARIANCE * (own.parameters[1] / level) ** 2 / winters.to_numpy())[fitted]
     trust = known * stations.spread**2 / (stations.spread**2 + sampling)
     margins = stations.margins.times(np.exp(trust * bias))
     return replace(stations, margins=margins, spread=stations.spread * np.sqrt(1 - trust))

@@ -25,7 +25,7 @@ from snowgrid.stats.places import Places
 _GUMBEL_10Y, _MEDIAN_Y = np.log(frechet_level([10, 2])).tolist()
 # From the theory of Gumbel fits to n winters. Times 1/n: the variances of the 10-year level, in
 # scales squared, and of the log scale; and the share by which the fitted scale falls short.
-_LEVEL_VARIANCE, _SCALE_VARIANCE, _SCALE_BIAS = 5.35, 0.61, 0.77
+LEVEL_VARIANCE, _SCALE_VARIANCE, _SCALE_BIAS = 5.35, 0.61, 0.77
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def _share_drift(
 def _noise(level_10y: Array, shares: Array, shortfalls: Array) -> tuple[Array, Array]:
     """What short records add to the variances of the 10-year level and of the log share."""
     extra = OWN_SHARE * shortfalls
-    return _LEVEL_VARIANCE * (level_10y * np.exp(shares)) ** 2 * extra, _SCALE_VARIANCE * extra
+    return LEVEL_VARIANCE * (level_10y * np.exp(shares)) ** 2 * extra, _SCALE_VARIANCE * extra
 
 
 def pooled_fit(maxima: Array, mean_depth: Array) -> tuple[PooledFits, tuple[float, float]]:
